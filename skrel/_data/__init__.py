@@ -1,0 +1,1 @@
+"""Layer 5: targets, stress profiles and the checks on input."""

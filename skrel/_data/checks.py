@@ -1,0 +1,154 @@
+"""Checks on input, worded the same way throughout the package."""
+
+import datetime
+import decimal
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Seed = int | np.random.Generator | np.random.RandomState | None
+
+#: Times closer than this, relatively, are one time. It covers the rounding left by subtracting decimal years.
+TIE = 1e-10
+DAYS_PER_YEAR = 365.25
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the caller's line, however deep inside the package the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("skrel.", "numpy.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+class RowError(ValueError):
+    """A fault in some rows. Its parts are kept so that a file reader can name the line instead."""
+
+    def __init__(self, problem: str, count: int, row: int, shown: str, remedy: str) -> None:
+        super().__init__(problem, count, row, shown, remedy)
+        self.row = row
+
+    def at(self, place: str) -> str:
+        problem, count, _, shown, remedy = self.args
+        return f"{problem} in {count} row{'s' * (count != 1)}; the first is {place}{shown}. {remedy}"
+
+    def __str__(self) -> str:
+        return self.at(f"row {self.row}")
+
+
+def refuse_rows(bad: Array, problem: str, remedy: str, values: Array | None = None) -> None:
+    """Raise if any row is bad, saying how many are and which is the first."""
+    if bad.any():
+        row = int(np.argmax(bad))
+        shown = "" if values is None else f" ({values[row : row + 1].tolist()[0]!r:.60})"
+        raise RowError(problem, int(np.count_nonzero(bad)), row, shown, remedy)
+
+
+def as_column(values: Any, name: str, length: int | None = None) -> Array:
+    """One value per row. Where the length is known, a single value stands for every row."""
+    if np.ma.isMaskedArray(values):
+        values = np.where(np.ma.getmaskarray(values), np.array(None), values.data)
+    column = np.asarray(values)
+    if column.ndim == 0 and length is not None:
+        return np.full(length, column)
+    if column.ndim != 1:
+        raise ValueError(
+            f"{name} must hold one value per row, but has shape {column.shape}. Pass one column."
+        )
+    if length is not None and len(column) != length:
+        raise ValueError(
+            f"{name} has {len(column)} rows where {length} are expected. Give one value per row."
+        )
+    return column
+
+
+def as_numbers(values: Any, name: str, length: int | None = None, unit: str | None = None) -> Array:
+    """A column of floats, NaN where missing. Text, dates and truth values are refused, not converted."""
+    column = as_column(values, name, length)
+    if column.dtype.kind == "O":
+        column = _from_objects(column, name)
+    if column.dtype.kind == "m":
+        return column / _time_unit(unit, name)
+    if column.dtype.kind not in "iuf":
+        kind = {"b": "true/false values", "M": "dates", "c": "complex numbers"}.get(column.dtype.kind, "text")
+        remedy = "Subtract the installation dates to get ages." if kind == "dates" else "Pass numbers."
+        refuse_rows(np.ones(len(column), bool), f"{name} holds {kind}", remedy, column)
+    return column.astype(float, copy=False)
+
+
+def _from_objects(column: Array, name: str) -> Array:
+    missing = pd.isna(column)
+    types = set(map(type, column[~missing]))
+    if types and all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in types):
+        return pd.to_timedelta(column).to_numpy()
+    wrong = {kind for kind in types if kind is bool or not issubclass(kind, numbers.Real | decimal.Decimal)}
+    if wrong:
+        bad = np.array([type(value) in wrong for value in column]) & ~missing
+        refuse_rows(bad, f"{name} is not a number", "Convert it to numbers first.", column)
+    return np.where(missing, np.nan, column).astype(float)
+
+
+def _time_unit(unit: str | None, name: str) -> np.timedelta64:
+    if unit is None:
+        raise ValueError(
+            f"{name} holds timedeltas. Say which unit to count in, such as make_target(unit='days')."
+        )
+    try:
+        if unit.lower() in ("y", "year", "years"):
+            return pd.Timedelta(days=DAYS_PER_YEAR).to_timedelta64()
+        return pd.Timedelta(f"1{unit}").to_timedelta64()
+    except (ValueError, AttributeError):
+        raise ValueError(f"unit={unit!r} is unknown. Use 'seconds', 'hours', 'days' or 'years'.") from None
+
+
+def require_nonnegative(column: Array, name: str) -> Array:
+    """Refuse missing, infinite and negative values."""
+    if len(column) and not (column.min() >= 0 and column.max() < math.inf):
+        refuse_rows(np.isnan(column), f"{name} is missing (NaN)", "Fill those rows in or remove them.")
+        refuse_rows(column < 0, f"{name} is negative", "It must be 0 or more.", column)
+        refuse_rows(np.isinf(column), f"{name} is infinite", "Give a finite value.", column)
+    return column
+
+
+def as_nonnegative(values: Any, name: str, length: int | None = None, unit: str | None = None) -> Array:
+    """A column of finite floats that are 0 or more."""
+    return require_nonnegative(as_numbers(values, name, length, unit), name)
+
+
+def as_number(value: Any, name: str, low: float = 0.0, high: float = math.inf, closed: bool = False) -> float:
+    """One number strictly between two limits, or equal to the lower one if `closed`."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and (low < value < high or (closed and value == low))):
+        limits = f"of at least {low:g}" if closed else f"above {low:g}"
+        limits += f" and below {high:g}" if high < math.inf else ""
+        raise ValueError(f"{name} must be a finite number {limits}, not {value!r}.")
+    return float(value)
+
+
+def as_count(value: Any, name: str, least: int = 1) -> int:
+    """One whole number."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def as_option(value: Any, name: str, options: Iterable[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    return value
+
+
+def as_generator(random_state: Seed) -> np.random.Generator:
+    """A NumPy generator from any of the ways in which scikit-learn or NumPy users give a seed."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = int(random_state.randint(2**31 - 1))
+    return np.random.default_rng(random_state)

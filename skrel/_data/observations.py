@@ -1,0 +1,89 @@
+"""The validated form of a target, which is all that the numerics see."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .checks import Array
+
+
+@dataclass(frozen=True)
+class Observations:
+    """What is known of each row's life. A column that says nothing is None, so plain data stay cheap."""
+
+    lower: Array  #: the last age at which the unit is known to have worked; 0 if left-censored
+    failed: Array
+    upper: Array | None = None  #: the age by which it had failed; None if every failure is exact
+    entry: Array | None = None
+    weight: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def uppers(self) -> Array:
+        return np.where(self.failed, self.lower, np.inf) if self.upper is None else self.upper
+
+    @property
+    def entries(self) -> Array:
+        return np.zeros(len(self)) if self.entry is None else self.entry
+
+    @property
+    def weights(self) -> Array:
+        return np.ones(len(self)) if self.weight is None else self.weight
+
+    @property
+    def exact(self) -> Array:
+        return self.failed if self.upper is None else self.upper == self.lower
+
+    @property
+    def last_seen(self) -> Array:
+        """The age at each row's last record."""
+        return self.lower if self.upper is None else np.where(self.failed, self.upper, self.lower)
+
+    @property
+    def n_units(self) -> float:
+        return float(len(self) if self.weight is None else self.weight.sum())
+
+    @property
+    def n_failures(self) -> float:
+        return float(np.count_nonzero(self.failed) if self.weight is None else self.weight @ self.failed)
+
+    @property
+    def oldest(self) -> float:
+        return float(self.last_seen.max(initial=0.0))
+
+    def take(self, rows: Any) -> "Observations":
+        """Some of the rows."""
+        return Observations(
+            **{name: None if part is None else part[rows] for name, part in vars(self).items()}
+        )
+
+    def reweighted(self, weight: Array) -> "Observations":
+        """The same rows with other weights, less those of weight 0."""
+        return replace(self, weight=weight).take(weight > 0)
+
+    def joined(self, other: "Observations") -> "Observations":
+        """These rows followed by another set's."""
+        columns = ("lower", "uppers", "entries", "weights")
+        return from_ends(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in columns))
+
+    def merged(self, group: Array | None = None) -> tuple["Observations", Array]:
+        """Equal rows as one weighted row, in a fixed order, and the position of one original of each."""
+        keys = [key for key in (self.entry, self.uppers, self.lower, group) if key is not None]
+        order = np.lexsort(keys)
+        starts = np.flatnonzero(
+            np.any([np.r_[True, key[order][1:] != key[order][:-1]] for key in keys], axis=0)
+        )
+        weight = np.add.reduceat(self.weights[order], starts)
+        return replace(self.take(order[starts]), weight=weight), order[starts]
+
+
+def from_ends(lower: Array, upper: Array, entry: Array | None, weight: Array | None) -> Observations:
+    """Observations from interval ends that are already valid."""
+    failed = upper < np.inf
+    entry = entry if entry is not None and entry.any() else None
+    if entry is not None:
+        lower = np.maximum(lower, entry)
+    return Observations(lower, failed, upper if (failed & (upper != lower)).any() else None, entry, weight)

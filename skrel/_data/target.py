@@ -1,0 +1,236 @@
+"""Build targets, and read every accepted form of `y`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .checks import TIE, Array, as_column, as_nonnegative, as_numbers, refuse_rows, require_nonnegative
+from .observations import Observations, from_ends
+
+_ENTRY_REMEDY = "entry is the age, not the date, at which the unit came under observation."
+
+
+def make_target(
+    time: ArrayLike,
+    event: ArrayLike | None = None,
+    *,
+    entry: ArrayLike | None = None,
+    count: ArrayLike | None = None,
+    failed: Any = None,
+    unit: str | None = None,
+) -> Array:
+    """Build a target from ages at failure, or at the last record of units that have not failed.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_rows,)
+        Age at failure or at the last record.
+    event : array-like of shape (n_rows,), optional
+        True or 1 for a failure, false or 0 for a survivor. If omitted, every unit failed.
+    entry : array-like of shape (n_rows,), optional
+        Age at which the unit came under observation (left truncation).
+    count : array-like of shape (n_rows,), optional
+        Number of units that the row stands for.
+    failed : label or list of labels, optional
+        The values of `event` that mean failure. Needed for codes other than 0 and 1.
+    unit : str, optional
+        The unit in which to count timedeltas, such as "hours", "days" or "years" (365.25 days).
+
+    Returns
+    -------
+    y : structured ndarray of shape (n_rows,)
+        Fields ``event`` and ``time``, then ``entry`` and ``count`` if they were given.
+
+    Examples
+    --------
+    >>> from skrel import make_target
+    >>> make_target([12, 30], ["failed", "running"], failed="failed").tolist()
+    [(True, 12.0), (False, 30.0)]
+    """
+    return _pack(_check_times(time, event, entry, count, failed, unit))
+
+
+def make_interval_target(
+    lower: ArrayLike, upper: ArrayLike, *, entry: ArrayLike | None = None, count: ArrayLike | None = None
+) -> Array:
+    """Build a target from inspections: each unit failed after `lower` and by `upper`.
+
+    Parameters
+    ----------
+    lower : array-like of shape (n_rows,)
+        Last age at which the unit was found working. 0 or missing if it never was.
+    upper : array-like of shape (n_rows,)
+        First age at which it was found failed. Infinite or missing for a survivor, and equal to `lower`
+        for a failure at a known age.
+    entry : array-like of shape (n_rows,), optional
+        Age at which the unit came under observation (left truncation).
+    count : array-like of shape (n_rows,), optional
+        Number of units that the row stands for.
+
+    Returns
+    -------
+    y : structured ndarray of shape (n_rows,)
+        Fields ``lower`` and ``upper``, then ``entry`` and ``count`` if they were given.
+
+    Examples
+    --------
+    >>> from skrel import make_interval_target
+    >>> make_interval_target([0, 6, 12], [6, 12, None]).tolist()
+    [(0.0, 6.0), (6.0, 12.0), (12.0, inf)]
+    """
+    return _pack(_check_intervals(lower, upper, entry, count))
+
+
+def parse_target(y: Any, sample_weight: ArrayLike | None = None) -> Observations:
+    """Validate any accepted form of `y`, and fold the weights into its counts. The result is a copy."""
+    columns = _named_columns(y)
+    if "lower" in columns:
+        checked = _check_intervals(**columns)
+        data = from_ends(checked["lower"], checked["upper"], checked.get("entry"), checked.get("count"))
+    else:
+        checked = _check_times(**columns)
+        entry = checked["entry"] if "entry" in checked and checked["entry"].any() else None
+        data = Observations(checked["time"], checked["event"], None, entry, checked.get("count"))
+    if not len(data):
+        raise ValueError("y has 0 rows. At least one unit is needed.")
+    if sample_weight is not None:
+        weight = np.asarray(sample_weight)
+        weight = as_nonnegative(weight * 1.0 if weight.dtype == bool else weight, "sample_weight", len(data))
+        data = replace(data, weight=data.weights * weight)
+    if data.weight is not None and not data.weight.any():
+        raise ValueError("Every count or sample weight is zero. At least one must be above zero.")
+    return data
+
+
+def is_target(candidate: Any) -> bool:
+    """Whether this is a structured array or a frame with a target's columns, rather than covariates."""
+    if hasattr(candidate, "columns"):
+        return _has_target_names(set(candidate.columns))
+    return isinstance(candidate, np.ndarray) and candidate.dtype.names is not None
+
+
+def _has_target_names(names: set[Any]) -> bool:
+    return names - {"entry", "count"} in ({"time"}, {"time", "event"}, {"lower", "upper"})
+
+
+def _named_columns(y: Any) -> dict[str, Any]:
+    # Columns are copied, so that a fitted model does not change when the user's array does.
+    if hasattr(y, "columns"):
+        names = list(y.columns)
+    elif isinstance(y, np.ndarray) and y.dtype.names:
+        names = list(y.dtype.names)
+        if len(names) == 2 and y.dtype[0].kind == "b":  # scikit-survival allows any two names
+            return {"event": y[names[0]].copy(), "time": y[names[1]].copy()}
+    else:
+        times = np.array(y, subok=True)
+        if times.ndim == 2 and times.shape[1] == 1:
+            times = times[:, 0]
+        if times.ndim != 1 or times.dtype == bool or (times.dtype.kind in "iuf" and _looks_like_flags(times)):
+            raise ValueError(
+                "y should be a 1d array of failure times, or a target. "
+                "For times with failure flags, call fit(make_target(times, events))."
+            )
+        return {"time": times}
+    if not _has_target_names(set(names)):
+        raise ValueError(
+            f"y has the columns {names}. Name them time and event, or lower and upper, with entry and count "
+            "if needed; or build y with make_target. Covariates go in X."
+        )
+    return {name: np.array(y[name]) for name in names}
+
+
+def _looks_like_flags(values: Array) -> bool:
+    return len(values) > 1 and values.max() == 1 and values.min() == 0 and bool(np.isin(values, (0, 1)).all())
+
+
+def _check_times(
+    time: Any, event: Any = None, entry: Any = None, count: Any = None, failed: Any = None, unit: Any = None
+) -> dict[str, Array]:
+    time = as_nonnegative(time, "time", unit=unit)
+    event = parse_events(event, len(time), failed)
+    if not time.all():
+        _refuse_failures_at_zero(event & (time == 0), "time")
+    return {"event": event, "time": time} | _check_extras(time, event, "time", entry, count, unit)
+
+
+def _check_intervals(lower: Any, upper: Any, entry: Any = None, count: Any = None) -> dict[str, Array]:
+    lower = as_numbers(lower, "lower")
+    upper = as_numbers(upper, "upper", len(lower))
+    refuse_rows(np.isnan(lower) & np.isnan(upper), "lower and upper are both missing", "Give at least one.")
+    lower = require_nonnegative(np.where(np.isnan(lower), 0.0, lower), "lower")
+    upper = np.where(np.isnan(upper), np.inf, upper)
+    refuse_rows(upper < 0, "upper is negative", "It must be above 0.", upper)
+    refuse_rows(upper < lower * (1 - TIE), "upper is below lower", "Check for swapped columns.", upper)
+    upper = np.where(upper <= lower * (1 + TIE), lower, upper)
+    _refuse_failures_at_zero(upper == 0, "upper")
+    # Entry must precede the first record of the unit, which for a left-censored one is its upper end.
+    left = (lower == 0) & (upper < np.inf)
+    extras = _check_extras(np.where(left, upper, lower), left | (lower == upper), "lower", entry, count, None)
+    return {"lower": lower, "upper": upper} | extras
+
+
+def _refuse_failures_at_zero(bad: Array, name: str) -> None:
+    remedy = (
+        "A unit that was dead on arrival has no life to fit: count it separately, or give the age by which "
+        "it had failed to make_interval_target."
+    )
+    refuse_rows(bad, f"{name} is 0 for a failure", remedy)
+
+
+def _check_extras(
+    end: Array, failed: Array, name: str, entry: Any, count: Any, unit: Any
+) -> dict[str, Array]:
+    extras = {}
+    if entry is not None:
+        entry = as_nonnegative(entry, "entry", len(end), unit)
+        refuse_rows(entry > end * (1 + TIE), f"entry is after the exit age ({name})", _ENTRY_REMEDY, entry)
+        remedy = "A unit must be observed working before it fails: give an earlier entry or a finer age."
+        refuse_rows(failed & (entry >= end * (1 - TIE)), "entry equals the age at failure", remedy, entry)
+        extras["entry"] = np.minimum(entry, end)
+    if count is not None:
+        extras["count"] = as_nonnegative(count, "count", len(end))
+    return extras
+
+
+def parse_events(event: Any, length: int, failed: Any = None) -> Array:
+    """Failure flags from status codes."""
+    if event is None:
+        if failed is not None:
+            raise ValueError("failed= names labels of event, but no event was given. Pass the status column.")
+        return np.ones(length, bool)
+    codes = as_column(event, "event", length)
+    if codes.dtype == bool and failed is None:
+        return codes
+    refuse_rows(pd.isna(codes), "event is missing", "Say for every unit whether it failed.")
+    if failed is not None:
+        return _match_labels(codes, list(failed) if pd.api.types.is_list_like(failed) else [failed])
+    flags = codes == 1
+    remedy = "Use 1 for a failure and 0 for a survivor, or name the codes that mean failure with failed=."
+    refuse_rows(~(flags | (codes == 0)), "event is neither 0 nor 1", remedy, codes)
+    return flags
+
+
+def _match_labels(codes: Array, labels: list[Any]) -> Array:
+    position, found = pd.factorize(codes)
+    matches = np.array([code in labels for code in found.tolist()], bool)
+    spellings = {str(label).strip().casefold() for label in labels}
+    alike = np.array([str(code).strip().casefold() in spellings for code in found.tolist()], bool)
+    remedy = f"List every spelling in failed=, which is now {labels!r}."
+    refuse_rows((alike & ~matches)[position], "event nearly matches a failure label", remedy, codes)
+    if len(found) > 1 and not matches.any():
+        raise ValueError(
+            f"failed={labels!r} matches no value of event, which holds {found[:10].tolist()!r}. "
+            "Correct the label, or pass event=False if nothing has failed."
+        )
+    return matches[position]
+
+
+def _pack(columns: dict[str, Array]) -> Array:
+    length = len(next(iter(columns.values())))
+    target = np.empty(length, dtype=[(name, column.dtype) for name, column in columns.items()])
+    for name, column in columns.items():
+        target[name] = column
+    return target

@@ -1,0 +1,1 @@
+"""Layer 3: life distributions, their intervals and scores, and priors."""

@@ -1,0 +1,257 @@
+"""The one interface through which every fitted model describes life."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._data.checks import Array, Seed, as_generator, as_nonnegative, as_numbers, refuse_rows, warn
+from .._numerics.tools import quiet
+from ..exceptions import ExtrapolationWarning
+from .model import LifeModel, Query, Request, make_request
+
+
+class Interval(NamedTuple):
+    """Lower and upper bounds, each with the shape of the estimate."""
+
+    lower: Any
+    upper: Any
+
+
+class LifeDistribution:
+    """The life of a unit, or of one unit per row, according to a fitted model.
+
+    Get one from an estimator's ``predict_life``. Without rows, a result has the shape of its argument.
+    With ``n`` rows, from covariates or from a vector of ages, it has shape ``(n, *argument.shape)``.
+
+    For a Bayesian model, curves and quantiles are posterior predictive and intervals are credible. A
+    step-function model gives NaN past its last observation, and infinity for a quantile it does not reach.
+
+    Examples
+    --------
+    >>> from skrel import CensoredWeibullMLE
+    >>> from skrel.datasets import load_generator_fans
+    >>> life = CensoredWeibullMLE().fit(load_generator_fans().target).predict_life()
+    >>> print(life.quantile(0.1).round(), np.round(life.quantile_interval(0.1)))
+    3137.0 [1420. 5662.]
+    >>> life.given(age=[1000, 8000]).reliability(2000).round(3)
+    array([0.933, 0.927])
+    """
+
+    def __init__(self, model: LifeModel, row: Array | None = None, age: Array | None = None) -> None:
+        self._model, self._age = model, age
+        self._row = np.zeros((), int) if row is None else row
+
+    def __repr__(self) -> str:
+        rows = f" of {len(self._row)} rows" if self._row.ndim else ""
+        return f"<LifeDistribution{rows}{'' if self._age is None else ', given age'}>"
+
+    def given(self, age: ArrayLike) -> "LifeDistribution":
+        """The remaining life of units that have survived to an age.
+
+        Parameters
+        ----------
+        age : float or array-like of shape (n_rows,)
+            One age for all rows, or one for each.
+
+        Returns
+        -------
+        LifeDistribution
+            Its times count from `age`.
+        """
+        ages = as_nonnegative(age if np.ndim(age) else [age], "age").reshape(np.shape(age))
+        if self._row.size != 1 and ages.size not in (1, self._row.size):
+            raise ValueError(
+                f"age has {ages.size} values for {self._row.size} rows. Give one age, or one per row."
+            )
+        row, ages = np.broadcast_arrays(self._row, ages + (0 if self._age is None else self._age))
+        return LifeDistribution(self._model, row, ages)
+
+    @quiet
+    def reliability(self, t: ArrayLike) -> Any:
+        """The probability of lasting beyond the times `t`."""
+        return np.exp(-self.cumulative_hazard(t))
+
+    @quiet
+    def cdf(self, t: ArrayLike) -> Any:
+        """The probability of failing by the times `t`."""
+        return -np.expm1(-self.cumulative_hazard(t))
+
+    @quiet
+    def cumulative_hazard(self, t: ArrayLike) -> Any:
+        """Minus the log of the reliability at the times `t`."""
+        return np.exp(self._estimate("log_gain", _as_times(t)))
+
+    @quiet
+    def hazard(self, t: ArrayLike) -> Any:
+        """The failure rate among survivors at the times `t`."""
+        return np.exp(self._estimate("log_hazard", _as_times(t)))
+
+    @quiet
+    def pdf(self, t: ArrayLike) -> Any:
+        """The probability density at the times `t`."""
+        gain = self.cumulative_hazard(t)
+        return np.where(gain == np.inf, 0.0, np.exp(self._estimate("log_hazard", _as_times(t)) - gain))[()]
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """The time by which a fraction `p` has failed. B10 life is ``quantile(0.1)``."""
+        return np.maximum(self._estimate("quantile", log_gain_at(p)), 0)
+
+    def median(self) -> Any:
+        """The time by which half have failed."""
+        return self.quantile(0.5)
+
+    def mean(self) -> Any:
+        """The mean life; for a Bayesian model, its posterior median.
+
+        Warns
+        -----
+        ExtrapolationWarning
+            If the mean lies beyond the oldest unit observed, where the family decides it and not the data.
+            A step function that has not reached 0 has no mean, and gives NaN.
+        """
+        mean = np.maximum(self._estimate("mean", np.zeros(())), 0)
+        oldest = self._model.oldest
+        if not np.all(mean + (0 if self._age is None else self._age) <= oldest * (1 + 1e-9)):
+            warn(
+                f"The mean life rests on ages beyond the oldest observed ({oldest:g}), of which the data say "
+                "nothing. Prefer a low quantile such as quantile(0.1), with its bounds.",
+                ExtrapolationWarning,
+            )
+        return mean
+
+    @quiet
+    def sample(self, size: int | tuple[int, ...] = 1, random_state: Seed = None) -> Array:
+        """Random lives.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The shape of the sample, for each row.
+        random_state : int, Generator or RandomState, optional
+            The seed.
+
+        Returns
+        -------
+        ndarray
+            Infinite where a step function does not reach.
+        """
+        gain = as_generator(random_state).exponential(size=(*self._row.shape, *np.atleast_1d(size)))
+        query, _ = self._query("quantile", np.zeros(np.atleast_1d(size)))
+        return np.maximum(self._model.estimate(query._replace(at=np.log(gain).ravel())), 0).reshape(
+            gain.shape
+        )
+
+    @quiet
+    def reliability_interval(
+        self,
+        t: ArrayLike,
+        level: float = 0.95,
+        method: str = "auto",
+        side: str = "both",
+        *,
+        n_resamples: int = 2000,
+        random_state: Seed = None,
+    ) -> Interval:
+        """Pointwise bounds on the reliability.
+
+        Parameters
+        ----------
+        t : array-like
+            Times.
+        level : float
+            The confidence level.
+        method : {"auto", "likelihood", "wald", "bootstrap"}
+            "auto" is the best that the model has: likelihood-ratio bounds for maximum likelihood, credible
+            bounds for a Bayesian model, Greenwood's for a step function and the bootstrap for least squares.
+        side : {"both", "lower", "upper"}
+            A one-sided interval has the end of the quantity's range as its other bound.
+        n_resamples : int
+            The number of bootstrap refits.
+        random_state : int, Generator or RandomState, optional
+            The seed of the bootstrap.
+
+        Returns
+        -------
+        lower, upper : float or ndarray
+            A named tuple.
+        """
+        request = make_request(level, method, side, n_resamples, random_state)
+        low, high = self._limits("log_gain", _as_times(t), request._replace(signs=-request.signs[::-1]))
+        return Interval(np.exp(-np.exp(high)), np.exp(-np.exp(low)))
+
+    def quantile_interval(
+        self,
+        p: ArrayLike,
+        level: float = 0.95,
+        method: str = "auto",
+        side: str = "both",
+        *,
+        n_resamples: int = 2000,
+        random_state: Seed = None,
+    ) -> Interval:
+        """Bounds on ``quantile(p)``. The other arguments are those of `reliability_interval`."""
+        request = make_request(level, method, side, n_resamples, random_state)
+        return Interval(*np.maximum(self._limits("quantile", log_gain_at(p), request), 0))
+
+    def mean_interval(
+        self,
+        level: float = 0.95,
+        method: str = "auto",
+        side: str = "both",
+        *,
+        n_resamples: int = 2000,
+        random_state: Seed = None,
+    ) -> Interval:
+        """Bounds on the mean life. The arguments are those of `reliability_interval`."""
+        request = make_request(level, method, side, n_resamples, random_state)
+        return Interval(*np.maximum(self._limits("mean", np.zeros(()), request), 0))
+
+    def _take(self, rows: Any) -> "LifeDistribution":
+        return LifeDistribution(
+            self._model, self._row[rows, ...], None if self._age is None else self._age[rows, ...]
+        )
+
+    def _query(self, kind: str, at: Array) -> tuple[Query, tuple[int, ...]]:
+        age = None if self._age is None else np.repeat(self._age, at.size)
+        query = Query(kind, np.repeat(self._row, at.size), age, np.tile(at.ravel(), self._row.size))
+        return query, self._row.shape + at.shape
+
+    def _estimate(self, kind: str, at: Array) -> Array:
+        if self._age is None and self._row.size > 1 and not self._row.any():  # the rows are all alike
+            return np.broadcast_to(self._take(0)._estimate(kind, at), self._row.shape + at.shape)
+        query, shape = self._query(kind, at)
+        return self._model.estimate(query).reshape(shape)
+
+    def _limits(self, kind: str, at: Array, request: Request) -> Array:
+        """Lower and upper limits, infinite on a side that was not requested."""
+        query, shape = self._query(kind, at)
+        limits = np.full((2, len(query.at)), [[-np.inf], [np.inf]])
+        if len(query.at):
+            keys = [query.row, query.at] + ([] if query.age is None else [query.age])
+            first, copies = _distinct(keys)
+            limits[(request.signs + 1) // 2] = self._model.limits(query.take(first), request)[:, copies]
+        return limits.reshape(2, *shape)
+
+
+def _distinct(keys: list[Array]) -> tuple[Array, Array]:
+    order = np.lexsort(keys)
+    new = np.ones(len(order), bool)
+    new[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+    copies = np.empty(len(order), int)
+    copies[order] = np.cumsum(new) - 1
+    return order[new], copies
+
+
+def _as_times(t: ArrayLike) -> Array:
+    times = as_numbers(np.ravel(t), "t")
+    refuse_rows(~(times >= 0), "t is negative or missing", "Times count from 0.", times)
+    return times.reshape(np.shape(t))
+
+
+@quiet
+def log_gain_at(p: ArrayLike) -> Array:
+    """The log cumulative hazard at which a fraction `p` has failed."""
+    share = as_numbers(np.ravel(p), "p")
+    refuse_rows(~((share >= 0) & (share <= 1)), "p is not between 0 and 1", "B10 life is p=0.1.", share)
+    return np.log(-np.log1p(-share)).reshape(np.shape(p))

@@ -1,0 +1,1 @@
+"""Layer 4: the mathematics, on NumPy and SciPy alone."""

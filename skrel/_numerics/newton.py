@@ -1,0 +1,75 @@
+"""Safeguarded Newton ascent on a batch of problems at once."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.checks import Array
+from .tools import Derivatives, quiet
+
+#: Maps parameters (m, p), and which m problems of the batch they belong to, to value, gradient and Hessian.
+Objective = Callable[[Array, Array], Derivatives]
+
+
+class Maximum(NamedTuple):
+    """Where each problem ended. One that has not `converged` has no finite maximum that could be found."""
+
+    point: Array
+    value: Array
+    hessian: Array
+    converged: Array
+
+
+def ascent_step(gradient: Array, hessian: Array) -> tuple[Array, Array]:
+    """Newton's step, turned uphill where the curvature is wrong, and whether it was right everywhere."""
+    scale = np.sqrt(np.abs(np.einsum("bii->bi", hessian))) + 1e-150
+    curvature, axes = np.linalg.eigh(-hessian / (scale[:, :, None] * scale[:, None, :]))
+    along = np.einsum("bij,bi->bj", axes, gradient / scale) / np.maximum(np.abs(curvature), 1e-13)
+    return np.einsum("bij,bj->bi", axes, along) / scale, curvature[:, 0] > 1e-13
+
+
+def all_finite(value: Array, gradient: Array, hessian: Array) -> Array:
+    """Which problems of a batch have usable derivatives."""
+    return np.isfinite(value + gradient.sum(1) + hessian.sum((1, 2)))
+
+
+@quiet
+def maximise(
+    objective: Objective, start: Array, *, tolerance: float = 1e-8, longest: float = 4.0, rounds: int = 200
+) -> Maximum:
+    """Maximise from starting points of shape (batch, p), in parameters whose natural scale is about 1.
+
+    Convergence asks for a short step, not a small gain: a likelihood that creeps up to a limit at
+    infinity gains ever less with steps that stay long, and must not be reported as a maximum.
+    """
+    point = np.array(start, float)
+    value, gradient, hessian = objective(point, np.arange(len(point)))
+    converged = np.zeros(len(point), bool)
+    damping, idle = np.ones(len(point)), np.zeros(len(point))
+    active = np.flatnonzero(all_finite(value, gradient, hessian))
+    for _ in range(rounds):
+        if not len(active):
+            break
+        step, concave = ascent_step(gradient[active], hessian[active])
+        length = (np.abs(step) / (1 + 0.1 * np.abs(point[active]))).max(1)
+        noise = 1e-12 * (1 + np.abs(value[active]))
+        idle[active] = np.where((step * gradient[active]).sum(1) < noise, idle[active] + 1, 0)
+        # Rounding can keep a sound maximum from meeting the tolerance, so a few idle rounds also end it.
+        spent = (idle[active] > 3) | (damping[active] < 1e-10)
+        done = concave & (length < np.where(spent, 1e-4, tolerance))
+        converged[active[done]] = True
+        point[active[done]] += step[done]
+        going = ~(done | spent)
+        active, step, length, noise = active[going], step[going], length[going], noise[going]
+        if not len(active):
+            break
+        step *= (damping[active] * np.minimum(1, longest / length))[:, None]
+        trial = objective(point[active] + step, active)
+        enough = value[active] + 1e-4 * (step * gradient[active]).sum(1) - noise
+        better = all_finite(*trial) & (trial[0] >= enough)
+        moved = active[better]
+        point[moved] += step[better]
+        value[moved], gradient[moved], hessian[moved] = (part[better] for part in trial)
+        damping[active] = np.where(better, np.minimum(1, 4 * damping[active]), damping[active] / 3)
+    return Maximum(point, value, hessian, converged)
