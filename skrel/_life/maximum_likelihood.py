@@ -105,10 +105,9 @@ class MaximumLikelihoodModel(ParametricModel):
         starts = [region.stretch(radius * ahead[cases], 0.1)]
         if not self.is_convex(query):
             starts += [np.tile(corner, (len(cases), 1)) for corner in region.corners(radius)]
-        case = np.tile(cases, len(starts))
 
         def objective(at: Array, which: Array) -> Derivatives:
-            chosen = case[which]
+            chosen = cases[which]
             value, gradient, hessian = self._derivatives(query.take(chosen), at)
             factor = scale[chosen]
             return (
@@ -117,9 +116,8 @@ class MaximumLikelihoodModel(ParametricModel):
                 hessian * factor[:, None, None],
             )
 
-        heights, ends = region.highest(objective, radius, np.vstack(starts))
-        best = heights.reshape(len(starts), -1).argmax(0) * len(cases) + np.arange(len(cases))
-        value[cases], points[cases] = origin[cases] + heights[best] / scale[cases], region.points(ends[best])
+        heights, ends = region.highest(objective, radius, np.array(starts))
+        value[cases], points[cases] = origin[cases] + heights / scale[cases], region.points(ends)
         return self._natural(query, value), points
 
     def _derivatives(self, query: Query, points: Array) -> Derivatives:
@@ -141,7 +139,10 @@ class MaximumLikelihoodModel(ParametricModel):
         curves = self.curves(self.centre, query.row[:1])
         if query.kind == "log_gain":
             return curves.standard.log_hazard_sum(working)
-        return np.exp(working) if _is_logged(query, curves) else working
+        if not _is_logged(query, curves):
+            return working
+        # A search that ends at the edge of the floating-point range has found no limit.
+        return np.exp(np.where(np.abs(working) > 700, np.inf * working, working))
 
 
 def _is_logged(query: Query, curves: Curves) -> bool:

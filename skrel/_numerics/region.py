@@ -98,7 +98,7 @@ class LikelihoodRegion:
 
             ahead = axes @ self.root
             start = self.stretch(radius * ahead / np.linalg.norm(ahead, axis=1, keepdims=True), 0.1)
-            self._corners[radius] = self.highest(along, radius, start)[1] if len(axes) else start
+            self._corners[radius] = self.highest(along, radius, start[None])[1] if len(axes) else start
         return self._corners[radius]
 
     @quiet
@@ -107,13 +107,14 @@ class LikelihoodRegion:
     ) -> tuple[Array, Array]:
         """The greatest value of each quantity where the deviance is radius^2, and the u at which it is met.
 
-        This is sequential quadratic programming along the boundary. A search that is still gaining when
-        it leaves all plausible parameters behind, or gives up, reports infinity: no bound, never a false one.
+        This is sequential quadratic programming along the boundary, from `start` of shape (tries, quantities,
+        u). If the best try is still gaining when it leaves all plausible parameters behind, or gives up,
+        the answer is infinity: no bound, never a false one.
         """
-        u, goal = start.copy(), radius * radius / 2
+        u, goal = np.concatenate(start), radius * radius / 2
         everyone = np.arange(len(u))
-        state = [*self._drop(u), *self._whitened(quantity(self.points(u), everyone))]
-        result = np.where(state[3] < np.inf, np.where(all_finite(*state[3:]), np.inf, -np.inf), np.inf)
+        state = [*self._drop(u), *self._whitened(quantity(self.points(u), everyone % start.shape[1]))]
+        result = np.where(state[3] == np.inf, np.inf, np.nan)
         reach, gained = np.full(len(u), radius), np.full(len(u), np.inf)
         active = everyone[all_finite(*state[:3]) & all_finite(*state[3:])]
         for iteration in range(rounds):
@@ -142,7 +143,10 @@ class LikelihoodRegion:
                 part[going] for part in (active, step, price, merit, length)
             )
             ahead = u[active] + step
-            trial = [*self._drop(ahead), *self._whitened(quantity(self.points(ahead), active))]
+            trial = [
+                *self._drop(ahead),
+                *self._whitened(quantity(self.points(ahead), active % start.shape[1])),
+            ]
             over = trial[0] - goal
             gain = trial[3] - price * (over + over * over / goal / 2) - merit
             better = (
@@ -156,7 +160,12 @@ class LikelihoodRegion:
             for part, new in zip(state, trial):
                 part[taken] = new[better]
             reach[active] = np.where(better, np.maximum(reach[active], 2 * length), length / 3)
-        return result, u
+        reached = np.where(np.isnan(result), np.where(state[0] < 1.2 * goal, state[3], np.nan), result)
+        reached = np.where(np.isnan(reached), -np.inf, reached).reshape(start.shape[:2])
+        best = reached.argmax(0) * start.shape[1] + np.arange(start.shape[1])
+        # A quantity that is minus infinity from every start is so throughout.
+        nowhere = (state[3] == -np.inf).reshape(reached.shape).all(0)
+        return np.where(np.isnan(result[best]), np.where(nowhere, -np.inf, np.inf), result[best]), u[best]
 
 
 def _boundary_step(
