@@ -63,7 +63,7 @@ class MaxEntWeibullBayes(LifeEstimator):
     >>> prior = MomentPrior(shape_mean=3, shape_std=0.5, scale_mean=60, scale_std=15)
     >>> forty_survivors = make_target([30], [False], count=[40])
     >>> round(MaxEntWeibullBayes(prior).fit(forty_survivors).scale_, 1)
-    78.5
+    78.6
     """
 
     _model: WeibullBayesModel

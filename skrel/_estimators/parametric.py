@@ -60,9 +60,9 @@ class LocationScaleMLE(LifeEstimator):
         )
         self.aic_ = 2 * (len(coefficients) + (self._fixed_sigma() is None) - self.log_likelihood_)
         if self._family.has_shape:
-            self.shape_, self.scale_ = 1 / sigma, float(np.exp(self.intercept_))
+            self.shape_, self.scale_ = float(1 / sigma), float(np.exp(self.intercept_))
         else:
-            self.mu_, self.sigma_ = self.intercept_, sigma
+            self.mu_, self.sigma_ = self.intercept_, float(sigma)
 
     def _names(self) -> list[str]:
         return list(

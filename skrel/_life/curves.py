@@ -11,7 +11,10 @@ import numpy as np
 
 from .._data.checks import Array
 from .._numerics.families import WEIBULL, Family, Standard
+from .._numerics.quadrature import gauss_panels
 from .._numerics.tools import log_one_minus_exp, log_probability
+
+_MEAN_PANELS = np.r_[-24:-3:3, -3:7:0.5]
 
 
 class Curves(ABC):
@@ -71,10 +74,22 @@ class Curves(ABC):
 
     def mean(self, age: Array | None, like: Array) -> Array:
         """The quantile function averaged over the gain, which is a standard exponential variable."""
-        log_gain = np.arange(-24, 6.5, 0.02)
         shape = np.broadcast_shapes(np.shape(like), *map(np.shape, self.parameters()))
-        lives = self.quantile(age, log_gain.reshape(-1, *[1] * len(shape)))
-        return np.tensordot(0.02 * np.exp(log_gain - np.exp(log_gain)), lives, 1)
+        edges = np.broadcast_to(_MEAN_PANELS, (*shape, len(_MEAN_PANELS)))
+        if len(kinks := self.kinks(shape)):  # each panel must be smooth
+            gains = self.log_gain(age, np.maximum(kinks - (0 if age is None else age), 0))
+            gains = np.clip(np.nan_to_num(gains, nan=-np.inf), _MEAN_PANELS[0], _MEAN_PANELS[-1])
+            gains = gains[
+                np.abs(gains - _MEAN_PANELS[[0, -1]].mean()).reshape(len(gains), -1).min(1)
+                < np.ptp(_MEAN_PANELS) / 2
+            ]
+            edges = np.sort(np.concatenate([edges, np.moveaxis(gains, 0, -1)], axis=-1))
+        log_gain, log_weight = (np.moveaxis(part.reshape(*shape, -1), -1, 0) for part in gauss_panels(edges))
+        return (np.exp(log_weight + log_gain - np.exp(log_gain)) * self.quantile(age, log_gain)).sum(0)
+
+    def kinks(self, shape: tuple[int, ...]) -> Array:
+        """The times at which the hazard jumps, along a first axis before those of `shape`."""
+        return np.empty(0)
 
 
 @dataclass

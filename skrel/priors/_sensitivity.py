@@ -68,7 +68,7 @@ def prior_sensitivity(
     >>> model = MaxEntWeibullBayes(MomentPrior(1.44, 0.025**0.5, 2962, 198_000**0.5))
     >>> y = load_switchgear("censored").target
     >>> np.round(prior_sensitivity(model, y, "shape_mean", [0.8, 1.4, 2], shape=(1, 1.7)).ranges, 3)
-    array([[1.096, 1.615]])
+    array([[1.095, 1.615]])
     """
     threshold, values = 1 - as_number(max_loss, "max_loss", 0, 1), np.unique(as_numbers(values, "values"))
     if len(values) < 2 or (shape is None and scale is None):

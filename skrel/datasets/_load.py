@@ -1,0 +1,108 @@
+"""The data sets that ship with the package."""
+
+from importlib import resources
+from typing import Any
+
+import pandas as pd
+from sklearn.utils import Bunch
+
+from .._data.checks import Array, as_option
+from .._data.profiles import make_step_up_data
+from .._data.target import make_interval_target, make_target
+
+_MEEKER = "Real data: Meeker and Escobar, Statistical Methods for Reliability Data (1998), as in R's survival package"
+
+
+def _read(name: str) -> pd.DataFrame:
+    with (resources.files(__package__) / "data" / f"{name}.csv").open() as file:
+        return pd.read_csv(file)
+
+
+def _bundle(frame: pd.DataFrame, data: Any, target: Array, description: str, return_X_y: bool) -> Any:
+    return (data, target) if return_X_y else Bunch(frame=frame, data=data, target=target, DESCR=description)
+
+
+def load_generator_fans(*, return_X_y: bool = False) -> Any:
+    """Real data: hours in service of 70 diesel generator fans, of which 12 failed.
+
+    From Meeker and Escobar, *Statistical Methods for Reliability Data* (1998), as tabulated in R's survival
+    package (``genfan``).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Return ``(data, target)`` instead of a bunch.
+
+    Returns
+    -------
+    Bunch
+        ``frame`` (the table), ``data`` (X, or None without covariates), ``target`` (y) and ``DESCR`` (the credit).
+    """
+    frame = _read("generator_fans")
+    return _bundle(frame, None, make_target(frame.hours, frame.event), f"{_MEEKER} (genfan).", return_X_y)
+
+
+def load_insulating_fluid(*, return_X_y: bool = False) -> Any:
+    """Real data: 41 times to breakdown of an insulating fluid, at four voltages in kV.
+
+    From Meeker and Escobar, *Statistical Methods for Reliability Data* (1998), as tabulated in R's survival
+    package (``ifluid``). The argument and result are as in `load_generator_fans`.
+    """
+    frame = _read("insulating_fluid")
+    return _bundle(frame, frame[["kv"]], make_target(frame.time), f"{_MEEKER} (ifluid).", return_X_y)
+
+
+def load_turbine_cracks(*, return_X_y: bool = False) -> Any:
+    """Real data: days to cracking of 167 turbine parts, each inspected up to 8 times.
+
+    From Meeker and Escobar, *Statistical Methods for Reliability Data* (1998), as tabulated in R's survival
+    package (``cracks``). The argument and result are as in `load_generator_fans`.
+    """
+    frame = _read("turbine_cracks")
+    target = make_interval_target(frame.lower, frame.upper, count=frame["count"])
+    return _bundle(frame, None, target, f"{_MEEKER} (cracks).", return_X_y)
+
+
+def load_step_up(*, return_X_y: bool = False) -> Any:
+    """Simulated data: final voltages of 40 specimens in a step-up test with holds of 1 and 60 minutes.
+
+    The truth is shape 0.8, exponent 12 and scale 60 kV. The argument and result are as in `load_generator_fans`.
+    """
+    frame = _read("step_up_simulated")
+    X, y = make_step_up_data(frame.final_kv, start=frame.start_kv, step=frame.step_kv, hold=frame.hold_min)
+    return _bundle(frame, X, y, "Simulated data: shape 0.8, exponent 12, scale 60 kV.", return_X_y)
+
+
+def load_cable_surges(*, return_X_y: bool = False) -> Any:
+    """Simulated data: the seven surge peaks, per unit of strength, of Chiodo, Di Noia and Mottola (2018).
+
+    The paper prints six. The seventh, marked ``inferred`` in the frame, is the value that gives its printed sum
+    of fifth powers, 0.0017. The argument and result are as in `load_generator_fans`.
+    """
+    frame = _read("cable_surges")
+    credit = "Simulated data: Chiodo, Di Noia and Mottola (2018). The seventh peak is inferred."
+    return _bundle(frame, None, make_target(frame.peak), credit, return_X_y)
+
+
+def load_switchgear(sample: str = "field", *, return_X_y: bool = False) -> Any:
+    """Simulated data: the lives of low-voltage switchgear, in hours, of Zhang et al. (2017).
+
+    Parameters
+    ----------
+    sample : {"field", "history", "censored"}
+        The 10 field lives, the 30 historical ones, or the 12 units of which 5 were still running.
+    return_X_y : bool, default=False
+        Return ``(data, target)`` instead of a bunch.
+
+    Returns
+    -------
+    Bunch
+        As in `load_generator_fans`.
+    """
+    frame = _read("switchgear")
+    frame = frame[
+        frame["sample"] == as_option(sample, "sample", ("field", "history", "censored"))
+    ].reset_index(drop=True)
+    return _bundle(
+        frame, None, make_target(frame.hours, frame.event), "Simulated data: Zhang et al. (2017).", return_X_y
+    )
