@@ -187,7 +187,11 @@ class LifeEstimator(BaseEstimator, ABC):
             Higher is better.
         """
         X, y = split_arguments(X, y, type(self).__name__)
-        return self._score(self.predict_life(X), parse_target(y, sample_weight))
+        return self._score(self._as_observed(self.predict_life(X)), parse_target(y, sample_weight))
+
+    def _as_observed(self, life: LifeDistribution) -> LifeDistribution:
+        """The distribution of what y records, which for all but surge peaks is the life itself."""
+        return life
 
     def _score(self, life: LifeDistribution, data: Observations) -> float:
         return mean_log_likelihood(life, data)

@@ -14,7 +14,6 @@ from .._life.bayesian import OddsModel, require_credible
 from .._life.conflict import check_odds_prior, check_stress_shape
 from .._life.distribution import LifeDistribution, log_gain_at
 from .._life.model import Request
-from .._life.scores import mean_log_likelihood
 from .._life.tabulated import TabulatedOdds
 from .._numerics.families import LOG_LOGISTIC, WEIBULL
 from .._numerics.location_scale import fit_location_scale
@@ -165,8 +164,8 @@ class LogLogisticBayes(LifeEstimator):
         vars(self).update(features)
         return self
 
-    def _score(self, life: LifeDistribution, data: Observations) -> float:
-        return mean_log_likelihood(LifeDistribution(OddsModel(self._model.odds, self._link), life._row), data)
+    def _as_observed(self, life: LifeDistribution) -> LifeDistribution:
+        return LifeDistribution(OddsModel(self._model.odds, self._link), life._row)
 
     @quiet
     def expected_quantile(self, p: ArrayLike) -> Any:

@@ -7,6 +7,7 @@ from scipy import special
 
 from .._data.checks import Array, warn
 from .._data.observations import Observations
+from .._numerics.region import LikelihoodRegion
 from .._numerics.tools import chunks
 from ..exceptions import NotEstimableError
 from .model import ParametricModel, Query, Request
@@ -50,6 +51,17 @@ def refit_resamples(
     if len(points) < 0.99 * size:
         warn(f"{lost} and were left out, so the spread is understated.")
     return points
+
+
+def widened(points: Array, region: LikelihoodRegion) -> Array:
+    """The points, stretched in any direction in which they spread less than the information matrix says.
+
+    A handful of failures that happen to lie close together give resamples that all agree, and bounds on the
+    shape that miss one time in four. Resamples that spread more than the model expects are left alone.
+    """
+    u = (points - region.centre) @ np.linalg.pinv(region.root).T
+    variance, axes = np.linalg.eigh(np.atleast_2d(np.cov(u.T)))
+    return region.points(u @ axes / np.sqrt(np.clip(variance, 1e-12, 1)) @ axes.T)
 
 
 def require_two_failures(data: Observations) -> None:

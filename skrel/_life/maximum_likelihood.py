@@ -10,7 +10,7 @@ from .._data.checks import Array, as_generator
 from .._data.observations import Observations
 from .._numerics.region import LikelihoodRegion
 from .._numerics.tools import Derivatives, chunks, differentiate, quiet
-from .bootstrap import percentile_limits, refit_resamples, require_two_failures
+from .bootstrap import percentile_limits, refit_resamples, require_two_failures, widened
 from .curves import Curves
 from .model import N_DRAWS, ParametricModel, Query, Request
 
@@ -60,7 +60,7 @@ class MaximumLikelihoodModel(ParametricModel):
             require_two_failures(self.fit.data)
             rng = as_generator(request.random_state)
             points = refit_resamples(self.fit.refit, self.fit.data, request.n_resamples, rng)
-            return percentile_limits(self, points, query, request)
+            return percentile_limits(self, widened(points, self.fit.region), query, request)
         radius = float(special.ndtri(request.confidence))
         signs = request.signs if radius >= 0 else -request.signs
         limits = np.empty((len(signs), len(query.at)))

@@ -6,6 +6,7 @@ from .._data.checks import TIE, Array
 from .._data.observations import Observations
 from .._numerics.risk import censoring_survival
 from .._numerics.tools import chunks, log_probability, quiet
+from ..exceptions import NotEstimableError
 from .distribution import LifeDistribution
 from .model import Query
 from .steps import StepModel
@@ -16,6 +17,10 @@ def mean_log_likelihood(life: LifeDistribution, data: Observations) -> float:
     """Per unit. Each row is the survival from entry to `lower`, times the failure that follows, if any."""
     if life._age is not None:
         raise ValueError("Score the life from new, and give the ages of the units as entry in the target.")
+    if isinstance(life._model, StepModel):
+        raise NotEstimableError(
+            "A step function has no density, and so no log-likelihood. Use the Brier score."
+        )
     row, counted = _rows(life, data), data.weights > 0
     total = 0.0
 

@@ -19,8 +19,8 @@ from .tools import BLOCK, Derivatives, chunks, differentiate, log_one_minus_exp,
 
 #: The ends stand for the limits 0 and infinity.
 EXPONENTS = np.geomspace(0.01, 1000, 16)
-#: A strict test, because a ridge taken for a peak gives a service life that is wrong by orders of magnitude.
-_REJECTED = special.chdtri(1, 0.01)
+#: Deviances beyond which an exponent is rejected at 95% and at 99%.
+_UNLIKELY, _REJECTED = special.chdtri(1, [0.05, 0.01])
 
 
 class _Block(NamedTuple):
@@ -213,9 +213,12 @@ def fit_step_up(
     top = int(values.argmax())
     flat = exponent is None and np.ptp(values) < 0.5
     best = profile if flat else likelihood.maximise(profile.point[[top]], free)
-    inside = 2 * (max(values[top], np.nanmax(best.value)) - values) < _REJECTED
-    # An exponent that may be 0 is merely uncertain, unless the shape has to move to make up for it.
-    if exponent is None and (inside[-1] or (inside[0] and np.ptp(profile.point[inside, 1]) > np.log(2))):
+    deviance = 2 * (max(values[top], np.nanmax(best.value)) - values)
+    # An infinite exponent means an infinite service life, so ruling it out takes the stricter test. An exponent
+    # that may be 0 is merely uncertain, unless the shape has to move to make up for it.
+    inside = deviance < _REJECTED
+    trade_off = deviance[0] < _UNLIKELY and np.ptp(profile.point[inside, 1]) > np.log(2)
+    if exponent is None and (inside[-1] or trade_off):
         ridge = np.flatnonzero(inside & profile.converged)
         if shape is None and profile.converged[top] and len(ridge) > 1:
             return [StepUpFit.at(likelihood, np.array([True, True, False]), profile, i) for i in ridge]

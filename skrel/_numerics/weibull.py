@@ -25,9 +25,10 @@ def solve_weibull(log_time: Array, failed: Array, weight: Array | None = None) -
     """
     top = log_time.max()
     offset = log_time - top
-    failure_weight = failed.astype(float) if weight is None else weight * failed
-    failures = failure_weight.sum(-1)
-    target = failure_weight @ offset / failures
+    if weight is None:
+        target = np.einsum("i,i", offset, failed) / (failures := np.float64(np.count_nonzero(failed)))
+    else:
+        target = weight @ (offset * failed) / (failures := weight @ failed)
     highest = 0.0
     if weight is not None and weight.ndim == 2:  # a resample may lack the oldest units
         highest = np.where(weight > 0, offset, -np.inf).max(1)
@@ -65,10 +66,10 @@ def _shape_of_subsample(log_time: Array, failed: Array) -> Array | None:
 def _hazard_moments(
     offset: Array, weight: Array | None, shape: Array, highest: Array | float
 ) -> tuple[Array, ...]:
-    total = first = second = np.zeros(())
-    for part in chunks(len(offset), 1, BLOCK // 8):
+    total = first = second = np.float64(0)
+    for part in chunks(len(offset), 1, BLOCK // 4):
         values = offset[part]
-        if np.ndim(shape):
+        if shape.ndim:
             terms = np.exp(np.minimum(shape[:, None] * (values - np.reshape(highest, (-1, 1))), 0))
         else:
             terms = np.exp(shape * values)

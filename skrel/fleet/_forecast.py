@@ -1,0 +1,168 @@
+"""How many of the units in service will fail."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._data.checks import Array, Seed, as_generator, as_nonnegative, as_number
+from .._numerics.counts import count_quantiles, count_sums
+from .._numerics.tools import condense, quiet
+from ._units import Units, read_units, warn_if_far
+
+_MOST_GROUPS = 1000
+
+
+def forecast_failures(
+    model: Any,
+    ages: ArrayLike,
+    horizons: ArrayLike,
+    *,
+    X: Any = None,
+    count: ArrayLike | None = None,
+    level: float = 0.95,
+    random_state: Seed = None,
+) -> pd.DataFrame:
+    """The cumulative number of failures among the units now in service, with prediction bounds.
+
+    The bounds allow for chance and for the uncertainty of the parameters. Failures of replacements are not
+    counted.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+        Any parametric or Bayesian model.
+    ages : array-like of shape (n_rows,)
+        The present ages of the units.
+    horizons : array-like
+        Further times in service.
+    X : array-like of shape (n_rows, n_features), optional
+        The covariates of the units, if the model has any.
+    count : array-like of shape (n_rows,), optional
+        The number of units that each row stands for.
+    level : float, default=0.95
+        The probability that the bounds hold the count.
+    random_state : int, Generator or RandomState, optional
+        The seed of the parameter draws. It can move a bound slightly, but never ``expected``.
+
+    Returns
+    -------
+    DataFrame
+        By horizon: ``expected`` (at the fitted parameters, or the posterior mean), ``lower`` and ``upper``.
+
+    Warns
+    -----
+    ExtrapolationWarning
+        If a horizon takes a unit past 1.5 times the oldest age in the data.
+
+    Examples
+    --------
+    >>> from skrel import CensoredWeibullMLE
+    >>> from skrel.datasets import load_generator_fans
+    >>> from skrel.fleet import forecast_failures
+    >>> y = load_generator_fans().target
+    >>> model, ages = CensoredWeibullMLE().fit(y), y["time"][~y["event"]]
+    >>> forecast_failures(model, ages, [2000], random_state=0).round(1).loc[2000].to_dict()
+    {'expected': 4.1, 'lower': 0.0, 'upper': 10.0}
+    """
+    tail = (1 - as_number(level, "level", 0, 1)) / 2
+    expected, (lower, upper) = _forecast(
+        model, ages, horizons, X, count, np.array([tail, 1 - tail]), random_state
+    )
+    # With no failures the draws bound the count only from above.
+    table = {"expected": expected, "lower": np.where(expected > 0, lower, 0), "upper": upper}
+    return pd.DataFrame(table, index=pd.Index(np.atleast_1d(horizons), name="horizon"))
+
+
+def spares_needed(
+    model: Any,
+    ages: ArrayLike,
+    horizon: float,
+    *,
+    service_level: float = 0.95,
+    X: Any = None,
+    count: ArrayLike | None = None,
+    random_state: Seed = None,
+) -> int:
+    """The fewest spares that cover every failure within a horizon with a given probability.
+
+    Parameters
+    ----------
+    model, ages, X, count, random_state
+        As in `forecast_failures`. Failures of the spares themselves are not counted.
+    horizon : float
+        The time until more spares can arrive.
+    service_level : float, default=0.95
+        The probability of not running out.
+
+    Returns
+    -------
+    int
+        The number of spares.
+    """
+    horizon, level = (
+        as_number(horizon, "horizon", closed=True),
+        as_number(service_level, "service_level", 0, 1),
+    )
+    return int(_forecast(model, ages, horizon, X, count, np.array([level]), random_state)[1][0, 0])
+
+
+@quiet
+def _forecast(
+    model: Any,
+    ages: ArrayLike,
+    horizons: ArrayLike,
+    X: Any,
+    count: ArrayLike | None,
+    levels: Array,
+    random_state: Seed,
+) -> tuple[Array, Array]:
+    horizons, rng = as_nonnegative(np.atleast_1d(horizons), "horizons"), as_generator(random_state)
+    units = read_units(model, ages, X, count)[1]
+    units = units.take(units.count > 0)
+    if not (len(units.age) and len(horizons)):
+        return np.zeros(len(horizons)), np.zeros((len(levels), len(horizons)), int)
+    warn_if_far(units.model, units.age.max() + horizons.max(), "The horizon takes units to")
+    units, points = units if units.row.any() else _by_age(units), units.model.draws(rng)
+    expected, sums = np.empty(len(horizons)), np.empty((3, len(horizons), len(points)))
+    for index, horizon in enumerate(horizons):
+        probability = units.probability(horizon)
+        expected[index], few = units.count @ probability, _thinned(units, probability)
+        sums[:, index] = _sums_at(points, few, horizon)
+    order = np.argsort(horizons)
+    bounds = count_quantiles(sums, levels, units.count.sum())
+    bounds[:, order] = np.maximum.accumulate(bounds[:, order], axis=1)
+    return expected, bounds
+
+
+def _sums_at(points: Array, units: Units, horizon: float) -> Array:
+    def partial_sums(gain: Array, part: slice) -> Array:
+        return count_sums(-np.expm1(-np.exp(gain)), units.count[part])[..., None]
+
+    return units.model.reduce_over(points, units.over(horizon), partial_sums).sum(-1)
+
+
+def _by_age(units: Units) -> Units:
+    """Without covariates only age matters, and a few hundred ages can stand for any number."""
+    age, cell = np.unique(units.age, return_inverse=True)
+    count = np.bincount(cell, units.count)
+    if len(age) > _MOST_GROUPS // 2:
+        spread = np.std(np.log(age[age > 0]))
+        log_age, count = condense(np.log(np.maximum(age, 1e-9 * age[-1])), count, min(0.04, spread / 20))
+        age = np.exp(log_age)
+    return Units(units.model, np.zeros(len(age), int), age, count)
+
+
+def _thinned(units: Units, probability: Array) -> Units:
+    """A systematic sample, in proportion to expected failures, whose weights keep their total exactly."""
+    failures = units.count * probability
+    if len(failures) <= _MOST_GROUPS or not units.row.any():
+        return units
+    share = failures if failures.any() else units.count
+    order = np.argsort(probability)
+    reached = np.cumsum(share[order])
+    marks = reached[-1] * (np.arange(_MOST_GROUPS) + 0.5) / _MOST_GROUPS
+    chosen, times = np.unique(order[np.searchsorted(reached, marks)], return_counts=True)
+    few = units.take(chosen)
+    return few._replace(count=few.count * times * reached[-1] / (_MOST_GROUPS * share[chosen]))

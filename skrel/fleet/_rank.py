@@ -1,0 +1,107 @@
+"""Which units are most at risk."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.interpolate import PchipInterpolator
+
+from .._data.checks import Array, as_column, as_count, as_number
+from .._life.distribution import LifeDistribution
+from .._life.model import LifeModel
+from .._numerics.tools import quiet
+from ._units import Units, read_units, warn_if_far
+
+_KNOTS = 60
+_COLUMNS = [
+    "probability_lower",
+    "probability_upper",
+    "remaining_life",
+    "remaining_life_lower",
+    "remaining_life_upper",
+]
+
+
+@quiet
+def rank_units(
+    model: Any,
+    ages: ArrayLike,
+    horizon: float,
+    *,
+    X: Any = None,
+    ids: ArrayLike | None = None,
+    top: int | None = None,
+    level: float = 0.95,
+    method: str = "auto",
+) -> pd.DataFrame:
+    """The units in order of their probability of failing within a horizon.
+
+    Without covariates, results for more than 120 distinct ages are interpolated between that many. With
+    covariates each unit needs its own search for likelihood bounds: for a large fleet, set `top` or use
+    ``method="wald"``.
+
+    Parameters
+    ----------
+    model, ages, X
+        As in `forecast_failures`.
+    horizon : float
+        A further time in service.
+    ids : array-like of shape (n_rows,), optional
+        Labels for the index. By default, the index of `ages` if it is a Series, or the row numbers.
+    top : int, optional
+        Return only this many units.
+    level, method
+        As in `LifeDistribution.reliability_interval`.
+
+    Returns
+    -------
+    DataFrame
+        By unit, most at risk first: ``age``, ``probability`` and ``remaining_life`` (the median), the last two
+        with ``_lower`` and ``_upper`` bounds.
+
+    Examples
+    --------
+    >>> from skrel import CensoredWeibullMLE
+    >>> from skrel.datasets import make_fleet
+    >>> from skrel.fleet import rank_units
+    >>> model = CensoredWeibullMLE().fit(make_fleet(random_state=0).target)
+    >>> rank_units(model, [12, 44, 30], horizon=5, ids=["T1", "T2", "T3"]).index.tolist()
+    ['T2', 'T3', 'T1']
+    """
+    horizon, (life, units) = as_number(horizon, "horizon", closed=True), read_units(model, ages, X, None)
+    labels = ages.index if ids is None and isinstance(ages, pd.Series) else np.arange(len(units.age))
+    labels = pd.Index(
+        labels if ids is None else as_column(ids, "ids", len(units.age)), name="unit", tupleize_cols=False
+    )
+    warn_if_far(units.model, units.age.max(initial=0) + horizon, "The horizon takes units to")
+    probability = _over_ages(units, lambda some: some.probability(horizon)[None])[0]
+    order = np.argsort(-probability, kind="stable")[: None if top is None else as_count(top, "top")]
+    columns = _over_ages(units.take(order), lambda some: _details(life._model, some, horizon, level, method))
+    table = {"age": units.age[order], "probability": probability[order], **dict(zip(_COLUMNS, columns))}
+    return pd.DataFrame(table, index=labels[order])
+
+
+def _details(model: LifeModel, units: Units, horizon: float, level: float, method: str) -> Array:
+    life = LifeDistribution(model, units.row, units.age)
+    low, high = life.reliability_interval(horizon, level, method)
+    return np.array([1 - high, 1 - low, life.median(), *life.quantile_interval(0.5, level, method)])
+
+
+def _over_ages(units: Units, compute: Any) -> Array:
+    """Columns computed for each unit; or, where only age matters, for a few ages and interpolated in logs."""
+    if units.row.any() or not len(units.age):
+        return compute(units)
+    ages, cell = np.unique(units.age, return_inverse=True)
+    knots = ages
+    if len(ages) > 2 * _KNOTS:
+        even = np.linspace(0, len(ages) - 1, _KNOTS).astype(int)
+        spaced = np.searchsorted(ages, np.geomspace(ages[1], ages[-1], _KNOTS)[:-1])
+        knots = ages[np.union1d(even, spaced)]
+    columns = compute(Units(units.model, np.zeros(len(knots), int), knots, np.ones(len(knots))))
+    if len(knots) < len(ages):  # the youngest age may be 0, and is a knot of its own
+        logs = np.clip(np.log(columns[:, 1:]), -800, 800)
+        columns = np.c_[
+            columns[:, 0], np.exp(PchipInterpolator(np.log(knots[1:]), logs, axis=1)(np.log(ages[1:])))
+        ]
+    return columns[:, cell]

@@ -1,0 +1,153 @@
+"""Wrappers that give a skrel estimator the interface another package expects."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.checks import Array, as_option
+from .._data.target import make_target
+from .._estimators.base import final_step, predict_life
+from .._life.distribution import LifeDistribution
+from ..metrics import concordance_scorer, log_likelihood_scorer
+
+_SCORERS = {"log_likelihood": log_likelihood_scorer, "concordance_index": concordance_scorer}
+
+
+class LifelinesFitter(MetaEstimatorMixin, BaseEstimator):
+    """A skrel estimator that ``lifelines.utils.k_fold_cross_validation`` can run.
+
+    Parameters
+    ----------
+    estimator : estimator or pipeline
+        Each `fit` starts from a new clone of it.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted clone.
+
+    Examples
+    --------
+    >>> from lifelines.utils import k_fold_cross_validation
+    >>> from skrel import CensoredWeibullMLE
+    >>> from skrel.datasets import load_generator_fans
+    >>> from skrel.interop import LifelinesFitter
+    >>> fitter, frame = LifelinesFitter(CensoredWeibullMLE()), load_generator_fans().frame
+    >>> len(k_fold_cross_validation(fitter, frame, "hours", "event", k=3, seed=0))
+    3
+    """
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    def fit(
+        self,
+        df: pd.DataFrame,
+        duration_col: str,
+        event_col: str | None = None,
+        *,
+        entry_col: str | None = None,
+        weights_col: str | None = None,
+    ) -> Self:
+        """Fit to a frame, whose other columns are the covariates.
+
+        Parameters
+        ----------
+        df : DataFrame
+            One row per unit.
+        duration_col, event_col, entry_col, weights_col : str
+            The columns that hold the time, event, entry and count of `make_target`.
+
+        Returns
+        -------
+        self
+            The fitted wrapper.
+        """
+        named = {"time": duration_col, "event": event_col, "entry": entry_col, "count": weights_col}
+        columns = {role: name for role, name in named.items() if name is not None}
+        self.estimator_, self._columns = clone(self.estimator).fit(*_split_frame(df, columns)), columns
+        return self
+
+    def score(self, df: pd.DataFrame, scoring_method: str = "log_likelihood") -> float:
+        """Score a frame with the columns given to `fit`, by "log_likelihood" (the mean) or "concordance_index"."""
+        check_is_fitted(self)
+        scorer = _SCORERS[as_option(scoring_method, "scoring_method", _SCORERS)]
+        return scorer(self.estimator_, *_split_frame(df, self._columns))
+
+
+def _split_frame(df: pd.DataFrame, columns: dict[str, str]) -> tuple[Any, ...]:
+    if missing := [name for name in columns.values() if name not in df]:
+        raise ValueError(f"The frame has no column {missing[0]!r}. Its columns are {list(df.columns)}.")
+    X, y = (
+        df.drop(columns=list(columns.values())),
+        make_target(**{role: df[name] for role, name in columns.items()}),
+    )
+    return (X, y) if X.shape[1] else (y,)
+
+
+class AsRisk(MetaEstimatorMixin, BaseEstimator):
+    """A skrel estimator whose `predict` is a risk, as scikit-survival's ranking scorers expect.
+
+    Parameters
+    ----------
+    estimator : estimator or pipeline
+        It is cloned by `fit`.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted clone.
+    """
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Fit a clone of the estimator, passing any `params` on to it."""
+        self.estimator_ = clone(self.estimator).fit(X, y, **params)
+        return self
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of columns of X seen by `fit`."""
+        return self.estimator_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """Their names, if X had any."""
+        return self.estimator_.feature_names_in_
+
+    def predict_life(self, X: Any = None) -> LifeDistribution:
+        """The estimator's distribution of life."""
+        check_is_fitted(self)
+        return predict_life(self.estimator_, X)
+
+    def _as_observed(self, life: LifeDistribution) -> LifeDistribution:
+        return final_step(self.estimator_)[0]._as_observed(life)
+
+    def predict(self, X: Any) -> Array:
+        """Minus the median life, so that a higher value means an earlier failure."""
+        return -np.minimum(self.predict_life(X).median(), 1e300)
+
+    def predict_survival_function(self, X: Any) -> Array:
+        """The reliability as one function of time per row."""
+        check_is_fitted(self)
+        model, X = final_step(self.estimator_, X)
+        return model.predict_survival_function(X)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The concordance index, as for scikit-survival's own estimators."""
+        return concordance_scorer(self, X, y)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Route the metadata of `fit` to the estimator."""
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        return MetadataRouter(owner=type(self).__name__).add(estimator=self.estimator, method_mapping=mapping)
+
+    def __sklearn_tags__(self) -> Tags:
+        return get_tags(self.estimator)

@@ -1,0 +1,169 @@
+"""Whether intervals cover what they claim."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from .._data.checks import Array, Seed, as_count, as_number
+from .._data.target import make_target
+from .._estimators.base import final_step
+from .._life.model import make_request
+from ..exceptions import NotEstimableError
+from ..fleet import forecast_failures
+from ._runner import SimulatedFleet, run_singly
+
+
+def interval_coverage(
+    estimator: Any,
+    ages: ArrayLike,
+    life: Any,
+    *,
+    entry: ArrayLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    p: float = 0.1,
+    t: float | None = None,
+    horizon: float | None = None,
+    methods: str | Sequence[str] = "auto",
+    level: float = 0.95,
+    min_failures: int = 2,
+    n_resamples: int = 1000,
+    n_replications: int = 2000,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+) -> pd.DataFrame:
+    """Simulate a fleet many times, and count how often an estimator's intervals hold the truth.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Any that can be fitted to lives without covariates.
+    ages, life, entry
+        The fleet and its true life, as in `extrapolation_spread`.
+    parameters : dict, optional
+        True values of rows of the estimator's summary, such as ``{"shape": 3}``.
+    p : float, default=0.1
+        The quantile to check.
+    t : float, optional
+        The age at which to check the reliability. By default, the oldest of `ages`.
+    horizon : float, optional
+        Also check the forecast of failures among the survivors over this time.
+    methods : str or sequence of str, default="auto"
+        The interval methods, which all see the same fleets.
+    level : float, default=0.95
+        The claimed coverage.
+    min_failures : int, default=2
+        Fleets with fewer failures are skipped.
+    n_resamples : int, default=1000
+        For the bootstrap.
+    n_replications, n_jobs, random_state
+        As in `bayes_efficiency`.
+
+    Returns
+    -------
+    DataFrame
+        By method and quantity: ``coverage`` and its ``std_err``; the shares of intervals that missed with the truth
+        ``below`` and ``above`` them; ``median_width``; and the numbers of fleets ``n_used``, ``n_skipped`` and with
+        ``n_no_estimate``.
+    """
+    fleet, methods = (
+        SimulatedFleet(ages, life, entry),
+        [methods] if isinstance(methods, str) else list(methods),
+    )
+    methods = [make_request(level, method, n_resamples=n_resamples).method for method in methods]
+    p, t = as_number(p, "p", 0, 1), fleet.ages.max() if t is None else as_number(t, "t")
+    truth = {**(parameters or {}), "quantile": fleet.quantile(p), "reliability": 1 - fleet.cdf(t)}
+    rows = [(method, name) for method in methods for name in truth] + [("auto", "forecast")] * (
+        horizon is not None
+    )
+    trial = _Trial(
+        estimator,
+        fleet,
+        truth,
+        p,
+        t,
+        horizon,
+        methods,
+        level,
+        as_count(min_failures, "min_failures", 0),
+        n_resamples,
+    )
+    index = pd.MultiIndex.from_tuples(rows, names=["method", "quantity"])
+    lower, upper, true = (
+        pd.DataFrame(part, columns=index)
+        for part in run_singly(trial, n_replications, n_jobs, random_state).transpose(2, 0, 1)
+    )
+    used, skipped = (lower.notna() & upper.notna()).sum(), true.isna().sum()
+    below, above = (true < lower).sum() / used, (true > upper).sum() / used
+    coverage = 1 - below - above
+    return pd.DataFrame(
+        {
+            "coverage": coverage,
+            "std_err": (coverage.clip(0) * (below + above) / used) ** 0.5,
+            "below": below,
+            "above": above,
+            "median_width": (upper - lower).median(),
+            "n_used": used,
+            "n_skipped": skipped,
+            "n_no_estimate": n_replications - used - skipped,
+        }
+    )
+
+
+@dataclass
+class _Trial:
+    estimator: Any
+    fleet: SimulatedFleet
+    truth: dict[str, float]
+    p: float
+    t: float
+    horizon: float | None
+    methods: list[str]
+    level: float
+    min_failures: int
+    n_resamples: int
+
+    def __call__(self, rng: np.random.Generator) -> Array:
+        """A row of lower, upper and truth for each interval; all NaN if the fleet is skipped."""
+        ages, lives = self.fleet.ages, self.fleet.lives(rng)
+        running, truth = lives > ages, list(self.truth.values()) * len(self.methods)
+        if self.horizon is not None:
+            truth.append(np.sum(running & (lives <= ages + self.horizon)))
+        rows = np.full((len(truth), 3), np.nan)
+        if np.sum(~running) < self.min_failures:
+            return rows
+        rows[:, 2], size, seed = truth, len(self.truth), int(rng.integers(2**31))
+        with suppress(NotEstimableError):
+            model = final_step(
+                clone(self.estimator).fit(
+                    make_target(np.minimum(lives, ages), ~running, entry=self.fleet.entry)
+                )
+            )[0]
+            for place, method in enumerate(self.methods):
+                with suppress(NotEstimableError):
+                    rows[place * size : (place + 1) * size, :2] = self._intervals(model, method, seed)
+            if self.horizon is not None:
+                rows[-1, :2] = forecast_failures(
+                    model, ages[running], self.horizon, level=self.level, random_state=seed
+                ).iloc[0, 1:]
+        return rows
+
+    def _intervals(self, model: Any, method: str, seed: int) -> list[Any]:
+        options = {
+            "level": self.level,
+            "method": method,
+            "n_resamples": self.n_resamples,
+            "random_state": seed,
+        }
+        life, names = model.predict_life(), list(self.truth)[:-2]
+        bounds = model.summary(**options).loc[names, ["lower", "upper"]].to_numpy() if names else []
+        return [
+            *bounds,
+            life.quantile_interval(self.p, **options),
+            life.reliability_interval(self.t, **options),
+        ]
