@@ -1,0 +1,1 @@
+"""The command line and its report: a thin layer over the library."""

@@ -1,0 +1,176 @@
+"""Fit each group of a register, and gather what the terminal, the JSON and the report show."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from .. import (
+    CensoredLogLogisticMLE,
+    CensoredLogNormalMLE,
+    CensoredNormalMLE,
+    CensoredWeibullMLE,
+    KaplanMeierFit,
+    MaxEntWeibullBayes,
+    __version__,
+)
+from .._data.checks import Array
+from .._data.target import parse_target
+from ..exceptions import NotEstimableError
+from ..fleet import forecast_failures
+from ..io import Register
+
+FAMILIES = {
+    "weibull": CensoredWeibullMLE,
+    "lognormal": CensoredLogNormalMLE,
+    "loglogistic": CensoredLogLogisticMLE,
+    "normal": CensoredNormalMLE,
+}
+MODELS = FAMILIES | {"bayes": MaxEntWeibullBayes, "kaplan-meier": KaplanMeierFit}
+B_LIVES = {"B1": 0.01, "B10": 0.1, "B50": 0.5}
+MOST_GROUPS = 200
+#: Below this many failures the coverage of the bounds has not been measured.
+_FEW_FAILURES = 4
+
+
+@dataclass
+class Group:
+    """One group's rows and results. A group with no estimate has only its counts and a `refusal`."""
+
+    name: str | None
+    target: Array
+    ages: Array  #: of the rows in service, like the next two
+    counts: Array
+    ids: Array
+    tally: dict[str, float]
+    model: Any = None
+    refusal: str | None = None
+    parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
+    b_lives: pd.DataFrame = field(default_factory=pd.DataFrame)
+    forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        return "All units" if self.name is None else self.name or "(blank)"
+
+
+@dataclass
+class Analysis:
+    source: str
+    simulated: bool
+    register: Register
+    model: str
+    shape: float | None
+    level: float
+    horizons: list[float]
+    groups: list[Group]
+
+    def as_json(self) -> dict[str, Any]:
+        """Plain values, with null for a number that is infinite or not defined."""
+        groups = [
+            {
+                "name": group.name,
+                **{f"n_{state}": count for state, count in group.tally.items()},
+                "refusal": group.refusal,
+                "parameters": _records(group.parameters),
+                "b_lives": _records(group.b_lives),
+                "forecast": [
+                    {"horizon": horizon, **row} for horizon, row in _records(group.forecast).items()
+                ],
+                "warnings": group.warnings,
+            }
+            for group in self.groups
+        ]
+        settings = {name: getattr(self, name) for name in ("source", "simulated", "model", "level")}
+        reading = {name: getattr(self.register, name) for name in ("time_unit", "choices", "notes")}
+        return {"version": __version__, **settings, **reading, "groups": groups}
+
+
+def _records(table: pd.DataFrame) -> dict[Any, dict[str, Any]]:
+    return {
+        name: {key: value if np.isfinite(value) else None for key, value in row.items()}
+        for name, row in table.to_dict("index").items()
+    }
+
+
+def default_horizons(register: Register) -> list[float]:
+    """1, 5 and 10 years; or a round time near a tenth of the oldest age."""
+    oldest = parse_target(register.target).oldest or 10
+    return (
+        [1.0, 5.0, 10.0] if register.time_unit == "years" and oldest >= 20 else [float(f"{oldest / 10:.1g}")]
+    )
+
+
+def fit_groups(register: Register, estimator: Any, horizons: list[float], level: float) -> list[Group]:
+    names: list[str | None] = [None] if register.groups is None else sorted(set(register.groups))
+    if len(names) > MOST_GROUPS:
+        raise ValueError(
+            f"The column has {len(names)} labels, over the limit of {MOST_GROUPS}. Set by= to a coarser one."
+        )
+    groups = [_select(register, name) for name in names]
+    for group in groups:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                if not group.tally["units"]:
+                    raise NotEstimableError("Every count is 0.")
+                _fit(group, clone(estimator).fit(group.target), horizons, level)
+            except NotEstimableError as error:
+                cause = str(error).split(". ")[0]
+                group.refusal = f"Too few failures for an estimate. {cause}. Give a Weibull shape known from similar equipment with --shape."
+        group.warnings += dict.fromkeys(
+            str(item.message) for item in caught if issubclass(item.category, UserWarning)
+        )
+    return groups
+
+
+def _select(register: Register, name: str | None) -> Group:
+    rows = np.ones(len(register.target), bool) if name is None else register.groups == name
+    target, running = register.target[rows], rows[register.in_service]
+    fields = target.dtype.names or ()
+    count, failed = (
+        target["count"] if "count" in fields else np.ones(len(target)),
+        target["event"] if "event" in fields else target["upper"] < np.inf,
+    )
+    in_service = register.in_service[rows]
+    totals = {
+        "units": count.sum(),
+        "failed": count @ failed,
+        "running": count @ in_service,
+        "retired": count @ ~(failed | in_service),
+    }
+    tally = {state: int(total) if total % 1 == 0 else float(total) for state, total in totals.items()}
+    return Group(
+        name,
+        target,
+        register.ages[running],
+        register.counts[running],
+        register.ids[rows & register.in_service],
+        tally,
+    )
+
+
+def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
+    life, fractions, data = model.predict_life(), list(B_LIVES.values()), parse_target(group.target)
+    lower, upper = life.quantile_interval(fractions, level)
+    b_lives = pd.DataFrame(
+        {"estimate": life.quantile(fractions), "lower": lower, "upper": upper}, list(B_LIVES)
+    )
+    if isinstance(model, KaplanMeierFit):
+        group.warnings.append("Kaplan-Meier says nothing beyond the ages observed, so there is no forecast.")
+    else:
+        group.parameters = model.summary(level)
+        group.forecast = forecast_failures(
+            model, group.ages, horizons, count=group.counts, level=level, random_state=0
+        )
+        if beyond := b_lives.index[b_lives.estimate > data.oldest].tolist():
+            group.warnings.append(
+                f"{', '.join(beyond)}: beyond the oldest age observed ({data.oldest:.4g}), so set by the model's form more than by the data."
+            )
+    if data.n_failures < _FEW_FAILURES:
+        group.warnings.append(f"Only {data.n_failures:g} failed. Go by the bounds, not by the estimates.")
+    group.model, group.b_lives = model, b_lives

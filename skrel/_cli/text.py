@@ -1,0 +1,79 @@
+"""The results in words, for the terminal and the report."""
+
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+from .analysis import Analysis, Group
+
+SIMULATED = (
+    "SIMULATED DATA: this register was generated to show the program, and describes no real equipment."
+)
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that text from a file can neither steer a terminal nor reorder a line."""
+    return "".join(
+        repr(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs", "Zl", "Zp") else letter
+        for letter in text
+    )
+
+
+def number(value: float, digits: int = 4) -> str:
+    if not np.isfinite(value):
+        return "-" if np.isnan(value) else "no limit"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def duration(value: float, unit: str | None, digits: int = 4) -> str:
+    return f"{number(value, digits)} {(unit or 'time units').removesuffix('s' if value == 1 else '')}"
+
+
+def span(row: pd.Series, digits: int = 4) -> str:
+    return f"{number(row['lower'], digits)} to {number(row['upper'], digits)}"
+
+
+def tally(group: Group) -> str:
+    counts = group.tally
+    return f"{counts['units']:,} units: {counts['failed']:,} failed, {counts['running']:,} running, {counts['retired']:,} retired"
+
+
+def model_name(analysis: Analysis) -> str:
+    return analysis.model + ("" if analysis.shape is None else f" with shape fixed at {analysis.shape:g}")
+
+
+def choices(analysis: Analysis) -> list[str]:
+    return [
+        f"{name}: {value}" if value.startswith(("'", '"')) else f"{name}: {value!r}"
+        for name, value in analysis.register.choices.items()
+    ]
+
+
+def terminal_lines(analysis: Analysis) -> list[str]:
+    unit = analysis.register.time_unit
+    lines = [SIMULATED] * analysis.simulated + [
+        f"Register: {analysis.source}",
+        f"Read as   {'; '.join(choices(analysis))}",
+    ]
+    lines += [f"Note: {note}" for note in analysis.register.notes]
+    lines.append(
+        f"Model: {model_name(analysis)}. Ages in {unit or 'the unit of the file'}. Bounds are {100 * analysis.level:g}%."
+    )
+    for group in analysis.groups:
+        lines += ["", f"{group.title} ({tally(group)})"]
+        for name, row in [
+            *group.parameters.iterrows(),
+            *group.b_lives.rename(index="{} life".format).iterrows(),
+        ]:
+            lines.append(f"  {name:<10}{number(row['estimate']):>10}   ({span(row)})")
+        for horizon, row in group.forecast.iterrows():
+            lines.append(
+                f"  Failures expected within {duration(horizon, unit)}: {number(row['expected'], 3)} ({span(row)})"
+            )
+        lines += (
+            [f"  {group.refusal}"]
+            if group.refusal
+            else [f"  Warning: {warning}" for warning in group.warnings]
+        )
+    return [printable(line) for line in lines]

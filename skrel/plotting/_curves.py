@@ -1,0 +1,129 @@
+"""Reliability, hazard and cumulative hazard against age."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from .._data.checks import Array, as_nonnegative
+from .._life.distribution import LifeDistribution
+from .._life.model import make_request
+from .._life.steps import StepModel
+from .._numerics.tools import quiet
+from ._display import Display, shade_beyond, single_life
+
+
+class _CurveDisplay(Display):
+    _kind: ClassVar[str] = "log_gain"
+    _axis_label: ClassVar[str]
+
+    @staticmethod
+    def _from_log(values: Array) -> Array:
+        return np.exp(values)
+
+    @classmethod
+    @quiet
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any = None,
+        *,
+        times: ArrayLike | None = None,
+        level: float | None = 0.95,
+        method: str = "auto",
+        name: str | None = None,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Self:
+        """Plot a fitted model's curve with its pointwise band, shading the ages beyond the data.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, pipeline or search
+            The model.
+        X : array-like with one row, optional
+            The covariates or stress profile, if the model needs them.
+        times : array-like, optional
+            The ages to plot. By default they run half as far again as the data.
+        level : float or None, default=0.95
+            Of the band. None leaves it out.
+        method : str, default="auto"
+            As in `LifeDistribution.reliability_interval`.
+        name : str, optional
+            For the legend. By default, the estimator's class.
+        ax : Axes, optional
+            Pass the same one again to compare models.
+        **style
+            For the line.
+
+        Returns
+        -------
+        display
+            With the plotted ``data``, and ``ax_`` and ``figure_``.
+        """
+        model, life = single_life(estimator, X)
+        ages, steps = (
+            _default_times(life) if times is None else np.sort(as_nonnegative(times, "times")),
+            isinstance(life._model, StepModel),
+        )
+        data = pd.DataFrame(
+            {"estimate": cls._from_log(life._estimate(cls._kind, ages))}, pd.Index(ages, name="time")
+        )
+        if level is not None:
+            data["lower"], data["upper"] = np.sort(
+                cls._from_log(life._limits(cls._kind, ages, make_request(level, method))), axis=0
+            )
+        return cls(data, name or type(model).__name__, oldest=life._model.oldest, steps=steps).plot(
+            ax, **style
+        )
+
+    def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
+        data, steps, first = self.data, self._details["steps"], not ax.lines
+        right, top = (0, 0) if first else (ax.get_xlim()[1], ax.get_ylim()[1])
+        (line,) = ax.plot(
+            data.index, data.estimate, **{"drawstyle": "steps-post" if steps else "default"} | style
+        )
+        finite = data.estimate[np.isfinite(data.estimate)]
+        top = 1.02 if isinstance(self, ReliabilityDisplay) else max(top, 1.5 * finite.max()) or 1
+        if "lower" in data:
+            band = {
+                "color": line.get_color(),
+                "alpha": 0.18,
+                "linewidth": 0,
+                "step": "post" if steps else None,
+            }
+            ax.fill_between(data.index, data.lower, data.upper.clip(upper=1e3 * top), **band)
+        ax.set(xlabel="Age", ylabel=self._axis_label, xlim=(0, max(right, data.index.max())), ylim=(0, top))
+        shade_beyond(ax, self._details["oldest"])
+
+
+def _default_times(life: LifeDistribution) -> Array:
+    model = life._model
+    if isinstance(model, StepModel):
+        return np.r_[0, model.curve.times[:: 1 + len(model.curve.times) // 2000], model.oldest]
+    end = 1.5 * model.oldest if 0 < model.oldest < np.inf else life.quantile(0.95)
+    return np.linspace(0, end, 121)[1:]
+
+
+class ReliabilityDisplay(_CurveDisplay):
+    """Reliability against age, with a band. Make one with `from_estimator`."""
+
+    _axis_label = "Reliability"
+
+    @staticmethod
+    def _from_log(values: Array) -> Array:
+        return np.exp(-np.exp(values))
+
+
+class CumulativeHazardDisplay(_CurveDisplay):
+    """Cumulative hazard against age, with a band. Make one with `from_estimator`."""
+
+    _axis_label = "Cumulative hazard"
+
+
+class HazardDisplay(_CurveDisplay):
+    """The failure rate of survivors against age, with a band. Make one with `from_estimator`."""
+
+    _kind, _axis_label = "log_hazard", "Hazard (failures per unit per unit of time)"

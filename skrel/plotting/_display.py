@@ -1,0 +1,70 @@
+"""What the displays share."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._estimators.base import final_step
+from .._life.distribution import LifeDistribution
+
+_BEYOND = "Beyond the data"
+
+
+class Display(ABC):
+    """Base of the displays.
+
+    Attributes
+    ----------
+    data : DataFrame
+        The plotted values.
+    ax_, figure_ : matplotlib Axes and Figure
+        Where they were drawn.
+    """
+
+    def __init__(self, data: pd.DataFrame, name: str | None = None, **details: Any) -> None:
+        self.data, self.name, self._details = data, name, details
+
+    @abstractmethod
+    def _draw(self, ax: Axes, style: dict[str, Any]) -> None: ...
+
+    def plot(self, ax: Axes | None = None, **style: Any) -> Self:
+        """Draw on `ax`, or on a new figure. Other arguments style the main line. Returns the display."""
+        if ax is None:
+            import matplotlib.pyplot as plt  # only here, so that a server or a report never needs a window
+
+            ax = plt.subplots(layout="constrained")[1]
+        self.ax_, self.figure_ = ax, ax.figure
+        self._draw(ax, {"label": as_label(self.name)} | style)
+        ax.grid(True, alpha=0.3)
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(fontsize="small")
+        return self
+
+
+def as_label(text: Any) -> str | None:
+    """Text that matplotlib shows as it is: not as mathematics, and not hidden for its leading underscore."""
+    if text is None:
+        return None
+    label = "".join(letter if letter.isprintable() else " " for letter in str(text)).replace("$", r"\$")
+    return " " * label.startswith("_") + label
+
+
+def single_life(estimator: Any, X: Any) -> tuple[Any, LifeDistribution]:
+    model, X = final_step(estimator, X)
+    life = model.predict_life(X)
+    if life._row.size != 1:
+        raise ValueError(f"X has {life._row.size} rows. Plot one at a time, passing the same ax to each.")
+    return model, life._take(0) if life._row.ndim else life
+
+
+def shade_beyond(ax: Axes, oldest: float) -> None:
+    """Shade the ages past the oldest unit of every model on the axes."""
+    for patch in [patch for patch in ax.patches if patch.get_label() == _BEYOND]:
+        patch.remove()
+    oldest = vars(ax)["_skrel_oldest"] = max(oldest, vars(ax).get("_skrel_oldest", 0))
+    left, right = ax.get_xlim()
+    if oldest < right:
+        ax.axvspan(oldest, right, color="0.5", alpha=0.13, linewidth=0, zorder=0, label=_BEYOND)
+        ax.set_xlim(left, right)

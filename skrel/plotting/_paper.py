@@ -1,0 +1,134 @@
+"""Probability paper."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from .._data.checks import Array, as_option
+from .._data.target import parse_target
+from .._numerics.families import FAMILIES, Family
+from .._numerics.least_squares import plotting_positions
+from .._numerics.tools import quiet
+from ._display import Display, shade_beyond, single_life
+
+_PERCENTS = np.array([1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
+
+
+class ProbabilityPlotDisplay(Display):
+    """Failures on paper that makes a family a straight line, with the fit and its band.
+
+    Make one with `from_estimator`. The vertical axis takes fractions failed, and shows them in percent.
+    """
+
+    @classmethod
+    @quiet
+    def from_estimator(
+        cls,
+        estimator: Any,
+        y: Any,
+        *,
+        X: Any = None,
+        paper: str | None = None,
+        level: float | None = 0.95,
+        name: str | None = None,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Self:
+        """Plot observations and a fitted model on probability paper.
+
+        Points stand at median ranks adjusted for censoring; with late entry or intervals, at the Kaplan-Meier or
+        Turnbull estimate.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, pipeline or search
+            The model.
+        y : target
+            The observations to show.
+        X : array-like with one row, optional
+            The covariates that those observations share, if the model has any.
+        paper : {"weibull", "normal", "lognormal", "loglogistic"}, optional
+            By default the model's own family, or Weibull.
+        level, name, ax, **style
+            As in `ReliabilityDisplay.from_estimator`.
+
+        Returns
+        -------
+        display
+            With the plotted ``data``, and ``ax_`` and ``figure_``.
+        """
+        model, life = single_life(estimator, X)
+        life, data = model._as_observed(life), parse_target(y)
+        data = data.reweighted(data.weights)
+        own = getattr(model, "_family", None) or getattr(life._model, "link", [None])[0]
+        family = (
+            FAMILIES[as_option(paper, "paper", FAMILIES)]
+            if paper
+            else own or FAMILIES.get(getattr(model, "family", ""), FAMILIES["weibull"])
+        )
+        points = plotting_positions(
+            data, "median" if data.upper is None and data.entry is None else "kaplan-meier"
+        )
+        first = points.time.min(initial=data.oldest)
+        times = (
+            np.geomspace(first / 2, 2 * data.oldest, 80)
+            if family.logged
+            else np.linspace(first / 2, 1.3 * data.oldest, 80)
+        )
+        curve = pd.DataFrame({"estimate": life.cdf(times)}, pd.Index(times, name="time"))
+        if level is not None:
+            curve["upper"], curve["lower"] = 1 - np.array(life.reliability_interval(times, level))
+        return cls(
+            curve, name or type(model).__name__, family=family, points=points, oldest=data.oldest
+        ).plot(ax, **style)
+
+    def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
+        family, points, curve = (
+            self._details["family"],
+            self._details["points"],
+            self.data.clip(1e-12, 1 - 1e-12),
+        )
+        shown = np.r_[points.fraction, np.interp(self._details["oldest"], curve.index, curve.estimate)]
+        low, high = np.nanmin(shown) / 3, np.clip(1 - (1 - np.nanmax(shown)) / 3, 0.5, 0.9995)
+        left, right = curve.index[[0, -1]]
+        if ax.lines:
+            (low, high), (left, right) = (
+                _widest(*pair) for pair in (((low, high), ax.get_ylim()), ((left, right), ax.get_xlim()))
+            )
+        ax.set_yscale("function", functions=_paper_scale(family))
+        ax.set_xscale("log" if family.logged else "linear")
+        ax.set(xlabel="Age", ylabel=f"Failed (%), {family.name} paper", xlim=(left, right), ylim=(low, high))
+        (line,) = ax.plot(curve.index, curve.estimate, **style)
+        every = slice(None, None, 1 + len(points.time) // 2000)
+        ax.plot(points.time[every], points.fraction[every], "o", color=line.get_color(), markersize=4)
+        if "lower" in curve:
+            ax.fill_between(
+                curve.index, curve.lower, curve.upper, color=line.get_color(), alpha=0.18, linewidth=0
+            )
+        ticks = _PERCENTS[(100 * low <= _PERCENTS) & (100 * high >= _PERCENTS)]
+        ticks = ticks[~np.isin(ticks, (0.5, 2, 20, 30, 70))] if len(ticks) > 13 else ticks
+        ax.set_yticks(ticks / 100, [f"{tick:g}" for tick in ticks])
+        if family.logged:
+            ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if right < 300 * left else (1,)))
+            ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+            ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+        shade_beyond(ax, self._details["oldest"])
+
+
+def _widest(first: tuple[float, float], second: tuple[float, float]) -> tuple[float, float]:
+    return min(first[0], second[0]), max(first[1], second[1])
+
+
+def _paper_scale(family: Family) -> tuple[Any, Any]:
+    @quiet
+    def forward(fraction: Array) -> Array:
+        return family.standard.z_at(np.log(-np.log1p(-np.clip(fraction, 1e-15, 1 - 1e-15))))
+
+    @quiet
+    def inverse(z: Array) -> Array:
+        return -np.expm1(family.standard.log_sf(z))
+
+    return forward, inverse
