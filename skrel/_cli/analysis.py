@@ -171,6 +171,10 @@ def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
             group.warnings.append(
                 f"{', '.join(beyond)}: beyond the oldest age observed ({data.oldest:.4g}), so set by the model's form more than by the data."
             )
+    if (start := data.entries.min()) and (unseen := b_lives.index[b_lives.estimate < start].tolist()):
+        group.warnings.append(
+            f"{', '.join(unseen)}: before the youngest age observed ({start:.4g}), so set by the model's form more than by the data."
+        )
     if data.n_failures < _FEW_FAILURES:
         group.warnings.append(f"Only {data.n_failures:g} failed. Go by the bounds, not by the estimates.")
     group.model, group.b_lives = model, b_lives

@@ -10,9 +10,11 @@ from importlib import resources
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import KaplanMeierFit, __version__
+from .._data.target import parse_target
 from ..exceptions import NotEstimableError
 from ..fleet import rank_units
 from ..plotting import ForecastDisplay, ProbabilityPlotDisplay, ReliabilityDisplay
@@ -86,8 +88,10 @@ def _finding(analysis: Analysis) -> _Html:
     if refused := [group for group in analysis.groups if group.refusal]:
         running = sum(group.tally["running"] for group in refused)
         sentences.append(
-            f"{len(refused)} group(s), with {running:,} more units in service, have too few failures for an estimate."
+            f"Left out, with too few failures: {', '.join(group.title for group in refused)} ({running:,} units in service)."
         )
+    if cautioned := [group.title for group in analysis.groups if group.warnings]:
+        sentences.append(f"Before acting, read the cautions below for: {', '.join(cautioned)}.")
     rows = []
     for group in analysis.groups:
         b10 = "too few failures" if group.refusal else _with_bounds(group.b_lives.loc["B10"])
@@ -108,11 +112,11 @@ def _finding(analysis: Analysis) -> _Html:
         f"B10 life ({unit or 'time units'})",
         f"Failures within {duration(horizon, unit)}",
     ]
-    legend = f"B10 life is the age by which a tenth fail. Brackets hold {100 * analysis.level:g}% bounds. The cautions for each group stand with its plots."
+    legend = f"B10 life is the age by which a tenth fail. Brackets hold {100 * analysis.level:g}% bounds."
     return _tag(
         "section",
         _tag("h2", "Finding"),
-        *(_tag("p", line, css="finding") for line in sentences),
+        *(_tag("p", line, css=None if place else "finding") for place, line in enumerate(sentences)),
         _table(header, rows),
         _tag("p", legend),
     )
@@ -152,9 +156,7 @@ def _figure(analysis: Analysis, group: Group) -> _Html:
     ReliabilityDisplay.from_estimator(group.model, level=level, name=analysis.model, ax=axes[0])
     if len(group.parameters):
         with suppress(NotEstimableError):
-            ReliabilityDisplay.from_estimator(
-                KaplanMeierFit().fit(group.target), level=None, name="Kaplan-Meier", ax=axes[0], color="0.15"
-            )
+            _draw_observed(group, axes[0])
     ProbabilityPlotDisplay.from_estimator(
         group.model, group.target, level=level, name=analysis.model, ax=axes[1]
     )
@@ -173,6 +175,17 @@ def _figure(analysis: Analysis, group: Group) -> _Html:
     return _Html(
         f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">\n'
     )
+
+
+def _draw_observed(group: Group, ax: Axes) -> None:
+    """Kaplan-Meier, starting from the model's value at the earliest entry, before which the data say nothing."""
+    steps, data = KaplanMeierFit().fit(group.target), parse_target(group.target)
+    ages, start = np.r_[data.entries.min(), steps.times_, data.oldest], data.entries.min()
+    reliability = steps.predict_life().reliability(ages) * (
+        group.model.predict_life().reliability(start) if start else 1
+    )
+    ax.step(ages, reliability, where="post", color="0.15", label="Kaplan-Meier")
+    ax.legend(fontsize="small")
 
 
 def _comparison(analysis: Analysis, fitted: list[Group]) -> _Html:

@@ -31,7 +31,8 @@ def duration(value: float, unit: str | None, digits: int = 4) -> str:
 
 
 def span(row: pd.Series, digits: int = 4) -> str:
-    return f"{number(row['lower'], digits)} to {number(row['upper'], digits)}"
+    negligible = 0 < row["lower"] < 1e-4 * row.get("estimate", 0) < np.inf
+    return f"{'about 0' if negligible else number(row['lower'], digits)} to {number(row['upper'], digits)}"
 
 
 def tally(group: Group) -> str:

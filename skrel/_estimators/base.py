@@ -39,8 +39,7 @@ def split_arguments(X: Any, y: Any, owner: str) -> tuple[Any, Any]:
                 "alone or after the covariates X."
             )
         return None, X
-    carries_nothing = (isinstance(X, np.ndarray) and is_target(X)) or getattr(X, "shape", ())[1:] == (0,)
-    return None if carries_nothing else X, y
+    return None if isinstance(X, np.ndarray) and is_target(X) else X, y
 
 
 def _dimensions(X: Any) -> int:
@@ -134,7 +133,7 @@ class LifeEstimator(BaseEstimator, ABC):
         if X is None:
             return self._life_without_rows()
         # The one-argument form of cross-validation hands the held-out target over as X.
-        if not hasattr(self, "n_features_in_") and (is_target(X) or getattr(X, "shape", ())[1:] == (0,)):
+        if not hasattr(self, "n_features_in_") and is_target(X):
             return LifeDistribution(self._life_without_rows()._model, np.zeros(len(X), int))
         return self._life(self._validate(X, reset=False))
 

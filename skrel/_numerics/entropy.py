@@ -90,7 +90,7 @@ def _multipliers(z: Array, log_weight: Array, wanted: Array, start: Array) -> Ar
         mean = share @ excess
         return -total[None], -mean[None], -((excess - mean).T * share @ (excess - mean))[None]
 
-    best = maximise(dual, start[None], tolerance=1e-11, rounds=2000)
+    best = maximise(dual, start[None], tolerance=1e-11, rounds=250)
     met = best.converged[0] and np.abs(dual(best.point, best.point)[1]).max() < 1e-8
     return best.point[0] if met else None
 
@@ -119,6 +119,9 @@ def continuous_solution(
     centre, nearest = moments[0], min(moments[0] - low, high - moments[0])
     scale = _scale(moments, nearest if nearest < np.inf else 1.0)
     wanted, multipliers = _standardised(moments, centre, scale), np.zeros(len(moments))
+    hankel = np.r_[1, wanted][np.add.outer(*[np.arange(len(moments) // 2 + 1)] * 2)]
+    if np.linalg.eigvalsh(hankel)[0] <= 0:  # no distribution at all has these moments
+        return None
     for reach in 6 * 2.0 ** np.arange(12):
         start, stop = max(low, centre - reach * scale), min(high, centre + reach * scale)
         x, log_weight = (part.ravel() for part in gauss_panels(graded_edges(start, stop, centre, scale)))
@@ -127,6 +130,8 @@ def continuous_solution(
         starts = (multipliers, np.array([0, -0.5, 0, 0])[: len(moments)])
         solutions = (_multipliers(z, log_weight, wanted, guess) for guess in starts)
         if (found := next((solution for solution in solutions if solution is not None), None)) is None:
+            if (start, stop) == (low, high):
+                return None
             continue
         multipliers = np.where(np.abs(found) < 1e-9, 0, found)
         density = Tilted(centre, scale, multipliers, base)

@@ -138,7 +138,7 @@ def _fit_steps(model: Any, data: Observations, times: Array) -> tuple[Any, float
     else:  # its intervals include their lower ends, and ours do not
         lower = np.where(data.exact, data.lower, data.lower + 1e-9 * data.oldest)
         fitter = lifelines.KaplanMeierFitter().fit_interval_censoring(lower, data.upper, tol=1e-9, **options)
-        curve = fitter.survival_function_.max(axis=1)
+        curve = fitter.survival_function_.min(axis=1)
     values = np.r_[1, curve][np.searchsorted(curve.index, times, side="right")]
     return values[: len(model.times_)], np.nan, values
 

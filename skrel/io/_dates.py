@@ -127,6 +127,7 @@ def read_dates(columns: Sequence[Column], order: str | None) -> tuple[list[Dates
     for place, (days, filled) in tables.items():
         remedy = "Write dates in one way throughout, such as 2001-04-30, and leave the cell blank if there is none."
         columns[place].refuse(filled & np.isnan(days[:, best]), "is not a date", remedy)
+    for place, (days, filled) in tables.items():
         differs = (days != days[:, [best]]) & filled[:, None]
         remedy = "Nothing in the file says which comes first, day or month. Set date_order= to 'dmy', 'mdy' or 'ymd'."
         columns[place].refuse(differs[:, rivals].any(1), "has ambiguous dates", remedy)

@@ -32,6 +32,7 @@ class Reading(NamedTuple):
 
     choices: dict[str, str]
     rows: Callable[[], Rows]
+    doubt: str = ""
 
 
 def readings(path: Path, encoding: str | None, delimiter: str | None, sheet: str | None) -> list[Reading]:
@@ -46,9 +47,9 @@ def readings(path: Path, encoding: str | None, delimiter: str | None, sheet: str
         raise ValueError(
             "The file is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
         )
-    encoding = encoding or _detect_encoding(content)
+    encoding, doubt = (encoding, "") if encoding else _detect_encoding(content)
     try:
-        text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
+        text = content.decode(encoding, "replace" if doubt else "strict").lstrip("\ufeff").rstrip("\x1a\0")
     except LookupError:
         raise ValueError(
             f"The encoding {encoding!r} is unknown. Set encoding= to one such as utf-8 or cp1252."
@@ -68,7 +69,7 @@ def readings(path: Path, encoding: str | None, delimiter: str | None, sheet: str
         raise ValueError(f"Set delimiter= to one character or to 'tab', not {delimiter!r}.")
     content = text.encode(errors="replace")  # far smaller than a text buffer
     return [
-        Reading({"encoding": encoding, "delimiter": mark}, partial(_text_rows, content, mark))
+        Reading({"encoding": encoding, "delimiter": mark}, partial(_text_rows, content, mark), doubt)
         for mark in delimiters
     ]
 
@@ -80,19 +81,28 @@ def _refuse_size(size: int, limit: int, what: str) -> None:
         )
 
 
-def _detect_encoding(content: bytes) -> str:
+def _detect_encoding(content: bytes) -> tuple[str, str]:
+    """The encoding, and a note if it is a guess."""
     for mark, name in _MARKS:
         if content.startswith(mark):
-            return name
+            return name, ""
     even, odd = content[:400:2].count(0), content[1:400:2].count(0)
     if max(even, odd) > len(content[:400]) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
+        return "utf-16-le" if odd > even else "utf-16-be", ""
     try:
         content.decode()
     except UnicodeDecodeError as error:
-        start = content.rfind(b"\n", 0, error.start) + 1
-        return _guess_code_page(content[start : start + 100_000].rsplit(b"\n", 1)[0])
-    return "utf-8"
+        start, line = content.rfind(b"\n", 0, error.start) + 1, content.count(b"\n", 0, error.start) + 1
+        text = content.decode(errors="replace")
+        damaged = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged:
+            return "utf-8", f"{damaged} damaged character(s) were replaced, the first at line {line}."
+        guess = _guess_code_page(content[start : start + 100_000].rsplit(b"\n", 1)[0])
+        return (
+            guess,
+            f"The file is not UTF-8, and was read as {guess}. If its labels look wrong, give the encoding.",
+        )
+    return "utf-8", ""
 
 
 def _guess_code_page(sample: bytes) -> str:

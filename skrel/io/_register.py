@@ -1,6 +1,7 @@
 """The register reader."""
 
 import os
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -170,7 +171,7 @@ def read_register(
     frame = pd.DataFrame(
         {name: _covariate(table, name) for name in covariates}, index=pd.RangeIndex(len(target))
     )
-    groups = _groups(table, columns["by"]) if "by" in columns else None
+    groups = _labels(table, columns["by"]) if "by" in columns else None
     return Register(
         target, frame, _ids(table, columns.get("id")), in_service, groups, unit, table.choices, table.notes
     )
@@ -183,7 +184,7 @@ def _covariate(table: Table, name: str) -> Array:
             return read_numbers([column], decimal, table.choices.get("delimiter"))[0][0]
         except ValueError:
             continue
-    return column.spread([None if is_blank(value) else as_text(value) for value in column.values], object)
+    return np.where(column.spread(list(map(is_blank, column.values))), np.array(None), _labels(table, name))
 
 
 def _ids(table: Table, name: str | None) -> Array:
@@ -198,8 +199,16 @@ def _ids(table: Table, name: str | None) -> Array:
     return ids
 
 
-def _groups(table: Table, name: str) -> Array:
-    labels = table.column(name).text
-    if len(distinct := set(labels)) > len({label.casefold() for label in distinct}):
-        table.notes.append(f"Some labels in {name!r} differ only in letter case, and are separate groups.")
-    return labels
+def _labels(table: Table, name: str) -> Array:
+    """Text in which spellings that differ only in case, width or a final full stop are the commonest one."""
+    column, commonest = table.column(name), dict[str, str]()
+    spellings = [as_text(value) for value in column.values]
+    keys = [unicodedata.normalize("NFKC", spelling).casefold().rstrip(".") for spelling in spellings]
+    for place in np.argsort(-np.bincount(column.codes), kind="stable").tolist():
+        commonest.setdefault(keys[place], spellings[place])
+    if changed := [
+        (spelling, commonest[key]) for spelling, key in zip(spellings, keys) if spelling != commonest[key]
+    ]:
+        note = f"In {name!r}, {len(changed)} variant spelling(s) were merged, such as {changed[0][0]!r} into {changed[0][1]!r}."
+        table.notes += [note] * (note not in table.notes)
+    return column.spread([commonest[key] for key in keys], object)

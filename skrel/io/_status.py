@@ -1,6 +1,7 @@
 """Read whether each unit failed, is running, or was retired."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,11 @@ _OPPOSITE = re.compile(r"cens|susp|run|service|active|alive|surviv|working|opera
 
 
 def _key(value: Any) -> str:
-    text = re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", as_text(tidy(value)).casefold())
+    text = re.sub(
+        r"(?<=[a-z])[-_](?=[a-z])",
+        " ",
+        unicodedata.normalize("NFKC", as_text(tidy(value))).casefold().rstrip("."),
+    )
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
@@ -60,10 +65,14 @@ def read_status(column: Column, failed: Any, retired: Any) -> tuple[Array, dict[
         known |= _FLAGS | ({"f": NOT_FAILED} if "t" in keys else {})
     known |= dict.fromkeys(retired, RETIRED) | dict.fromkeys(failed, FAILED)
     blank = [is_blank(key) and key not in known for key in keys]
-    if not failed:
+    # Blanks can mean "running" only in a column that marks nothing but the units which left.
+    if not failed or any(known.get(key) not in (FAILED, RETIRED) and not is_blank(key) for key in keys):
         column.refuse(
-            blank, "is blank", "Fill it in; or set failed=, after which other values mean no failure."
+            blank,
+            "is blank",
+            "Fill it in, or remove a line that is not a unit. If only failures are marked, set failed=.",
         )
+    if not failed:
         remedy = f"Its values are {shown}. Set failed= to those that mean failure, and retired= to any that mean removal."
         column.refuse([key not in known for key in keys], "has an unknown status", remedy)
     states = np.array([known.get(key, NOT_FAILED) for key in keys])

@@ -95,7 +95,7 @@ def _best_header(reading: Reading, is_wanted: Callable[[str], bool]) -> tuple[in
 
 
 def _read_from(reading: Reading, header_line: int) -> Table:
-    rows, notes, above = reading.rows(), [], 0
+    rows, notes, above = reading.rows(), [reading.doubt] if reading.doubt else [], 0
     for line, header in rows:
         if line == header_line:
             break

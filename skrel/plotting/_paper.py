@@ -40,7 +40,7 @@ class ProbabilityPlotDisplay(Display):
         """Plot observations and a fitted model on probability paper.
 
         Points stand at median ranks adjusted for censoring; with late entry or intervals, at the Kaplan-Meier or
-        Turnbull estimate.
+        Turnbull estimate. If every unit entered late, they start from the model's value at the earliest entry.
 
         Parameters
         ----------
@@ -72,6 +72,10 @@ class ProbabilityPlotDisplay(Display):
         points = plotting_positions(
             data, "median" if data.upper is None and data.entry is None else "kaplan-meier"
         )
+        if (
+            start := data.entries.min()
+        ):  # the data are silent on failures before the first entry; the model is not
+            points = points._replace(fraction=1 - life.reliability(start) * (1 - points.fraction))
         first = points.time.min(initial=data.oldest)
         times = (
             np.geomspace(first / 2, 2 * data.oldest, 80)
@@ -91,8 +95,8 @@ class ProbabilityPlotDisplay(Display):
             self._details["points"],
             self.data.clip(1e-12, 1 - 1e-12),
         )
-        shown = np.r_[points.fraction, np.interp(self._details["oldest"], curve.index, curve.estimate)]
-        low, high = np.nanmin(shown) / 3, np.clip(1 - (1 - np.nanmax(shown)) / 3, 0.5, 0.9995)
+        shown = points.fraction if len(points.fraction) else np.array([0.003])
+        low, high = max(shown.min() / 3, 1e-9), np.clip(1 - (1 - shown.max()) / 3, 0.5, 0.9995)
         left, right = curve.index[[0, -1]]
         if ax.lines:
             (low, high), (left, right) = (

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.checks import Array, as_option, refuse_rows
+from .._data.checks import Array, as_option, refuse_rows, warn
 
 
 class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
@@ -38,7 +38,8 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, 
 class InversePower(_StressTransformer):
     """The log of stress. Its coefficient in the model that follows is minus the power-law exponent.
 
-    Output columns are named ``log_<name>``.
+    Output columns are named ``log_<name>``. A stress of 0 gives minus infinity and a warning, and the model
+    then refuses it.
 
     Examples
     --------
@@ -54,9 +55,14 @@ class InversePower(_StressTransformer):
     _prefix = "log_"
 
     def _apply(self, X: Array) -> Array:
-        problem = "Negative values in data: stress is below 0" if (X < 0).any() else "Stress is 0"
-        refuse_rows((X <= 0).any(1), problem, "The inverse power law needs stress above 0.", X.min(1))
-        return np.log(X)
+        remedy = "The inverse power law needs stress above 0."
+        refuse_rows((X < 0).any(1), "Negative values in data: stress is below 0", remedy, X.min(1))
+        if not X.all():
+            warn(
+                f"Stress is 0 in row {X.all(1).argmin()}. Its log is minus infinity, which no model takes. {remedy}"
+            )
+        with np.errstate(divide="ignore"):
+            return np.log(X)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

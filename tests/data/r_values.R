@@ -1,0 +1,35 @@
+# Writes r_values.json and simulated_mixed.csv, so that the tests need no R. Run it from this folder.
+library(survival)
+set.seed(1)
+n <- 80
+d <- data.frame(x1 = round(rnorm(n), 2), x2 = rbinom(n, 1, 0.4), count = sample(1:3, n, TRUE))
+life <- round(rweibull(n, 2.5, 40 * exp(0.3 * d$x1 - 0.4 * d$x2)), 1)
+stop <- round(runif(n, 15, 70))
+kind <- sample(c("exact", "interval", "left"), n, TRUE, c(0.5, 0.35, 0.15))
+d$time <- pmin(life, stop)
+d$event <- as.integer(life <= stop)
+d$entry <- floor(d$time * runif(n, 0, 0.9) * rbinom(n, 1, 0.6))
+d$lower <- ifelse(!d$event | kind == "exact", d$time, ifelse(kind == "left" | life < 10, NA, 10 * floor(life / 10)))
+d$upper <- ifelse(!d$event, NA, ifelse(kind == "exact", life, 10 * floor(life / 10) + 10))
+write.csv(d, "simulated_mixed.csv", row.names = FALSE, na = "")
+
+array <- function(x) paste0("[", paste(ifelse(is.finite(x), sprintf("%.12g", x), "null"), collapse = ", "), "]")
+object <- function(x) paste0("{", paste0('"', names(x), '": ', x, collapse = ",\n"), "}")
+strict <- survreg.control(rel.tolerance = 1e-13, maxiter = 200)
+out <- list()
+for (family in c("weibull", "lognormal", "loglogistic", "gaussian")) {
+  fit <- survreg(Surv(lower, upper, type = "interval2") ~ x1 + x2, d, weights = count, dist = family, control = strict)
+  b10 <- predict(fit, data.frame(x1 = 0.5, x2 = 1), type = "uquantile", p = 0.1, se.fit = TRUE)
+  fixed <- survreg(Surv(time, event) ~ x1, d, dist = family, scale = if (family == "gaussian") 15 else 0.5, control = strict)
+  out[[family]] <- object(lapply(list(
+    coefficients = coef(fit), sigma = fit$scale, log_likelihood = fit$loglik[2], std_err = sqrt(diag(vcov(fit))),
+    b10 = c(b10$fit, b10$se.fit), fixed = c(coef(fixed), fixed$loglik[2])
+  ), array))
+}
+km <- summary(survfit(Surv(entry, time, event) ~ 1, d, weights = count, conf.type = "log-log", robust = FALSE))
+out$kaplan_meier <- object(lapply(km[c("time", "surv", "std.err", "n.risk", "lower", "upper")], array))
+na <- survfit(Surv(entry, time, event) ~ 1, d, weights = count, ctype = 1, robust = FALSE)
+out$nelson_aalen <- object(lapply(list(cumhaz = na$cumhaz[na$n.event > 0], std_err = na$std.chaz[na$n.event > 0]), array))
+plain <- survfit(Surv(time, event) ~ 1, d, conf.type = "log-log")
+out$quantiles <- object(lapply(quantile(plain, c(0.1, 0.25, 0.5)), array))
+writeLines(object(out), "r_values.json")

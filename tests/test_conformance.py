@@ -1,0 +1,165 @@
+"""What must hold for every estimator. A new one joins by adding a line to CASES."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import simulated_lives
+from sklearn.base import BaseEstimator, clone
+from sklearn.exceptions import NotFittedError
+
+import skrel
+from skrel import make_target
+from skrel.priors import MomentPrior, OddsPrior
+from skrel.stress import Steps
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skrel.exceptions.ExtrapolationWarning", "ignore::skrel.exceptions.PriorConflictWarning"
+)
+
+
+def covariates(size, unit):
+    return np.c_[np.cos(np.arange(size))]
+
+
+def profiles(size, unit):
+    return np.array([Steps([1 + row % 2, 3], [45 * unit]) for row in range(size)])
+
+
+#: The estimator for a given time unit, and its X.
+CASES = {
+    "weibull": (lambda unit: skrel.CensoredWeibullMLE(), None),
+    "weibull with X": (lambda unit: skrel.CensoredWeibullMLE(), covariates),
+    "loglogistic": (lambda unit: skrel.CensoredLogLogisticMLE(shape=3), None),
+    "lognormal": (lambda unit: skrel.CensoredLogNormalMLE(), None),
+    "normal with ridge": (lambda unit: skrel.CensoredNormalMLE(alpha=5), covariates),
+    "kaplan-meier": (lambda unit: skrel.KaplanMeierFit(), covariates),
+    "nelson-aalen": (lambda unit: skrel.NelsonAalenFit(), None),
+    "failure ratio": (lambda unit: skrel.FailureRatioFit(), None),
+    "least squares": (lambda unit: skrel.LeastSquaresFit(), None),
+    "odds from lives": (
+        lambda unit: skrel.LogLogisticBayes(OddsPrior(0.3, 1), 25 * unit, observed="life"),
+        None,
+    ),
+    "odds from surges": (lambda unit: skrel.LogLogisticBayes(None, 25 * unit, 2.5, 250 * unit**1.5), None),
+    "maxent": (lambda unit: skrel.MaxEntWeibullBayes(MomentPrior(2, 1, 60 * unit, 20 * unit)), None),
+    "maxent weak": (lambda unit: skrel.MaxEntWeibullBayes(), None),
+    "cumulative exposure": (lambda unit: skrel.StepUpCumulativeExposure(exponent=0.5), profiles),
+    "independence": (lambda unit: skrel.StepUpIndependence(exponent=0.5), profiles),
+}
+every_case = pytest.mark.parametrize("name", CASES)
+seeds = st.integers(0, 10_000)
+ALL = np.arange(40)
+
+
+def arguments(name, seed, unit=1.0, rows=ALL, count=None):
+    time, event = simulated_lives(seed)
+    make_X = CASES[name][1]
+    return make_X and make_X(40, unit)[rows], make_target(unit * time[rows], event[rows], count=count)
+
+
+def fit(name, seed, unit=1.0, rows=ALL, count=None, **options):
+    return CASES[name][0](unit).fit(*arguments(name, seed, unit, rows, count), **options)
+
+
+def life_of(model, name, unit=1.0):
+    return model.predict_life(CASES[name][1] and CASES[name][1](2, unit))
+
+
+def answers(model, name, unit=1.0):
+    life = life_of(model, name, unit)
+    values = [
+        life.quantile(0.3) / unit,
+        life.reliability(30 * unit),
+        life.given(20 * unit).reliability(9 * unit),
+    ]
+    return np.ravel(
+        values
+        if name == "least squares"
+        else values + [bound / unit for bound in life.quantile_interval(0.3)]
+    )
+
+
+def test_every_public_estimator_is_a_case():
+    public = {
+        item for item in vars(skrel).values() if isinstance(item, type) and issubclass(item, BaseEstimator)
+    }
+    assert public == {type(make(1)) for make, _ in CASES.values()}
+
+
+@every_case
+@given(seed=seeds, unit=st.sampled_from([1e-10, 1 / 365.25, 8766.0, 1e10]))
+def test_changing_units_rescales_the_answer(name, seed, unit):
+    assert_allclose(answers(fit(name, seed, unit), name, unit), answers(fit(name, seed), name), rtol=2e-5)
+
+
+@every_case
+@settings(max_examples=4)
+@given(seed=seeds, order=st.permutations(range(40)))
+def test_row_order_changes_nothing(name, seed, order):
+    assert_allclose(answers(fit(name, seed, rows=order), name), answers(fit(name, seed), name), rtol=2e-5)
+
+
+@every_case
+@settings(max_examples=4)
+@given(seed=seeds)
+def test_counts_and_weights_equal_repeated_rows(name, seed):
+    count = np.random.default_rng(seed).integers(0, 4, 40)
+    repeated = fit(name, seed, rows=np.repeat(ALL, count))
+    for model in (fit(name, seed, count=count), fit(name, seed, sample_weight=count)):
+        assert_allclose(answers(model, name), answers(repeated, name), rtol=2e-5)
+    assert_allclose(
+        repeated.score(*arguments(name, seed), sample_weight=count),
+        repeated.score(*arguments(name, seed, rows=np.repeat(ALL, count))),
+    )
+
+
+@every_case
+@settings(max_examples=3)
+@given(seed=seeds)
+def test_bounds_contain_the_estimate_and_stay_in_range(name, seed):
+    model, t, p = fit(name, seed), [0, 1, 20, 35], [0, 0.05, 0.4]
+    for life in (life_of(model, name), life_of(model, name).given(15)):
+        (low, high), estimate = life.reliability_interval(t), life.reliability(t)
+        assert np.all((low >= 0) & (low <= estimate + 1e-12) & (estimate <= high + 1e-12) & (high <= 1))
+        for (low, high), estimate in (
+            (life.quantile_interval(p), life.quantile(p)),
+            (life.mean_interval(), life.mean()),
+        ):
+            assert np.all((low >= 0) & (low <= high) & ~(low > estimate) & ~(estimate > high))
+    table = model.summary()
+    assert list(table) == ["estimate", "std_err", "lower", "upper"]
+    assert (table.lower <= table.estimate * (1 + 1e-12 * np.sign(table.estimate))).all() and (
+        table.estimate <= table.upper + 1e-12
+    ).all()
+
+
+@every_case
+def test_clone_pickle_and_the_prediction_methods_agree(name):
+    X, y = arguments(name, 0)
+    y.flags.writeable = False
+    model = fit(name, 0)
+    expected = answers(model, name)
+    assert_array_equal(answers(pickle.loads(pickle.dumps(model)), name), expected)
+    assert_array_equal(answers(clone(model).fit(X, y), name), expected)
+    life = model.predict_life(X)
+    assert_array_equal(model.predict(X), life.median())
+    assert_allclose(
+        [curve(30) for curve in model.predict_survival_function(X)], np.ravel(life.reliability(30))
+    )
+    assert np.all(life.cdf(life.median().max() * (1 + 1e-9)) >= 0.5 - 1e-9)
+
+
+@every_case
+def test_a_failed_fit_leaves_the_estimator_as_it_was(name):
+    (X, y), fresh, fitted = arguments(name, 0), CASES[name][0](1), fit(name, 1)
+    expected = answers(fitted, name)
+    for model in (fresh, fitted):
+        with pytest.raises(ValueError, match="sample_weight"):
+            model.fit(X, y, sample_weight=-np.ones(40))
+    assert_array_equal(answers(fitted, name), expected)
+    with pytest.raises(NotFittedError):
+        fresh.predict(X)

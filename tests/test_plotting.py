@@ -1,0 +1,101 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from reference import ESTIMATORS, mixed_target
+from scipy import integrate, stats
+
+import skrel
+from skrel import CensoredWeibullMLE, make_target, plotting
+from skrel.datasets import load_cable_surges, load_step_up, load_switchgear
+from skrel.priors import MomentPrior, OddsPrior
+
+
+@pytest.fixture(autouse=True)
+def render_and_close():
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).savefig(io.BytesIO())
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("display", "curve"),
+    [
+        (plotting.ReliabilityDisplay, lambda law, t: law.sf(t)),
+        (plotting.CumulativeHazardDisplay, lambda law, t: -law.logsf(t)),
+        (plotting.HazardDisplay, lambda law, t: law.pdf(t) / law.sf(t)),
+    ],
+)
+def test_curves_and_bands(fans, display, curve):
+    shown = display.from_estimator(CensoredWeibullMLE().fit(fans))
+    t, drawn = shown.ax_.lines[0].get_data()
+    assert_allclose(drawn, curve(stats.weibull_min(1.05844585, scale=26296.84517), t), rtol=1e-6)
+    assert ((shown.data.lower < drawn) & (drawn < shown.data.upper)).all()
+    display.from_estimator(skrel.MaxEntWeibullBayes().fit(fans), times=[0, 100, 2e4], ax=shown.ax_)
+    assert [patch.get_x() for patch in shown.ax_.patches] == [11500]
+
+
+def test_labels_stay_text(fans):
+    ax = plotting.ReliabilityDisplay.from_estimator(skrel.KaplanMeierFit().fit(fans), name=r"_a $\bad$").ax_
+    assert ax.get_legend().get_texts()[0].get_text() == r" _a \$\bad\$"
+
+
+@pytest.mark.parametrize("family", ESTIMATORS)
+@pytest.mark.parametrize("y", [make_target([10, 20, 30, 40, 50], [1, 0, 1, 1, 0]), mixed_target(entry=True)])
+def test_each_family_is_straight_on_its_paper(family, y):
+    ax = plotting.ProbabilityPlotDisplay.from_estimator(ESTIMATORS[family]().fit(y), y).ax_
+    across, up = ax.transData.transform(ax.lines[0].get_xydata()[10:60]).T
+    assert_allclose(np.corrcoef(across, up)[0, 1], 1)
+    if "event" in y.dtype.names:
+        assert_allclose(ax.lines[1].get_ydata(), (np.array([1, 2.25, 3.5]) - 0.3) / 5.4)
+
+
+@pytest.mark.parametrize("parameter", ["reliability", "odds", "shape", "scale"])
+def test_prior_and_posterior_are_densities(parameter):
+    model, y = (
+        (skrel.LogLogisticBayes(OddsPrior(1, 0.2)), load_cable_surges())
+        if parameter in ("reliability", "odds")
+        else (skrel.MaxEntWeibullBayes(MomentPrior(1.7, 0.2, 3700, 400)), load_switchgear())
+    )
+    data = plotting.PriorPosteriorDisplay.from_estimator(model.fit(y.target), parameter=parameter).data
+    assert_allclose(integrate.trapezoid(data, data.index, axis=0), [1, 1], atol=3e-3)
+
+
+def test_sensitivity_shades_the_acceptable_range():
+    model, y = (
+        skrel.MaxEntWeibullBayes(MomentPrior(1.44, 0.025**0.5, 2962, 198_000**0.5)),
+        load_switchgear("censored").target,
+    )
+    (patch,) = plotting.PriorSensitivityDisplay.from_estimator(
+        model, y, "shape_mean", [0.9, 1.4, 2], shape=(1, 1.7)
+    ).ax_.patches
+    assert_allclose([patch.get_x(), patch.get_x() + patch.get_width()], [1.0955, 1.6153], atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::skrel.exceptions.IdentifiabilityWarning")
+def test_step_up_plots():
+    X, y = load_step_up(return_X_y=True)
+    both, one = (
+        skrel.StepUpCumulativeExposure().fit(X, y),
+        skrel.StepUpCumulativeExposure().fit(X[X[:, 2] == 1], y[X[:, 2] == 1]),
+    )
+    data = plotting.StepUpDisplay.from_estimator(both, X, y).data.dropna()
+    final = load_step_up().frame.query("hold_min == 1").final_kv
+    quick = data[data.profile.str.endswith("hold 1")]
+    assert_allclose(quick.observed, [np.mean(final <= level) for level in quick["at"]], atol=1e-6)
+    assert plotting.ProfileLikelihoodDisplay.from_estimator(one).data.log_likelihood.min() > -0.2
+    assert_allclose(
+        plotting.ProfileLikelihoodDisplay.from_estimator(both).data.log_likelihood.idxmax(),
+        12.160639,
+        rtol=1e-5,
+    )
+
+
+def test_forecast(fans):
+    data = plotting.ForecastDisplay.from_estimator(
+        CensoredWeibullMLE(1).fit(fans), [100], [1000], count=[50], random_state=0
+    ).data
+    assert_allclose(data.expected, [0, -50 * np.expm1(-1000 * 12 / fans["time"].sum())])

@@ -1,0 +1,195 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import sklearn
+from numpy.testing import assert_allclose
+from reference import ESTIMATORS, MIXED
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.inspection import permutation_importance
+from sklearn.model_selection import (
+    GridSearchCV,
+    KFold,
+    RandomizedSearchCV,
+    cross_val_predict,
+    cross_validate,
+    learning_curve,
+)
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import skrel
+from skrel import CensoredWeibullMLE, make_target
+from skrel.datasets import load_cable_surges, load_step_up, load_switchgear
+from skrel.metrics import brier_scorer, concordance_scorer, log_likelihood_scorer
+from skrel.model_selection import FailureStratifiedKFold
+from skrel.priors import BootstrapPrior, MomentPrior, OddsPrior
+from skrel.stress import Arrhenius, InversePower, Staircase
+
+Y = make_target(MIXED.time, MIXED.event)
+COLUMNS = {"kv": np.exp(MIXED.x1).tolist(), "site": np.where(MIXED.x2, "coast", "inland").tolist()}
+PLAIN = np.c_[MIXED.x1, MIXED.x2]
+SCORERS = {"likelihood": log_likelihood_scorer, "brier": brier_scorer, "concordance": concordance_scorer}
+
+
+def expected_failures(estimator):
+    if type(estimator) not in ESTIMATORS.values():
+        return {}
+    return {
+        "check_sample_weight_equivalence_on_dense_data": "It fits 30 covariates to 15 rows, so they are collinear.",
+        "check_sample_weights_shape": "Its covariates reproduce every failure age, so the spread is 0.",
+        "check_sample_weights_not_overwritten": "It fits the same data as check_sample_weights_shape.",
+    }
+
+
+@pytest.mark.filterwarnings(
+    "ignore::skrel.exceptions.PriorConflictWarning",
+    "ignore::sklearn.exceptions.SkipTestWarning",
+    "ignore:Stress is 0",
+)
+@parametrize_with_checks(
+    [
+        getattr(skrel, name)()
+        for name in skrel.__all__
+        if hasattr(getattr(skrel, name), "fit") and "StepUp" not in name
+    ]
+    + [InversePower(), Arrhenius()],
+    expected_failed_checks=expected_failures,
+)
+def test_scikit_learns_own_checks(estimator, check):
+    check(estimator)
+
+
+def frame_pipeline():
+    columns = make_column_transformer(
+        (InversePower(), ["kv"]), (OneHotEncoder(drop=["inland"], sparse_output=False), ["site"])
+    )
+    return make_pipeline(columns.set_output(transform="pandas"), CensoredWeibullMLE())
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_search_over_a_pipeline_of_frames_equals_plain_arrays(library):
+    X, y = library.DataFrame(COLUMNS), library.DataFrame({"time": Y["time"], "event": Y["event"]})
+    options = {
+        "cv": FailureStratifiedKFold(3),
+        "scoring": SCORERS,
+        "refit": "likelihood",
+        "error_score": "raise",
+    }
+    search = GridSearchCV(frame_pipeline(), {"censoredweibullmle__alpha": [0, 1e4]}, n_jobs=2, **options).fit(
+        X, y
+    )
+    plain = RandomizedSearchCV(CensoredWeibullMLE(), {"alpha": [0, 1e4]}, n_iter=2, **options).fit(PLAIN, Y)
+    for name in SCORERS:
+        assert_allclose(search.cv_results_[f"mean_test_{name}"], plain.cv_results_[f"mean_test_{name}"])
+    assert plain.best_params_ == {"alpha": 0}
+    assert_allclose(
+        skrel.predict_life(search, X[:2]).quantile_interval(0.1),
+        plain.best_estimator_.predict_life(PLAIN[:2]).quantile_interval(0.1),
+    )
+    assert search.best_estimator_[-1].summary().index[1] == "inversepower__log_kv"
+
+
+def step_up_case(as_profiles):
+    X, y = load_step_up(return_X_y=True)
+    return skrel.StepUpCumulativeExposure(), [Staircase(*row) for row in X] if as_profiles else X, y
+
+
+@pytest.mark.parametrize(
+    "case",
+    [(frame_pipeline(), pd.DataFrame(COLUMNS), Y), step_up_case(False), step_up_case(True)],
+    ids=["pipeline", "step-up rows", "step-up profiles"],
+)
+def test_the_validation_tools_equal_a_loop(case):
+    (model, X, y), folds = case, KFold(3, shuffle=True, random_state=0)
+    medians, scores = np.empty(len(y)), []
+    for train, test in folds.split(y):
+        fitted, held_out = clone(model).fit(rows(X, train), y[train]), rows(X, test)
+        medians[test] = fitted.predict(held_out)
+        scores.append(fitted.score(held_out, y[test]))
+    assert_allclose(cross_validate(model, X, y, cv=folds, n_jobs=2)["test_score"], scores)
+    assert_allclose(cross_val_predict(model, X, y, cv=folds), medians)
+    assert_allclose(
+        learning_curve(model, X, y, cv=folds, train_sizes=[1.0], error_score="raise")[2][0, 0], scores[0]
+    )
+
+
+def rows(X, index):
+    return [X[i] for i in index] if isinstance(X, list) else X.take(index, axis=0)
+
+
+def test_permutation_importance_finds_what_matters():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 2))
+    y = np.exp(0.3 * X[:, 0]) * rng.weibull(3, 300)
+    real, noise = permutation_importance(
+        CensoredWeibullMLE().fit(X, y), X, y, random_state=0
+    ).importances_mean
+    assert real > 5 * abs(noise)
+    model, X, y = step_up_case(False)
+    start, step, hold = permutation_importance(model.fit(X, y), X, y, random_state=0).importances_mean
+    assert hold > 1 and start == step == 0
+
+
+@pytest.mark.parametrize("scoring", [None, *SCORERS.values()])
+def test_routed_weights_act_as_counts(scoring):
+    counted = make_target(MIXED.time, MIXED.event, count=MIXED["count"])
+    expected = cross_validate(CensoredWeibullMLE(), PLAIN, counted, scoring=scoring)["test_score"]
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = CensoredWeibullMLE().set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
+        pipeline, weights = (
+            make_pipeline(StandardScaler().set_fit_request(sample_weight=False), model),
+            MIXED["count"].to_numpy(),
+        )
+        assert_allclose(
+            cross_validate(pipeline, PLAIN, Y, scoring=scoring, params={"sample_weight": weights})[
+                "test_score"
+            ],
+            expected,
+        )
+        search = GridSearchCV(model, {"alpha": [0]}, scoring=scoring and {"s": scoring}, refit=False).fit(
+            PLAIN, Y, sample_weight=weights
+        )
+        assert_allclose(search.cv_results_["mean_test_s" if scoring else "mean_test_score"], expected.mean())
+
+
+@pytest.mark.filterwarnings("ignore::skrel.exceptions.PriorConflictWarning")
+@pytest.mark.parametrize(
+    ("model", "grid", "y"),
+    [
+        (
+            skrel.MaxEntWeibullBayes(MomentPrior(1.7, 0.2, 1, 400)),
+            {"prior__scale_mean": [1500, 3740, 9000]},
+            load_switchgear().target,
+        ),
+        (
+            skrel.MaxEntWeibullBayes(BootstrapPrior(load_switchgear("history").target, 500, random_state=0)),
+            {"prior__inflation": [7, 1, 5]},
+            load_switchgear().target,
+        ),
+        (
+            skrel.LogLogisticBayes(OddsPrior(1, 0.2)),
+            {"prior__mean": [0.1, 1.0, 10.0]},
+            load_cable_surges().target,
+        ),
+    ],
+)
+def test_priors_can_be_searched_in_the_one_argument_form(model, grid, y):
+    search = GridSearchCV(model, grid, cv=FailureStratifiedKFold(), n_jobs=2, error_score="raise").fit(y)
+    assert search.best_index_ == 1
+    assert skrel.predict_life(search).median() == search.best_estimator_.predict()
+
+
+def test_arrhenius_gives_the_activation_energy():
+    celsius = np.repeat([[60.0], [120.0]], 2, axis=0)
+    lives = np.exp(0.7 / (8.617333262e-5 * (celsius[:, 0] + 273.15)) - 15) * [1, 2, 1, 2]
+    for unit, X in (("celsius", celsius), ("kelvin", celsius + 273.15), ("fahrenheit", 1.8 * celsius + 32)):
+        assert_allclose(
+            make_pipeline(Arrhenius(unit), CensoredWeibullMLE()).fit(X, lives)[-1].coef_, 0.7, rtol=1e-6
+        )
+    with pytest.raises(ValueError, match="absolute zero"):
+        Arrhenius().fit([[-300]])
+    with pytest.warns(UserWarning, match="Stress is 0 in row 1"), pytest.raises(ValueError, match="infinity"):
+        make_pipeline(InversePower(), CensoredWeibullMLE()).fit([[1], [0], [2]], [1, 2, 3])
