@@ -9,12 +9,7 @@ from ._estimators.least_squares import LeastSquaresFit
 from ._estimators.log_logistic_bayes import LogLogisticBayes
 from ._estimators.maxent import MaxEntWeibullBayes
 from ._estimators.nonparametric import FailureRatioFit, KaplanMeierFit, NelsonAalenFit
-from ._estimators.parametric import (
-    CensoredLogLogisticMLE,
-    CensoredLogNormalMLE,
-    CensoredNormalMLE,
-    CensoredWeibullMLE,
-)
+from ._estimators.parametric import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredNormalMLE, CensoredWeibullMLE
 from ._estimators.step_up import StepUpCumulativeExposure, StepUpIndependence
 from ._life.distribution import LifeDistribution
 
@@ -39,17 +34,7 @@ __all__ = [
     "predict_life",
 ]
 
-_NAMESPACES = (
-    "datasets",
-    "fleet",
-    "interop",
-    "io",
-    "metrics",
-    "model_selection",
-    "plotting",
-    "stress",
-    "studies",
-)
+_NAMESPACES = ("datasets", "fleet", "interop", "io", "metrics", "model_selection", "plotting", "stress", "studies")
 
 
 def __getattr__(name: str) -> ModuleType:

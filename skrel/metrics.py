@@ -89,13 +89,8 @@ def brier_score(
     data, times = parse_target(y, sample_weight), as_nonnegative(np.atleast_1d(times), "times")
     if not isinstance(prediction, LifeDistribution):
         prediction = np.asarray(prediction, float)
-        if (
-            prediction.shape not in ((len(times),), (len(data), len(times)))
-            or not (abs(prediction - 0.5) <= 0.5).all()
-        ):
-            raise ValueError(
-                f"prediction must be reliabilities from 0 to 1, of shape {(len(data), len(times))}."
-            )
+        if prediction.shape not in ((len(times),), (len(data), len(times))) or not (abs(prediction - 0.5) <= 0.5).all():
+            raise ValueError(f"prediction must be reliabilities from 0 to 1, of shape {(len(data), len(times))}.")
     return brier_scores(prediction, data, times, None if y_train is None else parse_target(y_train))
 
 
@@ -162,10 +157,7 @@ def concordance_index(y: Any, predicted_life: ArrayLike, *, sample_weight: Array
     try:
         return float(harrell(data.lower[units], stats.rankdata(life)[units], data.failed[units]))
     except ZeroDivisionError:
-        warn(
-            "No unit is known to have outlived a failure, so the concordance index is NaN.",
-            UndefinedMetricWarning,
-        )
+        warn("No unit is known to have outlived a failure, so the concordance index is NaN.", UndefinedMetricWarning)
         return np.nan
 
 
@@ -177,9 +169,7 @@ class _Scorer:
     metric: Callable[..., float]
     weight_request: bool | str | None = True  # weights are counts, so they are wanted unless refused
 
-    def __call__(
-        self, estimator: Any, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> float:
+    def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         X, y = split_arguments(X, y, self.name)
         model, X = final_step(estimator, X)
         return self.metric(y, model._as_observed(model.predict_life(X)), sample_weight=sample_weight)

@@ -58,20 +58,12 @@ class FailureStratifiedKFold(BaseCrossValidator):
         """Yield the training and test rows of each fold, from ``(X, y)`` or from a target alone."""
         data = parse_target(split_arguments(X, y, type(self).__name__)[1])
         if len(data) < self.n_splits:
-            raise ValueError(
-                f"There are {len(data)} rows, too few for {self.n_splits} folds. Lower n_splits."
-            )
-        ties = (
-            check_random_state(self.random_state).permutation(len(data))
-            if self.shuffle
-            else np.arange(len(data))
-        )
+            raise ValueError(f"There are {len(data)} rows, too few for {self.n_splits} folds. Lower n_splits.")
+        ties = check_random_state(self.random_state).permutation(len(data)) if self.shuffle else np.arange(len(data))
         lap, seat = np.divmod(np.arange(len(data)), self.n_splits)
         fold = np.empty(len(data), int)
         # Back and forth, so that no fold always gets the largest count of a lap.
-        fold[np.lexsort((ties, -data.weights, ~data.failed))] = np.where(
-            lap % 2, self.n_splits - 1 - seat, seat
-        )
+        fold[np.lexsort((ties, -data.weights, ~data.failed))] = np.where(lap % 2, self.n_splits - 1 - seat, seat)
         for number in range(self.n_splits):
             yield np.flatnonzero(fold != number), np.flatnonzero(fold == number)
 
@@ -124,9 +116,7 @@ def compare_models(
     X, y = split_arguments(X, y, "compare_models")
     arguments = (y,) if X is None else (X, y)
     folds = list(
-        (FailureStratifiedKFold(int(cv)) if isinstance(cv, int | np.integer) else check_cv(cv)).split(
-            *arguments
-        )
+        (FailureStratifiedKFold(int(cv)) if isinstance(cv, int | np.integer) else check_cv(cv)).split(*arguments)
     )
     scoring = scoring or (
         brier_scorer if any(_is_step_function(model) for _, model in named) else log_likelihood_scorer
@@ -142,9 +132,7 @@ def compare_models(
                 estimator, *arguments, cv=folds, scoring=scoring, n_jobs=n_jobs, error_score="raise"
             )
             error = (
-                scores.std(ddof=1) / np.sqrt(len(scores))
-                if len(scores) > 1 and np.isfinite(scores).all()
-                else np.nan
+                scores.std(ddof=1) / np.sqrt(len(scores)) if len(scores) > 1 and np.isfinite(scores).all() else np.nan
             )
             row.update(score=scores.mean(), std_err=error, note="")
         except NotEstimableError as refusal:

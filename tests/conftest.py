@@ -6,12 +6,7 @@ from skrel.datasets import load_generator_fans
 
 matplotlib.use("Agg")
 settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=8,
-    suppress_health_check=list(HealthCheck),
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=8, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 

@@ -39,9 +39,7 @@ def log_likelihood(family, mu, sigma, y):
     """Summed over the last axis, against which mu and sigma broadcast."""
     law, arguments, fields = _SCIPY[family][0], _SCIPY[family][1](mu, sigma), y.dtype.names
     lower, upper = (
-        (y["lower"], y["upper"])
-        if "lower" in fields
-        else (y["time"], np.where(y["event"], y["time"], np.inf))
+        (y["lower"], y["upper"]) if "lower" in fields else (y["time"], np.where(y["event"], y["time"], np.inf))
     )
     entry = y["entry"] if "entry" in fields else np.zeros(len(y))
     with np.errstate(all="ignore"):
@@ -67,11 +65,7 @@ def region_boundary(function, centre, covariance, level=0.95, rays=1440):
     """Points of a two-parameter likelihood region's edge, by bisection along rays. `function` takes (rays, 2)."""
     angles = np.linspace(0, 2 * np.pi, rays, endpoint=False)
     directions = np.c_[np.cos(angles), np.sin(angles)] @ np.linalg.cholesky(covariance).T
-    floor, low, high = (
-        function(centre[None])[0] - stats.chi2.ppf(level, 1) / 2,
-        np.zeros(rays),
-        np.full(rays, 12.0),
-    )
+    floor, low, high = (function(centre[None])[0] - stats.chi2.ppf(level, 1) / 2, np.zeros(rays), np.full(rays, 12.0))
     for _ in range(28):
         middle = (low + high) / 2
         inside = function(centre + middle[:, None] * directions) > floor

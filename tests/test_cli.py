@@ -60,9 +60,7 @@ def test_json_keeps_its_layout_and_full_precision(register, capsys):
     assert (fans["name"], fans["n_failed"], fans["n_running"], fans["refusal"]) == (HOSTILE, 12, 58, None)
     assert_allclose(fans["parameters"]["shape"]["estimate"], 1.05844585, rtol=1e-8)
     assert_allclose(
-        [fans["b_lives"]["B10"][key] for key in ("estimate", "lower", "upper")],
-        [3137.24, 1420.25, 5662.48],
-        rtol=1e-5,
+        [fans["b_lives"]["B10"][key] for key in ("estimate", "lower", "upper")], [3137.24, 1420.25, 5662.48], rtol=1e-5
     )
     assert [list(row) for row in fans["forecast"]] == [["horizon", "expected", "lower", "upper"]] * 2
     assert "Too few failures" in new["refusal"]
@@ -70,16 +68,11 @@ def test_json_keeps_its_layout_and_full_precision(register, capsys):
 
 @pytest.mark.parametrize("options", [["--model", name] for name in MODELS] + [["--shape", "2"]])
 def test_every_model_gives_json_and_a_report_in_which_text_stays_text(register, tmp_path, capsys, options):
-    assert (
-        main(["fit", register, "--by", "site", "--json", "--report", str(tmp_path / "out.html"), *options])
-        == 0
-    )
+    assert main(["fit", register, "--by", "site", "--json", "--report", str(tmp_path / "out.html"), *options]) == 0
     assert strict_json(capsys.readouterr().out)["groups"][0]["b_lives"]["B10"]["estimate"] > 2000
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page and not re.search("<script|<b>|\x1b|\u202e|https?:", page)
-    assert re.findall("<h2>(.*?)</h2>", page)[0] == "Finding" and set(re.findall('src="(.{5})', page)) == {
-        "data:"
-    }
+    assert re.findall("<h2>(.*?)</h2>", page)[0] == "Finding" and set(re.findall('src="(.{5})', page)) == {"data:"}
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fans.csv", "out.html"]
 
 
@@ -109,9 +102,7 @@ def test_bad_input_gives_one_line_and_status_2(register, capsys, arguments, mess
     before = Path(register).read_bytes()
     assert main([argument.format(register) for argument in arguments]) == 2
     output, error = capsys.readouterr()
-    assert (
-        not output and error.count("\n") == 1 and message in error and Path(register).read_bytes() == before
-    )
+    assert not output and error.count("\n") == 1 and message in error and Path(register).read_bytes() == before
 
 
 def test_a_failed_write_keeps_the_old_report(register, tmp_path, monkeypatch):

@@ -40,10 +40,7 @@ CASES = {
     "nelson-aalen": (lambda unit: skrel.NelsonAalenFit(), None),
     "failure ratio": (lambda unit: skrel.FailureRatioFit(), None),
     "least squares": (lambda unit: skrel.LeastSquaresFit(), None),
-    "odds from lives": (
-        lambda unit: skrel.LogLogisticBayes(OddsPrior(0.3, 1), 25 * unit, observed="life"),
-        None,
-    ),
+    "odds from lives": (lambda unit: skrel.LogLogisticBayes(OddsPrior(0.3, 1), 25 * unit, observed="life"), None),
     "odds from surges": (lambda unit: skrel.LogLogisticBayes(None, 25 * unit, 2.5, 250 * unit**1.5), None),
     "maxent": (lambda unit: skrel.MaxEntWeibullBayes(MomentPrior(2, 1, 60 * unit, 20 * unit)), None),
     "maxent weak": (lambda unit: skrel.MaxEntWeibullBayes(), None),
@@ -71,22 +68,14 @@ def life_of(model, name, unit=1.0):
 
 def answers(model, name, unit=1.0):
     life = life_of(model, name, unit)
-    values = [
-        life.quantile(0.3) / unit,
-        life.reliability(30 * unit),
-        life.given(20 * unit).reliability(9 * unit),
-    ]
+    values = [life.quantile(0.3) / unit, life.reliability(30 * unit), life.given(20 * unit).reliability(9 * unit)]
     return np.ravel(
-        values
-        if name == "least squares"
-        else values + [bound / unit for bound in life.quantile_interval(0.3)]
+        values if name == "least squares" else values + [bound / unit for bound in life.quantile_interval(0.3)]
     )
 
 
 def test_every_public_estimator_is_a_case():
-    public = {
-        item for item in vars(skrel).values() if isinstance(item, type) and issubclass(item, BaseEstimator)
-    }
+    public = {item for item in vars(skrel).values() if isinstance(item, type) and issubclass(item, BaseEstimator)}
     assert public == {type(make(1)) for make, _ in CASES.values()}
 
 
@@ -147,9 +136,7 @@ def test_clone_pickle_and_the_prediction_methods_agree(name):
     assert_array_equal(answers(clone(model).fit(X, y), name), expected)
     life = model.predict_life(X)
     assert_array_equal(model.predict(X), life.median())
-    assert_allclose(
-        [curve(30) for curve in model.predict_survival_function(X)], np.ravel(life.reliability(30))
-    )
+    assert_allclose([curve(30) for curve in model.predict_survival_function(X)], np.ravel(life.reliability(30)))
     assert np.all(life.cdf(life.median().max() * (1 + 1e-9)) >= 0.5 - 1e-9)
 
 

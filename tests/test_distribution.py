@@ -34,9 +34,7 @@ def test_curves_agree_with_scipy(family):
     assert (life.reliability(np.inf), life.pdf(np.inf), *life.quantile([0, 1])) == (0, 0, 0, np.inf)
     assert stats.kstest(life.sample(2000, random_state=0), true.cdf).pvalue > 0.01
     aged = life.given(20).given(25)
-    assert_allclose(
-        [aged.reliability(t), aged.pdf(t)], [true.sf(45 + t) / true.sf(45), true.pdf(45 + t) / true.sf(45)]
-    )
+    assert_allclose([aged.reliability(t), aged.pdf(t)], [true.sf(45 + t) / true.sf(45), true.pdf(45 + t) / true.sf(45)])
     assert_allclose(aged.quantile(p), true.isf((1 - p) * true.sf(45)) - 45)
     assert_allclose(aged.mean(), integrate.quad(true.sf, 45, np.inf)[0] / true.sf(45), rtol=1e-6)
 
@@ -99,9 +97,7 @@ def test_likelihood_bounds_are_the_extremes_over_the_region(family, y):
     model = ESTIMATORS[family]().fit(y)
     centre, life = np.array([model.intercept_, np.log(sigma_of(model))]), model.predict_life()
     edge = region_boundary(
-        lambda p: log_likelihood(family, p[:, :1], np.exp(p[:, 1:]), y),
-        centre,
-        np.diag([sigma_of(model) ** 2, 1]) / 15,
+        lambda p: log_likelihood(family, p[:, :1], np.exp(p[:, 1:]), y), centre, np.diag([sigma_of(model) ** 2, 1]) / 15
     )
     true = distribution(family, edge[:, 0], np.exp(edge[:, 1]))
     for found, values in [
@@ -141,8 +137,7 @@ def test_bounds_on_a_large_sample_use_every_row():
     model = CensoredWeibullMLE().fit(y)
     shape = model.summary().upper["shape"]
     assert_allclose(
-        2
-        * (model.log_likelihood_ - maximum(lambda p: log_likelihood("weibull", p[0], 1 / shape, y), [4])[1]),
+        2 * (model.log_likelihood_ - maximum(lambda p: log_likelihood("weibull", p[0], 1 / shape, y), [4])[1]),
         3.841459,
         rtol=1e-4,
     )
@@ -167,9 +162,9 @@ def test_one_sided_bounds_are_ends_of_wider_intervals(method):
 def test_the_bootstrap_nears_wald_in_a_large_sample(family):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(500, 1))
-    lives = distribution(
-        family, *((50 + 3 * X[:, 0], 8) if family == "gaussian" else (3.9 + 0.1 * X[:, 0], 0.3))
-    ).rvs(random_state=rng)
+    lives = distribution(family, *((50 + 3 * X[:, 0], 8) if family == "gaussian" else (3.9 + 0.1 * X[:, 0], 0.3))).rvs(
+        random_state=rng
+    )
     life = ESTIMATORS[family]().fit(X, make_target(np.minimum(lives, 55), lives < 55)).predict_life([[1]])
     wald = np.ravel(life.quantile_interval(0.1, method="wald"))
     assert_allclose(

@@ -30,14 +30,8 @@ def test_expected_failures_are_the_sum_of_conditional_probabilities(family):
         distribution(family, model.intercept_, sigma_of(model)),
         forecast_failures(model, ages, [10, 0, 1], random_state=0),
     )
-    assert_allclose(
-        table.expected, [np.sum(1 - true.sf(ages + h) / true.sf(ages)) for h in (10, 0, 1)], rtol=1e-7
-    )
-    assert (
-        (table.lower <= table.expected).all()
-        and (table.expected <= table.upper).all()
-        and table.upper[0] == 0
-    )
+    assert_allclose(table.expected, [np.sum(1 - true.sf(ages + h) / true.sf(ages)) for h in (10, 0, 1)], rtol=1e-7)
+    assert (table.lower <= table.expected).all() and (table.expected <= table.upper).all() and table.upper[0] == 0
 
 
 def test_with_known_parameters_the_bounds_are_binomial():
@@ -46,27 +40,18 @@ def test_with_known_parameters_the_bounds_are_binomial():
     assert forecast_failures(model, [5], [20], count=[300], random_state=0).loc[20].tolist()[1:] == list(
         stats.binom.interval(0.95, 300, chance)
     )
-    assert spares_needed(model, [5] * 40, 20, service_level=0.99, random_state=0) == stats.binom.ppf(
-        0.99, 40, chance
-    )
+    assert spares_needed(model, [5] * 40, 20, service_level=0.99, random_state=0) == stats.binom.ppf(0.99, 40, chance)
 
 
 @pytest.mark.parametrize(
     "chances",
-    [
-        np.r_[[0.999] * 5, [0.005] * 100],
-        np.linspace(0, 1, 30),
-        np.r_[0.6, [0.01] * 20],
-        np.geomspace(1e-4, 0.3, 200),
-    ],
+    [np.r_[[0.999] * 5, [0.005] * 100], np.linspace(0, 1, 30), np.r_[0.6, [0.01] * 20], np.geomspace(1e-4, 0.3, 200)],
 )
 def test_unlike_units_give_the_quantiles_of_the_exact_convolution(chances):
     mass, levels = np.ones(1), np.array([0.025, 0.5, 0.95, 0.975])
     for chance in chances:
         mass = np.convolve(mass, [1 - chance, chance])
-    found = count_quantiles(
-        count_sums(chances[:, None], np.ones(len(chances)))[:, None], levels, len(chances)
-    )[:, 0]
+    found = count_quantiles(count_sums(chances[:, None], np.ones(len(chances)))[:, None], levels, len(chances))[:, 0]
     below = np.r_[0, mass.cumsum()]
     assert (below[found + 1] > levels - 0.01).all() and (below[found] < levels + 0.01).all()
 
@@ -76,9 +61,7 @@ def test_a_bayesian_forecast_is_the_posterior_predictive():
     odds = model.odds_posterior_.ppf((np.arange(20_000) + 0.5) / 20_000)
     chance = 1 - (1 + odds * 0.8**2.5) / (1 + odds)
     bounds = np.searchsorted([stats.binom.cdf(k, 200, chance).mean() for k in range(200)], [0.025, 0.975])
-    assert_allclose(
-        forecast_failures(model, [20], [5], count=[200]).loc[5], [200 * chance.mean(), *bounds], rtol=1e-5
-    )
+    assert_allclose(forecast_failures(model, [20], [5], count=[200]).loc[5], [200 * chance.mean(), *bounds], rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -99,12 +82,7 @@ def test_parameter_uncertainty_widens_the_bounds_of_every_model(model, X):
 
 def test_thinning_a_fleet_with_covariates_keeps_its_bounds(monkeypatch):
     rng = np.random.default_rng(0)
-    options = {
-        "ages": rng.uniform(0, 40, 4000),
-        "horizons": [5],
-        "X": rng.normal(size=(4000, 1)),
-        "random_state": 0,
-    }
+    options = {"ages": rng.uniform(0, 40, 4000), "horizons": [5], "X": rng.normal(size=(4000, 1)), "random_state": 0}
     thinned = forecast_failures(REGRESSION, **options)
     monkeypatch.setattr(_forecast, "_MOST_GROUPS", 10_000)
     assert_allclose(thinned, forecast_failures(REGRESSION, **options), rtol=0.01)
@@ -130,9 +108,10 @@ def test_ranking():
         *life.quantile_interval(0.5),
     ]
     assert_allclose(table.drop(columns="age").T, exact, rtol=1e-3)
-    assert rank_units(
-        REGRESSION, [10, 10, 10], 5, X=[[0], [-1], [1]], ids=list("abc"), top=2
-    ).index.tolist() == ["b", "a"]
+    assert rank_units(REGRESSION, [10, 10, 10], 5, X=[[0], [-1], [1]], ids=list("abc"), top=2).index.tolist() == [
+        "b",
+        "a",
+    ]
 
 
 @pytest.mark.parametrize("rate", [0, 0.05])
@@ -140,9 +119,9 @@ def test_the_replacement_age_agrees_with_direct_quadrature(rate):
     life = stats.weibull_min(WEIBULL.shape_, scale=WEIBULL.scale_)
 
     def cost(age):
-        paid = 8 * integrate.quad(lambda t: np.exp(-rate * t) * life.pdf(t), 0, age)[0] + np.exp(
-            -rate * age
-        ) * life.sf(age)
+        paid = 8 * integrate.quad(lambda t: np.exp(-rate * t) * life.pdf(t), 0, age)[0] + np.exp(-rate * age) * life.sf(
+            age
+        )
         return paid / integrate.quad(lambda t: np.exp(-rate * t) * life.sf(t), 0, age)[0]
 
     best, found = (
@@ -160,17 +139,16 @@ def test_the_replacement_age_agrees_with_direct_quadrature(rate):
 @pytest.mark.parametrize("rate", [0, 0.05])
 @pytest.mark.parametrize(("shape", "failure_cost"), [(0.4, 50), (1, 50), (3, 1)])
 def test_run_to_failure(shape, failure_cost, rate):
-    assert optimal_replacement_age(CensoredWeibullMLE(shape).fit(LIVES), 1, failure_cost, discount_rate=rate)[
-        :2
-    ] == (np.inf, "run to failure")
+    assert optimal_replacement_age(CensoredWeibullMLE(shape).fit(LIVES), 1, failure_cost, discount_rate=rate)[:2] == (
+        np.inf,
+        "run to failure",
+    )
 
 
 def test_bad_requests():
     with pytest.warns(ExtrapolationWarning, match="far beyond"):
         forecast_failures(WEIBULL, [50], [100])
-    assert (
-        forecast_failures(WEIBULL, [], [5]).loc[5].tolist() == [0, 0, 0] and rank_units(WEIBULL, [], 5).empty
-    )
+    assert forecast_failures(WEIBULL, [], [5]).loc[5].tolist() == [0, 0, 0] and rank_units(WEIBULL, [], 5).empty
     for call, message in [
         (lambda: forecast_failures(skrel.KaplanMeierFit().fit(LIVES), [1], [1]), "CensoredWeibullMLE"),
         (lambda: forecast_failures(WEIBULL, [-1], [1]), "ages is negative"),

@@ -14,14 +14,7 @@ from sksurv.metrics import (
 from sksurv.util import Surv
 
 import skrel
-from skrel import (
-    CensoredWeibullMLE,
-    KaplanMeierFit,
-    NelsonAalenFit,
-    datasets,
-    make_interval_target,
-    make_target,
-)
+from skrel import CensoredWeibullMLE, KaplanMeierFit, NelsonAalenFit, datasets, make_interval_target, make_target
 from skrel.interop import AsRisk, LifelinesFitter, cross_check
 from skrel.metrics import integrated_brier_score
 from skrel.stress import InversePower
@@ -48,9 +41,7 @@ def test_lifelines_agrees_on_every_shipped_data_set(model, name):
 @pytest.mark.parametrize("model", PARAMETRIC, ids=repr)
 @pytest.mark.parametrize("kind", ["late entry", "intervals", "fluid"])
 def test_lifelines_agrees_with_covariates(model, kind):
-    inspected = make_interval_target(
-        np.floor(MIXED.time), np.where(MIXED.event, np.floor(MIXED.time) + 1, np.inf)
-    )
+    inspected = make_interval_target(np.floor(MIXED.time), np.where(MIXED.event, np.floor(MIXED.time) + 1, np.inf))
     X, y = np.exp(MIXED[["x1", "x2"]]), inspected if kind == "intervals" else TARGETS["counts"]
     X, y = datasets.load_insulating_fluid(return_X_y=True) if kind == "fluid" else (X, y)
     result = cross_check(make_pipeline(InversePower(), model), X, y)
@@ -87,11 +78,7 @@ def test_lifelines_cross_validation_gives_its_own_scores(method, covariates):
 
 def test_scikit_survival_scorers_work():
     time, event = simulated_lives(0, 80)
-    X, y, times = (
-        np.c_[MIXED.x1],
-        Surv.from_arrays(event, time * np.exp(0.4 * MIXED.x1)),
-        np.linspace(15, 50, 8),
-    )
+    X, y, times = (np.c_[MIXED.x1], Surv.from_arrays(event, time * np.exp(0.4 * MIXED.x1)), np.linspace(15, 50, 8))
     scorer = as_integrated_brier_score_scorer(CensoredWeibullMLE(), times).fit(X, y)
     assert_allclose(-scorer.score(X, y), integrated_brier_score(y, scorer.estimator_.predict_life(X), times))
     risk = AsRisk(CensoredWeibullMLE()).fit(X, y)

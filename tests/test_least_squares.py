@@ -37,12 +37,7 @@ def test_lines_through_positions_worked_by_hand(positions, fraction):
 def test_the_generalised_exponential_agrees_with_scipy():
     times = np.sort(simulated_lives(0)[0])
     expected, _ = optimize.curve_fit(
-        lambda t, a, r: (1 - np.exp(-r * t)) ** a,
-        times,
-        np.arange(1, 41) / 41,
-        [3, 0.05],
-        xtol=1e-13,
-        ftol=1e-13,
+        lambda t, a, r: (1 - np.exp(-r * t)) ** a, times, np.arange(1, 41) / 41, [3, 0.05], xtol=1e-13, ftol=1e-13
     )
     model = LeastSquaresFit("generalised-exponential", "mean").fit(times)
     assert_allclose([model.shape_, model.rate_], expected, rtol=1e-5)

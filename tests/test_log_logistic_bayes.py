@@ -37,9 +37,7 @@ def test_the_cable_examples(mean, expected):
     model = LogLogisticBayes(OddsPrior(mean, 0.2057)).fit(PEAKS)
     table = model.summary(0.9)
     assert_allclose(
-        [*table.loc["odds", ["estimate", "lower", "upper"]], model.predict_life().reliability(25)],
-        expected,
-        rtol=2e-6,
+        [*table.loc["odds", ["estimate", "lower", "upper"]], model.predict_life().reliability(25)], expected, rtol=2e-6
     )
     assert_allclose(model.odds_mle_, 0.0017 * 25**2.5 / 7, rtol=1e-6)
 
@@ -58,9 +56,7 @@ def test_posterior_means_and_bounds_agree_with_scipy():
         [odds.expect(lambda q: q**0.2) / 5, odds.ppf(0.025) ** 0.2 / 5],
     )
     assert_allclose(life.given(30).reliability(10), life.reliability(40) / life.reliability(30))
-    assert_allclose(
-        integrate.quad(lambda r: r * model.reliability_density(r, 60), 0, 1)[0], life.reliability(60)
-    )
+    assert_allclose(integrate.quad(lambda r: r * model.reliability_density(r, 60), 0, 1)[0], life.reliability(60))
     assert_allclose(model.reliability_density(0.5, prior=True), 4 * INVERSE_GAMMA.pdf(1))
 
 
@@ -80,21 +76,14 @@ def test_any_prior_and_any_recorder_agree_with_a_grid(prior, y):
         INVERSE_GAMMA if prior is PRIOR else prior,
         np.geomspace(0.5, 1.5, 40_001) if prior is not PRIOR and prior.mean() == 1 else ODDS,
     )
-    model, (weight, evidence) = (
-        LogLogisticBayes(prior).fit(y),
-        by_grid(density, surge_likelihood(y, odds), odds),
-    )
+    model, (weight, evidence) = (LogLogisticBayes(prior).fit(y), by_grid(density, surge_likelihood(y, odds), odds))
     assert_allclose(
         [model.odds_, model.odds_posterior_.std() ** 2, model.log_evidence_],
         [weight @ odds, np.cov(odds, aweights=weight, ddof=0), evidence],
         rtol=1e-6,
     )
-    assert_allclose(
-        model.odds_posterior_.ppf(0.3), np.interp(0.3, np.cumsum(weight) - weight / 2, odds), rtol=1e-5
-    )
-    assert_allclose(
-        model.score([0.3]), np.log(weight @ np.exp(surge_likelihood(make_target([0.3]), odds))), rtol=1e-6
-    )
+    assert_allclose(model.odds_posterior_.ppf(0.3), np.interp(0.3, np.cumsum(weight) - weight / 2, odds), rtol=1e-5)
+    assert_allclose(model.score([0.3]), np.log(weight @ np.exp(surge_likelihood(make_target([0.3]), odds))), rtol=1e-6)
 
 
 def test_the_score_of_a_peak_far_in_the_tail_is_the_closed_form():
@@ -114,9 +103,7 @@ def test_surges_and_lives_combine_in_either_order():
         earlier = LogLogisticBayes(PRIOR, observed=first[1]).fit(first[0])
         later = LogLogisticBayes(earlier.posterior_, mission_time=50, observed=second[1]).fit(second[0])
         assert_allclose(
-            [later.odds_ / 2**2.5, earlier.log_evidence_ + later.log_evidence_],
-            [weight @ ODDS, evidence],
-            rtol=1e-6,
+            [later.odds_ / 2**2.5, earlier.log_evidence_ + later.log_evidence_], [weight @ ODDS, evidence], rtol=1e-6
         )
 
 
@@ -142,9 +129,7 @@ def test_each_way_to_state_the_prior_keeps_its_statement():
     beta = stated(ReliabilityPrior(0.5, 0.1))
     assert_allclose([beta.mean(), beta.std()], [1.020619, 0.208366], rtol=2e-6)
     assert_allclose(1 / (1 + stated(ReliabilityRangePrior(0.6, 0.95)).ppf([0.95, 0.05])), [0.6, 0.95])
-    assert_allclose(
-        25 * (9 * stated(LifeQuantilePrior(0.1, 12, 30, level=0.8)).ppf([0.9, 0.1])) ** -0.4, [12, 30]
-    )
+    assert_allclose(25 * (9 * stated(LifeQuantilePrior(0.1, 12, 30, level=0.8)).ppf([0.9, 0.1])) ** -0.4, [12, 30])
 
 
 @pytest.mark.parametrize(

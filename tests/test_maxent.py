@@ -80,9 +80,7 @@ def test_the_censored_switchgear_example():
         atol=1e-4,
     )
     assert prior_sensitivity(model, CENSORED, "scale_mean", [2000, 3000, 4000], scale=scale).ranges == []
-    ((low, high),) = prior_sensitivity(
-        model, CENSORED, "scale_mean", [2000, 4000], scale=scale, max_loss=0.21
-    ).ranges
+    ((low, high),) = prior_sensitivity(model, CENSORED, "scale_mean", [2000, 4000], scale=scale, max_loss=0.21).ranges
     assert 3000 < low < 3070 < high < 3140
 
 
@@ -115,9 +113,7 @@ def test_the_posterior_agrees_with_an_independent_rule(prior, y, shapes, scales)
         rtol=2e-6,
     )
     assert_allclose(
-        model.predict_life().cdf(25),
-        np.sum(weight * stats.weibull_min.cdf(25, shape, scale=scale)),
-        rtol=1e-5,
+        model.predict_life().cdf(25), np.sum(weight * stats.weibull_min.cdf(25, shape, scale=scale)), rtol=1e-5
     )
 
 
@@ -129,9 +125,7 @@ def test_predictions_and_credible_bounds_agree_with_an_independent_rule():
     )
     life, law = model.predict_life(), stats.weibull_min(shape, scale=scale)
     assert_allclose(np.sum(weight * law.cdf(life.quantile(0.1))), 0.1, rtol=1e-6)
-    assert_allclose(
-        life.given(40).pdf(5), np.sum(weight * law.pdf(45)) / np.sum(weight * law.sf(40)), rtol=1e-6
-    )
+    assert_allclose(life.given(40).pdf(5), np.sum(weight * law.pdf(45)) / np.sum(weight * law.sf(40)), rtol=1e-6)
     for values, bounds in [
         (law.ppf(0.1), life.quantile_interval(0.1)),
         (law.mean(), life.mean_interval()),
@@ -145,8 +139,7 @@ def test_predictions_and_credible_bounds_agree_with_an_independent_rule():
 def test_a_unit_far_in_the_tail_is_scored_by_the_evidence_that_it_adds():
     prior = MomentPrior(3, 0.3, 50, 5)
     before, after = (
-        grid_posterior(prior, make_target(times), (0.05, 6), (20, 130))[3]
-        for times in ([40, 55], [40, 55, 3000])
+        grid_posterior(prior, make_target(times), (0.05, 6), (20, 130))[3] for times in ([40, 55], [40, 55, 3000])
     )
     assert_allclose(MaxEntWeibullBayes(prior).fit([40, 55]).score([3000.0]), after - before, rtol=1e-6)
 
@@ -157,17 +150,14 @@ def test_the_weak_prior_is_the_documented_one():
         grid_posterior(None, CENSORED, (0.03, 8), (10, 1e9), 600),
     )
     assert_allclose(model.shape_, np.sum(weight * shape), rtol=1e-5)
-    assert_allclose(
-        model.scale_, np.interp(0.5, weight.sum(0).cumsum() - weight.sum(0) / 2, scale), rtol=2e-3
-    )
+    assert_allclose(model.scale_, np.interp(0.5, weight.sum(0).cumsum() - weight.sum(0) / 2, scale), rtol=2e-3)
 
 
 def test_many_intervals_give_the_maximum_likelihood_answer():
     time = 50 * np.random.default_rng(0).weibull(3, 20_000)
     y = make_interval_target(np.floor(time * 20) / 20, np.floor(time * 20) / 20 + 0.05)
     bayes, likelihood = (
-        model.fit(y).summary().drop(columns="std_err")
-        for model in (MaxEntWeibullBayes(), CensoredWeibullMLE())
+        model.fit(y).summary().drop(columns="std_err") for model in (MaxEntWeibullBayes(), CensoredWeibullMLE())
     )
     assert_allclose(bayes, likelihood, rtol=3e-4)
 
@@ -223,9 +213,7 @@ def test_false_alarms_are_rare():
         warnings.simplefilter("always")
         for _ in range(400):
             lives = rng.normal(60, 10) * rng.weibull(rng.normal(3, 0.5), rng.integers(1, 20))
-            MaxEntWeibullBayes(MomentPrior(3, 0.5, 60, 10)).fit(
-                make_target(np.minimum(lives, 50), lives < 50)
-            )
+            MaxEntWeibullBayes(MomentPrior(3, 0.5, 60, 10)).fit(make_target(np.minimum(lives, 50), lives < 50))
     assert len(alarms) <= stats.binom.ppf(0.95, 400, 0.01)
 
 
@@ -245,18 +233,14 @@ def test_false_alarms_are_rare():
 def test_maximum_entropy_finds_the_known_solutions(moments, options, true):
     found, x = maximum_entropy(moments, **options), true.ppf([0.01, 0.4, 0.99])
     assert_allclose(
-        [found.pdf(x), found.cdf(x), found.ppf([0.01, 0.4, 0.99])],
-        [true.pdf(x), [0.01, 0.4, 0.99], x],
-        rtol=1e-6,
+        [found.pdf(x), found.cdf(x), found.ppf([0.01, 0.4, 0.99])], [true.pdf(x), [0.01, 0.4, 0.99], x], rtol=1e-6
     )
 
 
 def test_maximum_entropy_keeps_four_moments_and_discrete_supports():
     found = maximum_entropy([0, 1, 0.3, 2])
     assert_allclose(
-        [integrate.quad(lambda x, k=k: x**k * found.pdf(x), -9, 9)[0] for k in range(5)],
-        [1, 0, 1, 0.3, 2],
-        atol=1e-7,
+        [integrate.quad(lambda x, k=k: x**k * found.pdf(x), -9, 9)[0] for k in range(5)], [1, 0, 1, 0.3, 2], atol=1e-7
     )
     counts = np.arange(60)
     assert_allclose(

@@ -7,13 +7,7 @@ from sklearn.model_selection import cross_val_score
 
 from skrel import CensoredLogNormalMLE, CensoredWeibullMLE, KaplanMeierFit, MaxEntWeibullBayes, make_target
 from skrel.exceptions import NotEstimableError
-from skrel.metrics import (
-    brier_score,
-    brier_scorer,
-    concordance_index,
-    integrated_brier_score,
-    log_likelihood_scorer,
-)
+from skrel.metrics import brier_score, brier_scorer, concordance_index, integrated_brier_score, log_likelihood_scorer
 from skrel.model_selection import FailureStratifiedKFold, compare_models
 
 
@@ -53,9 +47,7 @@ def test_the_true_model_has_the_best_brier_score():
     rng = np.random.default_rng(0)
     life, stop = 50 * rng.weibull(3, 3000), rng.uniform(0, 70, 3000)
     y = make_target(np.minimum(life, stop), life < stop)
-    assert (
-        np.argmax([brier_scorer(CensoredWeibullMLE(shape=3).fit([scale]), y) for scale in (44, 50, 57)]) == 1
-    )
+    assert np.argmax([brier_scorer(CensoredWeibullMLE(shape=3).fit([scale]), y) for scale in (44, 50, 57)]) == 1
 
 
 def test_scores_refuse_what_they_do_not_define():
@@ -68,9 +60,7 @@ def test_scores_refuse_what_they_do_not_define():
 
 
 def test_concordance_with_lifelines():
-    assert_allclose(
-        concordance_index(make_target([1, 2, 3], [1, 1, 0], count=[1, 1, 2]), [5, 4, np.inf]), 4 / 5
-    )
+    assert_allclose(concordance_index(make_target([1, 2, 3], [1, 1, 0], count=[1, 1, 2]), [5, 4, np.inf]), 4 / 5)
     with pytest.warns(UndefinedMetricWarning):
         assert np.isnan(concordance_index(make_target([1, 2], [0, 1]), [1, 2]))
     with pytest.raises(ValueError, match="whole counts"):
@@ -94,10 +84,5 @@ def test_compare_models(fans):
         rtol=1e-6,
     )
     assert table.score.is_monotonic_decreasing
-    table = compare_models(
-        [CensoredWeibullMLE(), KaplanMeierFit()], make_target([1, 2, 3, 4], [1, 0, 0, 0]), cv=2
-    )
-    assert (
-        table.score.notna().tolist() == [True, False]
-        and "In one fold: There are no failures" in table.note.iloc[1]
-    )
+    table = compare_models([CensoredWeibullMLE(), KaplanMeierFit()], make_target([1, 2, 3, 4], [1, 0, 0, 0]), cv=2)
+    assert table.score.notna().tolist() == [True, False] and "In one fold: There are no failures" in table.note.iloc[1]

@@ -39,11 +39,7 @@ def test_imports_follow_the_layers(path):
     module = ".".join(path.relative_to(ROOT.parent).with_suffix("").parts)
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom | ast.Import):
-            name = (
-                "." * node.level + (node.module or "")
-                if isinstance(node, ast.ImportFrom)
-                else node.names[0].name
-            )
+            name = "." * node.level + (node.module or "") if isinstance(node, ast.ImportFrom) else node.names[0].name
             target = importlib.util.resolve_name(name, module.rpartition(".")[0])
             package = target.split(".")[0]
             if package == "skrel":
@@ -54,9 +50,7 @@ def test_imports_follow_the_layers(path):
 
 
 def test_importing_loads_neither_lifelines_nor_matplotlib():
-    code = (
-        "import sys, skrel; skrel.fleet, skrel.metrics; print({'lifelines', 'matplotlib'} & set(sys.modules))"
-    )
+    code = "import sys, skrel; skrel.fleet, skrel.metrics; print({'lifelines', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -65,12 +59,10 @@ def public_objects():
         module = importlib.import_module(f"skrel{namespace}")
         for name in module.__all__:
             yield f"skrel{namespace}.{name}", (item := getattr(module, name))
-            for method, function in (
-                inspect.getmembers(item, inspect.isroutine) if inspect.isclass(item) else []
-            ):
-                if not method.startswith(("_", "set_")) and (
-                    getattr(function, "__module__", "") or ""
-                ).startswith("skrel"):
+            for method, function in inspect.getmembers(item, inspect.isroutine) if inspect.isclass(item) else []:
+                if not method.startswith(("_", "set_")) and (getattr(function, "__module__", "") or "").startswith(
+                    "skrel"
+                ):
                     yield f"skrel{namespace}.{name}.{method}", function
 
 
@@ -78,8 +70,7 @@ def signature(name, item):
     if name.startswith("skrel.exceptions") or name == "skrel.LifeDistribution":
         return name
     parameters = [
-        parameter.replace(annotation=parameter.empty)
-        for parameter in inspect.signature(item).parameters.values()
+        parameter.replace(annotation=parameter.empty) for parameter in inspect.signature(item).parameters.values()
     ]
     fields = getattr(inspect.signature(item).return_annotation, "_fields", None)
     return f"{name}{inspect.Signature(parameters)}" + (f" -> {', '.join(fields)}" if fields else "")

@@ -4,17 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from reference import (
-    DATA,
-    ESTIMATORS,
-    MIXED,
-    R,
-    log_likelihood,
-    maximum,
-    mixed_target,
-    sigma_of,
-    simulated_lives,
-)
+from reference import DATA, ESTIMATORS, MIXED, R, log_likelihood, maximum, mixed_target, sigma_of, simulated_lives
 from scipy import stats
 
 from skrel import (
@@ -42,12 +32,8 @@ def test_hard_cases(case):
 
     def fit():
         if "lower" in given:
-            return estimator().fit(
-                make_interval_target(given["lower"], given["upper"], count=given.get("weight"))
-            )
-        return estimator().fit(
-            given.get("X"), make_target(given["time"], given["event"], count=given.get("weight"))
-        )
+            return estimator().fit(make_interval_target(given["lower"], given["upper"], count=given.get("weight")))
+        return estimator().fit(given.get("X"), make_target(given["time"], given["event"], count=given.get("weight")))
 
     if "error" in expected:
         with pytest.raises(ValueError, match="no failures|tied|0 for a failure|collinear"):
@@ -80,9 +66,7 @@ def test_fans_agree_with_r(fans, family, expected):
 def test_cracks_and_fluid_agree_with_r():
     model = CensoredWeibullMLE().fit(load_turbine_cracks().target)
     assert_allclose(
-        [model.shape_, model.scale_, model.log_likelihood_],
-        [1.484767544, 2182.00414, -309.6311809],
-        rtol=1e-7,
+        [model.shape_, model.scale_, model.log_likelihood_], [1.484767544, 2182.00414, -309.6311809], rtol=1e-7
     )
     X, y = load_insulating_fluid(return_X_y=True)
     model = CensoredWeibullMLE().fit(np.log(X), y)
@@ -94,9 +78,7 @@ def test_cracks_and_fluid_agree_with_r():
 @pytest.mark.parametrize("family", ESTIMATORS)
 def test_mixed_censoring_with_covariates_agrees_with_r(family):
     model, r = ESTIMATORS[family]().fit(MIXED[["x1", "x2"]], mixed_target()), R[family]
-    assert_allclose(
-        [model.intercept_, *model.coef_, sigma_of(model)], r["coefficients"] + r["sigma"], rtol=1e-7
-    )
+    assert_allclose([model.intercept_, *model.coef_, sigma_of(model)], r["coefficients"] + r["sigma"], rtol=1e-7)
     assert_allclose(
         [model.log_likelihood_, model.score(MIXED[["x1", "x2"]], mixed_target()) * MIXED["count"].sum()],
         r["log_likelihood"] * 2,
@@ -104,12 +86,8 @@ def test_mixed_censoring_with_covariates_agrees_with_r(family):
     table = model.summary(method="wald")
     assert list(table.index[:3]) == ["intercept", "x1", "x2"]
     assert_allclose(table.std_err / [1, 1, 1, table.estimate.iloc[-1]], r["std_err"], rtol=1e-6)
-    assert_allclose(
-        (table.upper - table.estimate)[:3], stats.norm.ppf(0.975) * np.array(r["std_err"][:3]), rtol=1e-6
-    )
-    bounds = np.ravel(
-        model.predict_life(pd.DataFrame({"x1": [0.5], "x2": [1]})).quantile_interval(0.1, method="wald")
-    )
+    assert_allclose((table.upper - table.estimate)[:3], stats.norm.ppf(0.975) * np.array(r["std_err"][:3]), rtol=1e-6)
+    bounds = np.ravel(model.predict_life(pd.DataFrame({"x1": [0.5], "x2": [1]})).quantile_interval(0.1, method="wald"))
     assert_allclose(
         bounds if family == "gaussian" else np.log(bounds),
         np.maximum(stats.norm(*r["b10"]).interval(0.95), 0),
@@ -131,9 +109,7 @@ def test_late_entry_agrees_with_a_simplex_on_scipy_densities(family):
     point, value = maximum(
         lambda p: log_likelihood(family, p[0], np.exp(p[1]), y), [30, 3] if family == "gaussian" else [3, 0]
     )
-    assert_allclose(
-        [model.intercept_, np.log(sigma_of(model)), model.log_likelihood_], [*point, value], rtol=1e-5
-    )
+    assert_allclose([model.intercept_, np.log(sigma_of(model)), model.log_likelihood_], [*point, value], rtol=1e-5)
     assert_allclose(model.score(y) * y["count"].sum(), value)
 
 
@@ -141,9 +117,7 @@ def test_the_ridge_penalty_is_the_documented_one():
     X, y = MIXED[["x1"]].to_numpy(), make_target(MIXED.time, MIXED.event)
     model = CensoredWeibullMLE(alpha=200).fit(X, y)
     point, _ = maximum(
-        lambda p: (
-            log_likelihood("weibull", p[0] + p[1] * X[:, 0], np.exp(p[2]), y) - 100 * (p[1] * X.std()) ** 2
-        ),
+        lambda p: log_likelihood("weibull", p[0] + p[1] * X[:, 0], np.exp(p[2]), y) - 100 * (p[1] * X.std()) ** 2,
         [3, 0, 0],
     )
     assert_allclose([model.intercept_, *model.coef_, -np.log(model.shape_)], point, rtol=1e-5)
@@ -151,8 +125,7 @@ def test_the_ridge_penalty_is_the_documented_one():
 
 def test_cases_worked_by_hand():
     assert_allclose(
-        CensoredWeibullMLE(shape=1).fit(make_target([2, 3, 7], [1, 1, 0], entry=[0, 1, 3])).scale_,
-        (2 + 2 + 4) / 2,
+        CensoredWeibullMLE(shape=1).fit(make_target([2, 3, 7], [1, 1, 0], entry=[0, 1, 3])).scale_, (2 + 2 + 4) / 2
     )
     model = CensoredNormalMLE().fit([1, 3])
     assert_allclose([model.mu_, model.sigma_], [2, 1])
@@ -163,19 +136,10 @@ def test_cases_worked_by_hand():
 def test_derivatives_agree_with_finite_differences(family):
     design, scale = np.array([np.ones(len(MIXED)), MIXED.x1]), 1 if FAMILIES[family].logged else 10
     likelihood = CensoredLikelihood(
-        FAMILIES[family],
-        parse_target(mixed_target(entry=True)),
-        design,
-        scale * np.array([3.5, 0.1]),
-        scale,
-        0.7,
+        FAMILIES[family], parse_target(mixed_target(entry=True)), design, scale * np.array([3.5, 0.1]), scale, 0.7
     )
     point, step = np.array([[0.2, -0.1, 1.3]]), 1e-6 * np.eye(3)
-    (_, gradient, hessian), ahead, behind = (
-        likelihood(point),
-        likelihood(point + step),
-        likelihood(point - step),
-    )
+    (_, gradient, hessian), ahead, behind = (likelihood(point), likelihood(point + step), likelihood(point - step))
     assert_allclose(gradient[0], (ahead[0] - behind[0]) / 2e-6, rtol=1e-6)
     assert_allclose(hessian[0], (ahead[1] - behind[1]) / 2e-6, rtol=1e-6)
 
@@ -187,8 +151,7 @@ def test_a_batch_of_refits_equals_single_fits(fans, family):
     points, converged = fit.refit(weights)
     assert converged.all()
     assert_allclose(
-        fit.unit / np.exp(points[:, 1]),
-        [sigma_of(ESTIMATORS[family]().fit(fans, sample_weight=w)) for w in weights],
+        fit.unit / np.exp(points[:, 1]), [sigma_of(ESTIMATORS[family]().fit(fans, sample_weight=w)) for w in weights]
     )
 
 
@@ -196,9 +159,7 @@ def test_a_batch_of_refits_equals_single_fits(fans, family):
 def test_the_fast_weibull_path_equals_the_general_one(shape, scale, size):
     time, event = simulated_lives(0, size, shape, scale)
     fast = CensoredWeibullMLE().fit(make_target(time, event))
-    general = CensoredWeibullMLE().fit(
-        make_target(np.r_[time, 0], np.r_[event, False])
-    )  # age 0 leaves the fast path
+    general = CensoredWeibullMLE().fit(make_target(np.r_[time, 0], np.r_[event, False]))  # age 0 leaves the fast path
     assert_allclose(
         [fast.shape_, fast.scale_, fast.log_likelihood_],
         [general.shape_, general.scale_, general.log_likelihood_],
@@ -216,17 +177,9 @@ def test_the_fast_weibull_path_equals_the_general_one(shape, scale, size):
         (None, make_target([2, 5, 5], [0, 1, 1]), "tied"),
         (None, make_interval_target([1, 2, 3], [4, 5, 6]), "includes or touches"),
         (None, make_interval_target([0, 0], [4, 5]), "first inspection"),
-        (
-            None,
-            make_interval_target([0, 5, 0, 9], [5, None, 9, None], count=[6, 4, 3, 7]),
-            "no finite maximum",
-        ),
+        (None, make_interval_target([0, 5, 0, 9], [5, None, 9, None], count=[6, 4, 3, 7]), "no finite maximum"),
         (pd.DataFrame({"a": [1, 2, 3, 5], "b": 7}), [3, 1, 4, 2], "'b' are constant"),
-        (
-            pd.DataFrame({"c": [0, 20, 50, 9], "f": [32, 68, 122, 48.2]}),
-            [3, 1, 4, 2],
-            "'c', 'f' are collinear",
-        ),
+        (pd.DataFrame({"c": [0, 20, 50, 9], "f": [32, 68, 122, 48.2]}), [3, 1, 4, 2], "'c', 'f' are collinear"),
         (
             pd.DataFrame({"new": [0, 0, 0, 1, 1]}),
             make_target([3, 1, 4, 2, 5], [1, 1, 1, 0, 0]),

@@ -88,9 +88,7 @@ def test_step_up_plots():
     assert_allclose(quick.observed, [np.mean(final <= level) for level in quick["at"]], atol=1e-6)
     assert plotting.ProfileLikelihoodDisplay.from_estimator(one).data.log_likelihood.min() > -0.2
     assert_allclose(
-        plotting.ProfileLikelihoodDisplay.from_estimator(both).data.log_likelihood.idxmax(),
-        12.160639,
-        rtol=1e-5,
+        plotting.ProfileLikelihoodDisplay.from_estimator(both).data.log_likelihood.idxmax(), 12.160639, rtol=1e-5
     )
 
 

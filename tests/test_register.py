@@ -13,18 +13,13 @@ from skrel.io import _files, read_register
 
 AGES = "id,hours,status,site\nA,450.5,failed,Köln\nB,1150,running,Zürich\nC,12000.25,retired,Köln\n"
 DATES = "Unit,Install date,End date,Status\nA,{},{},Failed\nB,{},,In service\nC,{},{},Retired\n"
-DAYS = [
-    datetime.date(*parts)
-    for parts in [(1980, 4, 3), (2001, 12, 25), (1999, 1, 2), (1975, 6, 7), (2010, 5, 6)]
-]
+DAYS = [datetime.date(*parts) for parts in [(1980, 4, 3), (2001, 12, 25), (1999, 1, 2), (1975, 6, 7), (2010, 5, 6)]]
 
 
 @pytest.fixture
 def read(tmp_path):
     def read(content, **options):
-        (path := tmp_path / "register").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
+        (path := tmp_path / "register").write_bytes(content if isinstance(content, bytes) else content.encode())
         return read_register(path, **options)
 
     return read
@@ -60,11 +55,7 @@ def workbook(tmp_path, **sheets):
 def test_ways_of_saving_give_the_clean_result(read, content):
     register = read(content)
     assert register.target.tolist() == [(True, 450.5), (False, 1150), (False, 12000.25)]
-    assert (register.ids.tolist(), register.ages.tolist(), register.time_unit) == (
-        ["A", "B", "C"],
-        [1150],
-        "hours",
-    )
+    assert (register.ids.tolist(), register.ages.tolist(), register.time_unit) == (["A", "B", "C"], [1150], "hours")
     assert register.covariates.site.tolist() == ["Köln", "Zürich", "Köln"]
 
 
@@ -127,24 +118,16 @@ def test_plain_years_counts_and_intervals(read):
         observed_since=1990,
     )
     assert register.target.tolist() == [(21, 21, 10, 1), (25, np.inf, 0, 30), (4, np.inf, 0, 2), (0, 1, 0, 1)]
-    assert (register.ages.tolist(), register.counts.tolist()) == (
-        [25],
-        [30],
-    ) and "first year" in register.notes[-1]
+    assert (register.ages.tolist(), register.counts.tolist()) == ([25], [30]) and "first year" in register.notes[-1]
     register = read("lower,upper,count\n,6,2\n6,12,3\n12,,40\n")
-    assert register.target.tolist() == [
-        (0, 6, 2),
-        (6, 12, 3),
-        (12, np.inf, 40),
-    ] and register.ages.tolist() == [12]
+    assert register.target.tolist() == [(0, 6, 2), (6, 12, 3), (12, np.inf, 40)] and register.ages.tolist() == [12]
     assert read("installed,seen,failure date\n2000,2004,2006\n", inspected="seen").target.tolist() == [(4, 6)]
 
 
 def test_options_settle_what_the_file_cannot(read):
     assert read('age,event\n"1,234",1\n', decimal=",").target["time"] == 1.234
     assert (
-        read('age,event\n"1,234",1\n', decimal=".").target["time"]
-        == read("age,event\n1.234,1\n").target["time"] * 1000
+        read('age,event\n"1,234",1\n', decimal=".").target["time"] == read("age,event\n1.234,1\n").target["time"] * 1000
     )
     assert_allclose(
         read("installed,failure date\n03/04/2001,03/05/2001\n", date_order="mdy").target["time"], 1 / 365.25
@@ -226,9 +209,7 @@ def test_size_limits(read, tmp_path, monkeypatch):
 CELLS = st.one_of(
     st.text("0123456789.,-/:e+ '\"", max_size=11),
     st.text(max_size=4),
-    st.sampled_from(
-        ["", "1", "0", "failed", "retired", "inf", "1999", "2001-02-03", "4 May 02", "1e999", "²"]
-    ),
+    st.sampled_from(["", "1", "0", "failed", "retired", "inf", "1999", "2001-02-03", "4 May 02", "1e999", "²"]),
 )
 HEADERS = st.sampled_from(
     ["age|event|x", "installed|ended|status", "lower|upper|count", "installed|failure date|id", "age|entry|"]

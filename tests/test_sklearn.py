@@ -45,16 +45,10 @@ def expected_failures(estimator):
 
 
 @pytest.mark.filterwarnings(
-    "ignore::skrel.exceptions.PriorConflictWarning",
-    "ignore::sklearn.exceptions.SkipTestWarning",
-    "ignore:Stress is 0",
+    "ignore::skrel.exceptions.PriorConflictWarning", "ignore::sklearn.exceptions.SkipTestWarning", "ignore:Stress is 0"
 )
 @parametrize_with_checks(
-    [
-        getattr(skrel, name)()
-        for name in skrel.__all__
-        if hasattr(getattr(skrel, name), "fit") and "StepUp" not in name
-    ]
+    [getattr(skrel, name)() for name in skrel.__all__ if hasattr(getattr(skrel, name), "fit") and "StepUp" not in name]
     + [InversePower(), Arrhenius()],
     expected_failed_checks=expected_failures,
 )
@@ -72,15 +66,8 @@ def frame_pipeline():
 @pytest.mark.parametrize("library", [pd, pl])
 def test_a_search_over_a_pipeline_of_frames_equals_plain_arrays(library):
     X, y = library.DataFrame(COLUMNS), library.DataFrame({"time": Y["time"], "event": Y["event"]})
-    options = {
-        "cv": FailureStratifiedKFold(3),
-        "scoring": SCORERS,
-        "refit": "likelihood",
-        "error_score": "raise",
-    }
-    search = GridSearchCV(frame_pipeline(), {"censoredweibullmle__alpha": [0, 1e4]}, n_jobs=2, **options).fit(
-        X, y
-    )
+    options = {"cv": FailureStratifiedKFold(3), "scoring": SCORERS, "refit": "likelihood", "error_score": "raise"}
+    search = GridSearchCV(frame_pipeline(), {"censoredweibullmle__alpha": [0, 1e4]}, n_jobs=2, **options).fit(X, y)
     plain = RandomizedSearchCV(CensoredWeibullMLE(), {"alpha": [0, 1e4]}, n_iter=2, **options).fit(PLAIN, Y)
     for name in SCORERS:
         assert_allclose(search.cv_results_[f"mean_test_{name}"], plain.cv_results_[f"mean_test_{name}"])
@@ -111,9 +98,7 @@ def test_the_validation_tools_equal_a_loop(case):
         scores.append(fitted.score(held_out, y[test]))
     assert_allclose(cross_validate(model, X, y, cv=folds, n_jobs=2)["test_score"], scores)
     assert_allclose(cross_val_predict(model, X, y, cv=folds), medians)
-    assert_allclose(
-        learning_curve(model, X, y, cv=folds, train_sizes=[1.0], error_score="raise")[2][0, 0], scores[0]
-    )
+    assert_allclose(learning_curve(model, X, y, cv=folds, train_sizes=[1.0], error_score="raise")[2][0, 0], scores[0])
 
 
 def rows(X, index):
@@ -124,9 +109,7 @@ def test_permutation_importance_finds_what_matters():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 2))
     y = np.exp(0.3 * X[:, 0]) * rng.weibull(3, 300)
-    real, noise = permutation_importance(
-        CensoredWeibullMLE().fit(X, y), X, y, random_state=0
-    ).importances_mean
+    real, noise = permutation_importance(CensoredWeibullMLE().fit(X, y), X, y, random_state=0).importances_mean
     assert real > 5 * abs(noise)
     model, X, y = step_up_case(False)
     start, step, hold = permutation_importance(model.fit(X, y), X, y, random_state=0).importances_mean
@@ -144,9 +127,7 @@ def test_routed_weights_act_as_counts(scoring):
             MIXED["count"].to_numpy(),
         )
         assert_allclose(
-            cross_validate(pipeline, PLAIN, Y, scoring=scoring, params={"sample_weight": weights})[
-                "test_score"
-            ],
+            cross_validate(pipeline, PLAIN, Y, scoring=scoring, params={"sample_weight": weights})["test_score"],
             expected,
         )
         search = GridSearchCV(model, {"alpha": [0]}, scoring=scoring and {"s": scoring}, refit=False).fit(
@@ -169,11 +150,7 @@ def test_routed_weights_act_as_counts(scoring):
             {"prior__inflation": [7, 1, 5]},
             load_switchgear().target,
         ),
-        (
-            skrel.LogLogisticBayes(OddsPrior(1, 0.2)),
-            {"prior__mean": [0.1, 1.0, 10.0]},
-            load_cable_surges().target,
-        ),
+        (skrel.LogLogisticBayes(OddsPrior(1, 0.2)), {"prior__mean": [0.1, 1.0, 10.0]}, load_cable_surges().target),
     ],
 )
 def test_priors_can_be_searched_in_the_one_argument_form(model, grid, y):
@@ -186,9 +163,7 @@ def test_arrhenius_gives_the_activation_energy():
     celsius = np.repeat([[60.0], [120.0]], 2, axis=0)
     lives = np.exp(0.7 / (8.617333262e-5 * (celsius[:, 0] + 273.15)) - 15) * [1, 2, 1, 2]
     for unit, X in (("celsius", celsius), ("kelvin", celsius + 273.15), ("fahrenheit", 1.8 * celsius + 32)):
-        assert_allclose(
-            make_pipeline(Arrhenius(unit), CensoredWeibullMLE()).fit(X, lives)[-1].coef_, 0.7, rtol=1e-6
-        )
+        assert_allclose(make_pipeline(Arrhenius(unit), CensoredWeibullMLE()).fit(X, lives)[-1].coef_, 0.7, rtol=1e-6)
     with pytest.raises(ValueError, match="absolute zero"):
         Arrhenius().fit([[-300]])
     with pytest.warns(UserWarning, match="Stress is 0 in row 1"), pytest.raises(ValueError, match="infinity"):

@@ -35,8 +35,7 @@ def test_nelson_aalen_agrees_with_r():
 def test_quantile_bounds_agree_with_r():
     life = KaplanMeierFit().fit(make_target(MIXED.time, MIXED.event)).predict_life()
     assert_allclose(
-        life.quantile_interval([0.1, 0.25, 0.5], method="wald"),
-        [R["quantiles"]["lower"], R["quantiles"]["upper"]],
+        life.quantile_interval([0.1, 0.25, 0.5], method="wald"), [R["quantiles"]["lower"], R["quantiles"]["upper"]]
     )
 
 
@@ -59,10 +58,7 @@ def test_a_complete_sample_gives_the_sample_statistics():
 def test_a_step_function_never_extrapolates():
     life = KaplanMeierFit().fit(make_target([2, 4, 9, 9, 9], [1, 1, 0, 0, 0])).predict_life()
     assert_allclose(life.reliability([9, 9.1]), [0.6, np.nan])
-    assert (
-        life.median() == life.mean_interval().upper == np.inf
-        and np.isnan(life.reliability_interval(10)).all()
-    )
+    assert life.median() == life.mean_interval().upper == np.inf and np.isnan(life.reliability_interval(10)).all()
     with pytest.warns(ExtrapolationWarning):
         assert np.isnan(life.mean())
     with pytest.raises(NotEstimableError, match="no density"):
@@ -89,9 +85,7 @@ def test_given_an_age_equals_a_fit_to_the_survivors():
 
 def test_a_gap_warns_and_the_curve_beyond_it_is_still_known():
     with pytest.warns(IdentifiabilityWarning, match="between the ages 2 and 5"):
-        life = (
-            KaplanMeierFit().fit(make_target([1, 2, 7, 9], [1, 1, 1, 0], entry=[0, 0, 5, 5])).predict_life()
-        )
+        life = KaplanMeierFit().fit(make_target([1, 2, 7, 9], [1, 1, 1, 0], entry=[0, 0, 5, 5])).predict_life()
     assert (life.reliability(8), life.given(5).reliability(3)) == (0, 0.5)
 
 
@@ -100,7 +94,7 @@ def test_turnbull_on_exact_data_is_kaplan_meier():
         turnbull(parse_target(LATE)),
         {name: np.array(values, float) for name, values in R["kaplan_meier"].items()},
     )
-    survival = np.exp(-curve.gain(0, slice(1, None)))
+    survival = np.exp(-curve.gains(0)[1:])
     assert_allclose([curve.times, survival, curve.at_risk], [r["time"], r["surv"], r["n.risk"]], rtol=1e-6)
     assert_allclose(survival * np.sqrt(curve.variances[1:]), np.nan_to_num(r["std.err"]), rtol=1e-6)
 
@@ -137,8 +131,7 @@ def test_turnbull_reaches_the_likelihood_of_plain_self_consistency(entry):
 
 
 @pytest.mark.parametrize(
-    ("estimator", "y"),
-    [(NelsonAalenFit, mixed_target()), (FailureRatioFit, mixed_target()), (FailureRatioFit, LATE)],
+    ("estimator", "y"), [(NelsonAalenFit, mixed_target()), (FailureRatioFit, mixed_target()), (FailureRatioFit, LATE)]
 )
 def test_data_that_an_estimator_cannot_take_are_refused(estimator, y):
     with pytest.raises(ValueError, match="KaplanMeierFit"):

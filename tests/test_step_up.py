@@ -5,13 +5,7 @@ from numpy.testing import assert_allclose
 from reference import maximum
 from scipy import integrate, stats
 
-from skrel import (
-    CensoredWeibullMLE,
-    StepUpCumulativeExposure,
-    StepUpIndependence,
-    make_interval_target,
-    make_target,
-)
+from skrel import CensoredWeibullMLE, StepUpCumulativeExposure, StepUpIndependence, make_interval_target, make_target
 from skrel.datasets import load_insulating_fluid, load_step_up
 from skrel.exceptions import IdentifiabilityWarning, NotEstimableError
 from skrel.stress import Constant, Ramp, Staircase, Steps, expected_precision, make_step_up_data
@@ -25,8 +19,7 @@ def hazard_sum(estimator, a, n, s, profile, t):
     """H(t) straight from its definition."""
     if isinstance(profile, Ramp):
         return (
-            ((profile.start + profile.rate * t) ** (n + 1) - profile.start ** (n + 1))
-            / (profile.rate * (n + 1) * s**n)
+            ((profile.start + profile.rate * t) ** (n + 1) - profile.start ** (n + 1)) / (profile.rate * (n + 1) * s**n)
         ) ** a
     if isinstance(profile, Staircase):
         profile = Steps(profile.start + profile.step * np.arange(60), [profile.hold] * 60)
@@ -44,9 +37,7 @@ def shipped_log_likelihood(estimator, a, n, s):
     for row in np.unique(X, axis=0):
         own = Y[(row == X).all(1)]
         total += np.log(
-            np.subtract(
-                *np.exp(-hazard_sum(estimator, a, n, s, Staircase(*row), [own["lower"], own["upper"]]))
-            )
+            np.subtract(*np.exp(-hazard_sum(estimator, a, n, s, Staircase(*row), [own["lower"], own["upper"]])))
         ).sum()
     return total
 
@@ -62,9 +53,7 @@ def shipped_log_likelihood(estimator, a, n, s):
 def test_two_holds_give_the_exact_values(estimator, expected, volts):
     model = estimator().fit(X * [volts, volts, 1], Y)
     assert model.identified_
-    assert_allclose(
-        [model.shape_, model.exponent_, model.scale_ / volts, model.log_likelihood_], expected, rtol=1e-6
-    )
+    assert_allclose([model.shape_, model.exponent_, model.scale_ / volts, model.log_likelihood_], expected, rtol=1e-6)
 
 
 def test_a_frame_is_read_by_its_column_names():
@@ -96,9 +85,7 @@ def test_a_fixed_parameter_resolves_one_staircase():
     assert_allclose(
         [model.exponent_, model.scale_, model.log_likelihood_], [13.614520, 57.887168, -48.550873], rtol=1e-6
     )
-    assert_allclose(
-        StepUpCumulativeExposure(exponent=13.614520).fit(X[QUICK], Y[QUICK]).shape_, 0.8, rtol=1e-3
-    )
+    assert_allclose(StepUpCumulativeExposure(exponent=13.614520).fit(X[QUICK], Y[QUICK]).shape_, 0.8, rtol=1e-3)
 
 
 def test_two_holds_that_barely_differ_identify_nothing():
@@ -134,17 +121,15 @@ def test_constant_stress_equals_weibull_regression_on_log_stress(estimator):
 
 def test_one_constant_stress_has_not_even_a_slope():
     with pytest.warns(IdentifiabilityWarning):
-        assert np.isnan(
-            StepUpCumulativeExposure().fit([Constant(5)] * 5, [1, 2, 4, 7, 9]).summary().to_numpy()
-        ).all()
+        assert np.isnan(StepUpCumulativeExposure().fit([Constant(5)] * 5, [1, 2, 4, 7, 9]).summary().to_numpy()).all()
 
 
 @both_models
 def test_curves_follow_the_definition(estimator):
     model, t = estimator().fit(X, Y), np.array([0.5, 7.3, 14.2])
-    profiles = [Constant(45), Staircase(30, 1.5, 0.9), Steps([0, 50, 20, 47], [0.2, 3, 5])] + [
-        Ramp(2, 25)
-    ] * (estimator is StepUpCumulativeExposure)
+    profiles = [Constant(45), Staircase(30, 1.5, 0.9), Steps([0, 50, 20, 47], [0.2, 3, 5])] + [Ramp(2, 25)] * (
+        estimator is StepUpCumulativeExposure
+    )
     for profile in profiles:
 
         def true(t, profile=profile):
@@ -168,10 +153,7 @@ def test_mixed_profiles_and_records_agree_with_a_simplex():
         for profile, low, high in zip(profiles, lower, upper):
             start, end, step = np.exp(
                 -hazard_sum(
-                    StepUpCumulativeExposure,
-                    *np.exp(point),
-                    profile,
-                    np.array([low, min(high, 1e6), low + 1e-7]),
+                    StepUpCumulativeExposure, *np.exp(point), profile, np.array([low, min(high, 1e6), low + 1e-7])
                 )
             )
             value += np.log((start - step) / 1e-7 if low == high else start - end)
@@ -182,9 +164,7 @@ def test_mixed_profiles_and_records_agree_with_a_simplex():
         maximum(total, np.log([1.5, 6, 10])),
     )
     assert_allclose(
-        [model.shape_, model.exponent_, model.scale_, model.log_likelihood_],
-        [*np.exp(point), value],
-        rtol=1e-3,
+        [model.shape_, model.exponent_, model.scale_, model.log_likelihood_], [*np.exp(point), value], rtol=1e-3
     )
 
 
@@ -205,9 +185,7 @@ def test_bounds_lie_on_the_profile_likelihood(estimator):
             )
 
         assert_allclose(
-            2 * (model.log_likelihood_ - maximum(constrained, np.log([0.8, 12]))[1]),
-            stats.chi2.ppf(0.95, 1),
-            rtol=1e-4,
+            2 * (model.log_likelihood_ - maximum(constrained, np.log([0.8, 12]))[1]), stats.chi2.ppf(0.95, 1), rtol=1e-4
         )
 
 
@@ -231,9 +209,7 @@ def test_expected_precision():
     table = expected_precision([Constant(10), Constant(20)], 50, service_stress=5, **guess)
     life = 1 + 9 + 6 / np.pi**2 * (np.log(-np.log(0.9)) - 1 + np.euler_gamma) ** 2
     assert_allclose(
-        table.relative_error,
-        np.sqrt(np.array([6 / np.pi**2, 4 / np.log(2) ** 2 / 100, life]) / 100),
-        rtol=1e-4,
+        table.relative_error, np.sqrt(np.array([6 / np.pi**2, 4 / np.log(2) ** 2 / 100, life]) / 100), rtol=1e-4
     )
 
 
@@ -250,25 +226,14 @@ def test_expected_precision():
         (lambda: StepUpIndependence().fit([Ramp(1)] * 3, [1, 2, 3]), "Ramp"),
         (lambda: StepUpIndependence().fit(Y), "profile"),
         (lambda: StepUpIndependence().fit(X, Y).predict([10, 20]), "reliability"),
+        (lambda: StepUpIndependence().fit(*make_step_up_data([5, 5], start=5, step=1, hold=[1, 9])), "first step"),
+        (lambda: StepUpIndependence().fit(*make_step_up_data([7, 8, 8], start=5, step=1, hold=1)), "adjacent steps"),
         (
-            lambda: StepUpIndependence().fit(*make_step_up_data([5, 5], start=5, step=1, hold=[1, 9])),
-            "first step",
-        ),
-        (
-            lambda: StepUpIndependence().fit(*make_step_up_data([7, 8, 8], start=5, step=1, hold=1)),
-            "adjacent steps",
-        ),
-        (
-            lambda: StepUpIndependence().fit(
-                *make_step_up_data([7, 8], start=5, step=1, hold=1, event=False)
-            ),
+            lambda: StepUpIndependence().fit(*make_step_up_data([7, 8], start=5, step=1, hold=1, event=False)),
             "no failures",
         ),
         (lambda: StepUpIndependence().fit([Steps([0, 5], [2])] * 3, [3, 1, 4]), "no stress.*row 1"),
-        (
-            lambda: StepUpIndependence().fit([Constant(1), Constant(2)] * 3, [1, 50, 2, 70, 3, 90]),
-            "does not fall",
-        ),
+        (lambda: StepUpIndependence().fit([Constant(1), Constant(2)] * 3, [1, 50, 2, 70, 3, 90]), "does not fall"),
     ],
 )
 def test_bad_input_is_named(call, message):

@@ -44,9 +44,7 @@ def test_bayes_efficiency_with_other_priors_and_truths():
     assert flat.n_no_estimate.tolist() == [100_000, 0]
     assert_allclose(flat.loc[5, ["relative_bias_bayes", "mse_mle"]], [1 / 4, 4 / 5], rtol=0.03)
     uniform = bayes_efficiency(stats.uniform(1, 0.2), [1], random_state=0).loc[1]
-    assert_allclose(
-        uniform.mse_bayes, 0.2**2 / 12, rtol=0.03
-    )  # one peak adds almost nothing to so narrow a prior
+    assert_allclose(uniform.mse_bayes, 0.2**2 / 12, rtol=0.03)  # one peak adds almost nothing to so narrow a prior
     assert 0.09 < uniform.max_relative_error_bayes < 0.2
 
 
@@ -63,9 +61,9 @@ def test_two_holds_give_the_precision_of_the_fisher_information():
 
 
 def test_extrapolation_spread():
-    complete = extrapolation_spread(
-        np.full(25, 500), stats.norm(40, 5), n_replications=300, random_state=0
-    ).loc["normal"]
+    complete = extrapolation_spread(np.full(25, 500), stats.norm(40, 5), n_replications=300, random_state=0).loc[
+        "normal"
+    ]
     assert_allclose(complete[["mean", "std", "mean_failures"]], [40, 1, 25], rtol=0.1)
     sparse = extrapolation_spread(np.full(20, 10), stats.expon(scale=200), n_replications=300, random_state=0)
     assert_allclose(sparse.n_no_estimate / 300, np.exp(-1), atol=0.08)
@@ -75,17 +73,9 @@ def test_extrapolation_spread():
     ("ages", "scale", "entry"), [(np.full(100, 40), 116, None), (AGES, 57, np.maximum(AGES - 15, 0))]
 )
 def test_default_intervals_cover(ages, scale, entry):
-    options = {
-        "entry": entry,
-        "parameters": {"shape": 3},
-        "horizon": 10,
-        "n_replications": 300,
-        "random_state": 0,
-    }
+    options = {"entry": entry, "parameters": {"shape": 3}, "horizon": 10, "n_replications": 300, "random_state": 0}
     table = interval_coverage(CensoredWeibullMLE(), ages, stats.weibull_min(3, scale=scale), **options)
-    assert table.coverage.between(
-        0.9, 0.995
-    ).all()  # the target, widened by two standard errors of 300 trials
+    assert table.coverage.between(0.9, 0.995).all()  # the target, widened by two standard errors of 300 trials
     assert (table.n_used + table.n_skipped + table.n_no_estimate == 300).all()
 
 

@@ -58,8 +58,7 @@ def main() -> None:
     arguments = parser.parse_args()
     table = measure(arguments.trials, arguments.jobs)
     table["percent"] = [
-        f"{100 * row.coverage:.1f} ({100 * row.below:.1f}, {100 * row.above:.1f})"
-        for row in table.itertuples()
+        f"{100 * row.coverage:.1f} ({100 * row.below:.1f}, {100 * row.above:.1f})" for row in table.itertuples()
     ]
     print("Coverage in %, then the % of misses with the truth below and above the interval")
     for method, rows in table.groupby("method", sort=False):

@@ -78,9 +78,7 @@ class Analysis:
                 "refusal": group.refusal,
                 "parameters": _records(group.parameters),
                 "b_lives": _records(group.b_lives),
-                "forecast": [
-                    {"horizon": horizon, **row} for horizon, row in _records(group.forecast).items()
-                ],
+                "forecast": [{"horizon": horizon, **row} for horizon, row in _records(group.forecast).items()],
                 "warnings": group.warnings,
             }
             for group in self.groups
@@ -100,9 +98,7 @@ def _records(table: pd.DataFrame) -> dict[Any, dict[str, Any]]:
 def default_horizons(register: Register) -> list[float]:
     """1, 5 and 10 years; or a round time near a tenth of the oldest age."""
     oldest = parse_target(register.target).oldest or 10
-    return (
-        [1.0, 5.0, 10.0] if register.time_unit == "years" and oldest >= 20 else [float(f"{oldest / 10:.1g}")]
-    )
+    return [1.0, 5.0, 10.0] if register.time_unit == "years" and oldest >= 20 else [float(f"{oldest / 10:.1g}")]
 
 
 def fit_groups(register: Register, estimator: Any, horizons: list[float], level: float) -> list[Group]:
@@ -121,15 +117,16 @@ def fit_groups(register: Register, estimator: Any, horizons: list[float], level:
                 _fit(group, clone(estimator).fit(group.target), horizons, level)
             except NotEstimableError as error:
                 cause = str(error).split(". ")[0]
-                group.refusal = f"Too few failures for an estimate. {cause}. Give a Weibull shape known from similar equipment with --shape."
-        group.warnings += dict.fromkeys(
-            str(item.message) for item in caught if issubclass(item.category, UserWarning)
-        )
+                group.refusal = (
+                    f"Too few failures for an estimate. {cause}. Give a Weibull shape known from similar "
+                    "equipment with --shape."
+                )
+        group.warnings += dict.fromkeys(str(item.message) for item in caught if issubclass(item.category, UserWarning))
     return groups
 
 
 def _select(register: Register, name: str | None) -> Group:
-    rows = np.ones(len(register.target), bool) if name is None else register.groups == name
+    rows = np.ones(len(register.target), bool) if register.groups is None else register.groups == name
     target, running = register.target[rows], rows[register.in_service]
     fields = target.dtype.names or ()
     count, failed = (
@@ -145,35 +142,28 @@ def _select(register: Register, name: str | None) -> Group:
     }
     tally = {state: int(total) if total % 1 == 0 else float(total) for state, total in totals.items()}
     return Group(
-        name,
-        target,
-        register.ages[running],
-        register.counts[running],
-        register.ids[rows & register.in_service],
-        tally,
+        name, target, register.ages[running], register.counts[running], register.ids[rows & register.in_service], tally
     )
 
 
 def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
     life, fractions, data = model.predict_life(), list(B_LIVES.values()), parse_target(group.target)
     lower, upper = life.quantile_interval(fractions, level)
-    b_lives = pd.DataFrame(
-        {"estimate": life.quantile(fractions), "lower": lower, "upper": upper}, list(B_LIVES)
-    )
+    b_lives = pd.DataFrame({"estimate": life.quantile(fractions), "lower": lower, "upper": upper}, list(B_LIVES))
     if isinstance(model, KaplanMeierFit):
         group.warnings.append("Kaplan-Meier says nothing beyond the ages observed, so there is no forecast.")
     else:
         group.parameters = model.summary(level)
-        group.forecast = forecast_failures(
-            model, group.ages, horizons, count=group.counts, level=level, random_state=0
-        )
+        group.forecast = forecast_failures(model, group.ages, horizons, count=group.counts, level=level, random_state=0)
         if beyond := b_lives.index[b_lives.estimate > data.oldest].tolist():
             group.warnings.append(
-                f"{', '.join(beyond)}: beyond the oldest age observed ({data.oldest:.4g}), so set by the model's form more than by the data."
+                f"{', '.join(beyond)}: beyond the oldest age observed ({data.oldest:.4g}), so set by the "
+                "model's form more than by the data."
             )
     if (start := data.entries.min()) and (unseen := b_lives.index[b_lives.estimate < start].tolist()):
         group.warnings.append(
-            f"{', '.join(unseen)}: before the youngest age observed ({start:.4g}), so set by the model's form more than by the data."
+            f"{', '.join(unseen)}: before the youngest age observed ({start:.4g}), so set by the model's form "
+            "more than by the data."
         )
     if data.n_failures < _FEW_FAILURES:
         group.warnings.append(f"Only {data.n_failures:g} failed. Go by the bounds, not by the estimates.")

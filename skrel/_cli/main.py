@@ -55,31 +55,21 @@ def _flag(name: str) -> str:
 
 
 def _parser() -> _Parser:
-    parser = _Parser(
-        prog="skrel", description="Life and failure forecasts from an asset register.", allow_abbrev=False
-    )
+    parser = _Parser(prog="skrel", description="Life and failure forecasts from an asset register.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"skrel {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     fit = commands.add_parser("fit", help="analyse a CSV, TSV or xlsx register", allow_abbrev=False)
     fit.add_argument("file", metavar="FILE")
-    for command in (
-        fit,
-        commands.add_parser("demo", help="analyse a bundled, simulated register", allow_abbrev=False),
-    ):
+    for command in (fit, commands.add_parser("demo", help="analyse a bundled, simulated register", allow_abbrev=False)):
         command.add_argument("--model", choices=list(MODELS), default="weibull", help="default: weibull")
         command.add_argument("--shape", type=float, help="fix the Weibull shape; then no failures are needed")
-        command.add_argument(
-            "--horizon", action="append", metavar="TIME", help="to forecast over; several as 1,5,10"
-        )
+        command.add_argument("--horizon", action="append", metavar="TIME", help="to forecast over; several as 1,5,10")
         command.add_argument("--level", type=float, default=0.95, help="of the bounds; default: 0.95")
         command.add_argument("--json", action="store_true", help="print JSON and nothing else")
         command.add_argument("--report", metavar="OUT.html", type=Path, help="also write a report")
     reading = fit.add_argument_group("reading the file (obvious columns need no option)")
     for name, (placeholder, purpose) in _READING.items():
-        kind: dict[str, Any] = {
-            "metavar": placeholder,
-            "action": "append" if placeholder == "VALUE" else "store",
-        }
+        kind: dict[str, Any] = {"metavar": placeholder, "action": "append" if placeholder == "VALUE" else "store"}
         reading.add_argument(_flag(name), help=purpose, **kind if placeholder else {"action": "store_true"})
     return parser
 
@@ -91,11 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has seen enough; keep Python from complaining as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError) as error:
-        message = (
-            f"{error.strerror}: {error.filename}. Check the path."
-            if isinstance(error, OSError)
-            else str(error)
-        )
+        message = f"{error.strerror}: {error.filename}. Check the path." if isinstance(error, OSError) else str(error)
         message = re.sub(rf"\b({'|'.join(_READING)})=", lambda option: _flag(option[1]), message)
         print(f"skrel: error: {printable(message)}", file=sys.stderr)
         return 2
@@ -106,15 +92,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> None:
     demo = arguments.command == "demo"
-    path = Path(
-        str(resources.files("skrel.datasets") / "data" / "demo_register.csv") if demo else arguments.file
-    )
+    path = Path(str(resources.files("skrel.datasets") / "data" / "demo_register.csv") if demo else arguments.file)
     level, horizons = as_number(arguments.level, "--level", 0, 1), _horizons(arguments.horizon or [])
     if arguments.shape is not None and arguments.model != "weibull":
         raise ValueError("--shape is for the Weibull model. Leave out one of --shape and --model.")
-    estimator = MODELS[arguments.model](
-        **{} if arguments.shape is None else {"shape": as_number(arguments.shape, "--shape")}
-    )
+    estimator = MODELS[arguments.model]()
+    if arguments.shape is not None:
+        estimator.set_params(shape=as_number(arguments.shape, "--shape"))
     if arguments.report:
         _check_destination(arguments.report, path)
     options: dict[str, Any] = _DEMO if demo else {name: getattr(arguments, name) for name in _READING}
@@ -144,24 +128,16 @@ def _horizons(given: list[str]) -> list[float]:
         # A leading zero betrays 1,000 or 0,5, which are not lists.
         return sorted({as_number(-1 if re.match(r"0\d", part) else float(part), "horizon") for part in parts})
     except ValueError:
-        raise ValueError(
-            f"--horizon must be times above 0, such as 2.5 or 1,5,10, not {' '.join(given)!r}."
-        ) from None
+        raise ValueError(f"--horizon must be times above 0, such as 2.5 or 1,5,10, not {' '.join(given)!r}.") from None
 
 
 def _check_destination(report: Path, source: Path) -> None:
     if report.exists() and source.exists() and report.samefile(source):
-        raise ValueError(
-            "The report would overwrite the register. Give --report another name, ending in .html."
-        )
+        raise ValueError("The report would overwrite the register. Give --report another name, ending in .html.")
     if (report.exists() and not report.is_file()) or not report.parent.is_dir():
-        raise ValueError(
-            f"The report cannot be written to {str(report)!r}. Name a file in a folder that exists."
-        )
+        raise ValueError(f"The report cannot be written to {str(report)!r}. Name a file in a folder that exists.")
     if report.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        raise ValueError(
-            "The report is a web page, and would overwrite data. Give --report a name ending in .html."
-        )
+        raise ValueError("The report is a web page, and would overwrite data. Give --report a name ending in .html.")
 
 
 def _write_atomically(path: Path, content: str) -> None:

@@ -25,9 +25,11 @@ from .text import duration, number, span
 _MOST_PLOTTED, _MOST_AT_RISK = 20, 15
 _ASSUMPTIONS = [
     "Units in a group share one distribution of life, and fail independently of each other.",
-    "A unit that was retired or is still running was no nearer to failure than others of its age. If worn units are taken out early, the lives here are too long.",
+    "A unit that was retired or is still running was no nearer to failure than others of its age. If worn "
+    "units are taken out early, the lives here are too long.",
     "The future is like the past: the same duty, maintenance and causes of failure.",
-    "The bounds allow for chance and for the small number of failures, but not for a wrong model. That matters most in the shaded parts of the plots.",
+    "The bounds allow for chance and for the small number of failures, but not for a wrong model. That "
+    "matters most in the shaded parts of the plots.",
     "The forecast counts failures among the units now in service, not among their replacements.",
 ]
 
@@ -37,9 +39,7 @@ class _Html(str):
 
 
 def _tag(name: str, *content: object, css: str | None = None) -> _Html:
-    inside = "".join(
-        part if isinstance(part, _Html) else html.escape(text.printable(str(part))) for part in content
-    )
+    inside = "".join(part if isinstance(part, _Html) else html.escape(text.printable(str(part))) for part in content)
     return _Html(f"<{name}{f' class={css}' if css else ''}>{inside}</{name}>\n")
 
 
@@ -66,13 +66,13 @@ def render(analysis: Analysis) -> str:
     title = f"Reliability report: {analysis.source}"
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; style-src '
+        "'unsafe-inline'\">"
     )
     style = _Html((resources.files(__package__) / "report.css").read_text())
-    body = _tag(
-        "body", _tag("h1", title), *[_tag("p", text.SIMULATED, css="warning")] * analysis.simulated, *sections
-    )
-    return f'<!doctype html>\n<html lang="en">{_tag("head", _Html(head), _tag("title", title), _tag("style", style))}{body}</html>\n'
+    body = _tag("body", _tag("h1", title), *[_tag("p", text.SIMULATED, css="warning")] * analysis.simulated, *sections)
+    head = _tag("head", _Html(head), _tag("title", title), _tag("style", style))
+    return f'<!doctype html>\n<html lang="en">{head}{body}</html>\n'
 
 
 def _finding(analysis: Analysis) -> _Html:
@@ -82,13 +82,17 @@ def _finding(analysis: Analysis) -> _Html:
         expected = [group.forecast.expected.iloc[-1] for group in forecast]
         worst, running = forecast[int(np.argmax(expected))], sum(group.tally["running"] for group in forecast)
         bounds = f"({100 * analysis.level:g}% bounds: {span(worst.forecast.iloc[-1])})"
-        lead = f"Of {running:,} units in service, about {number(sum(expected), 2)} are expected to fail within {duration(horizon, unit)}"
+        lead = (
+            f"Of {running:,} units in service, about {number(sum(expected), 2)} are expected to fail within "
+            f"{duration(horizon, unit)}"
+        )
         largest = f". The largest share is in {worst.title}: {number(max(expected), 2)} of {worst.tally['running']:,}"
         sentences.append(f"{lead}{largest if len(forecast) > 1 else ''} {bounds}.")
     if refused := [group for group in analysis.groups if group.refusal]:
         running = sum(group.tally["running"] for group in refused)
         sentences.append(
-            f"Left out, with too few failures: {', '.join(group.title for group in refused)} ({running:,} units in service)."
+            f"Left out, with too few failures: {', '.join(group.title for group in refused)} ({running:,} "
+            "units in service)."
         )
     if cautioned := [group.title for group in analysis.groups if group.warnings]:
         sentences.append(f"Before acting, read the cautions below for: {', '.join(cautioned)}.")
@@ -97,12 +101,7 @@ def _finding(analysis: Analysis) -> _Html:
         b10 = "too few failures" if group.refusal else _with_bounds(group.b_lives.loc["B10"])
         ahead = _with_bounds(group.forecast.iloc[-1], "expected") if len(group.forecast) else "-"
         rows.append(
-            [
-                group.title,
-                *(f"{group.tally[state]:,}" for state in ("failed", "running", "retired")),
-                b10,
-                ahead,
-            ]
+            [group.title, *(f"{group.tally[state]:,}" for state in ("failed", "running", "retired")), b10, ahead]
         )
     header = [
         "Group",
@@ -157,9 +156,7 @@ def _figure(analysis: Analysis, group: Group) -> _Html:
     if len(group.parameters):
         with suppress(NotEstimableError):
             _draw_observed(group, axes[0])
-    ProbabilityPlotDisplay.from_estimator(
-        group.model, group.target, level=level, name=analysis.model, ax=axes[1]
-    )
+    ProbabilityPlotDisplay.from_estimator(group.model, group.target, level=level, name=analysis.model, ax=axes[1])
     for ax in axes[:2]:
         ax.set_xlabel(f"Age ({unit})")
     if ahead:
@@ -169,9 +166,7 @@ def _figure(analysis: Analysis, group: Group) -> _Html:
         )
         axes[2].set_xlabel(f"Time from now ({unit})")
     figure.savefig(image := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
-    description = html.escape(
-        text.printable(f"Reliability, probability paper and forecast for {group.title}")
-    )
+    description = html.escape(text.printable(f"Reliability, probability paper and forecast for {group.title}"))
     return _Html(
         f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">\n'
     )
@@ -205,16 +200,11 @@ def _comparison(analysis: Analysis, fitted: list[Group]) -> _Html:
         "B10 life under each family, and in brackets how much worse than the best it fits (the difference in AIC). The "
         "data cannot choose between families within about 2 of the best: if their lives differ, so may the truth."
     )
-    return _tag(
-        "section", _tag("h2", "Comparison of models"), _tag("p", guide), _table(["Group", *FAMILIES], rows)
-    )
+    return _tag("section", _tag("h2", "Comparison of models"), _tag("p", guide), _table(["Group", *FAMILIES], rows))
 
 
 def _forecast(analysis: Analysis, fitted: list[Group]) -> list[_Html]:
-    groups, unit = (
-        [group for group in fitted if len(group.forecast) and len(group.ages)],
-        analysis.register.time_unit,
-    )
+    groups, unit = ([group for group in fitted if len(group.forecast) and len(group.ages)], analysis.register.time_unit)
     if not groups:
         return [
             _tag(
@@ -223,20 +213,14 @@ def _forecast(analysis: Analysis, fitted: list[Group]) -> list[_Html]:
                 _tag("p", "There is none: it needs units in service and a parametric model."),
             )
         ]
-    rows = [
-        [group.title, *(_with_bounds(row, "expected") for _, row in group.forecast.iterrows())]
-        for group in groups
-    ]
+    rows = [[group.title, *(_with_bounds(row, "expected") for _, row in group.forecast.iterrows())] for group in groups]
     header = ["Group", *(f"Failures within {duration(horizon, unit)}" for horizon in analysis.horizons)]
     horizon, ranked = analysis.horizons[-1], []
     for group in groups:
         live = np.flatnonzero(group.counts > 0)
-        top = rank_units(
-            group.model, group.ages[live], horizon, ids=live, top=_MOST_AT_RISK, level=analysis.level
-        )
+        top = rank_units(group.model, group.ages[live], horizon, ids=live, top=_MOST_AT_RISK, level=analysis.level)
         names = [
-            group.ids[row] + (f" ({group.counts[row]:g} units)" if group.counts[row] != 1 else "")
-            for row in top.index
+            group.ids[row] + (f" ({group.counts[row]:g} units)" if group.counts[row] != 1 else "") for row in top.index
         ]
         ranked.append(top.assign(name=names, group=group.title))
     risks = [
@@ -245,7 +229,8 @@ def _forecast(analysis: Analysis, fitted: list[Group]) -> list[_Html]:
             row.group,
             number(row.age, 3),
             f"{100 * row.probability:.1f} ({100 * row.probability_lower:.1f} to {100 * row.probability_upper:.1f})",
-            f"{number(row.remaining_life, 3)} ({number(row.remaining_life_lower, 3)} to {number(row.remaining_life_upper, 3)})",
+            f"{number(row.remaining_life, 3)} ({number(row.remaining_life_lower, 3)} to "
+            f"{number(row.remaining_life_upper, 3)})",
         ]
         for row in pd.concat(ranked).nlargest(_MOST_AT_RISK, "probability").itertuples()
     ]
@@ -267,7 +252,8 @@ def _assumptions(analysis: Analysis) -> _Html:
     records = (
         "Each unit counts only from the age at which records of it began."
         if late
-        else "Records are complete from installation. If earlier failures were lost, the lives here are too long: give --observed-since or --entry."
+        else "Records are complete from installation. If earlier failures were lost, the lives here are too "
+        "long: give --observed-since or --entry."
     )
     method = f"Model: {text.model_name(analysis)}, fitted by skrel {__version__}."
     reading = _list([*text.choices(analysis), *analysis.register.notes])

@@ -7,9 +7,7 @@ import pandas as pd
 
 from .analysis import Analysis, Group
 
-SIMULATED = (
-    "SIMULATED DATA: this register was generated to show the program, and describes no real equipment."
-)
+SIMULATED = "SIMULATED DATA: this register was generated to show the program, and describes no real equipment."
 
 
 def printable(text: str) -> str:
@@ -37,7 +35,10 @@ def span(row: pd.Series, digits: int = 4) -> str:
 
 def tally(group: Group) -> str:
     counts = group.tally
-    return f"{counts['units']:,} units: {counts['failed']:,} failed, {counts['running']:,} running, {counts['retired']:,} retired"
+    return (
+        f"{counts['units']:,} units: {counts['failed']:,} failed, {counts['running']:,} running, "
+        f"{counts['retired']:,} retired"
+    )
 
 
 def model_name(analysis: Analysis) -> str:
@@ -59,22 +60,16 @@ def terminal_lines(analysis: Analysis) -> list[str]:
     ]
     lines += [f"Note: {note}" for note in analysis.register.notes]
     lines.append(
-        f"Model: {model_name(analysis)}. Ages in {unit or 'the unit of the file'}. Bounds are {100 * analysis.level:g}%."
+        f"Model: {model_name(analysis)}. Ages in {unit or 'the unit of the file'}. Bounds are "
+        f"{100 * analysis.level:g}%."
     )
     for group in analysis.groups:
         lines += ["", f"{group.title} ({tally(group)})"]
-        for name, row in [
-            *group.parameters.iterrows(),
-            *group.b_lives.rename(index="{} life".format).iterrows(),
-        ]:
+        for name, row in [*group.parameters.iterrows(), *group.b_lives.rename(index="{} life".format).iterrows()]:
             lines.append(f"  {name:<10}{number(row['estimate']):>10}   ({span(row)})")
         for horizon, row in group.forecast.iterrows():
             lines.append(
                 f"  Failures expected within {duration(horizon, unit)}: {number(row['expected'], 3)} ({span(row)})"
             )
-        lines += (
-            [f"  {group.refusal}"]
-            if group.refusal
-            else [f"  Warning: {warning}" for warning in group.warnings]
-        )
+        lines += [f"  {group.refusal}"] if group.refusal else [f"  Warning: {warning}" for warning in group.warnings]
     return [printable(line) for line in lines]

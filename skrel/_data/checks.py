@@ -60,13 +60,9 @@ def as_column(values: Any, name: str, length: int | None = None) -> Array:
     if column.ndim == 0 and length is not None:
         return np.full(length, column)
     if column.ndim != 1:
-        raise ValueError(
-            f"{name} must hold one value per row, but has shape {column.shape}. Pass one column."
-        )
+        raise ValueError(f"{name} must hold one value per row, but has shape {column.shape}. Pass one column.")
     if length is not None and len(column) != length:
-        raise ValueError(
-            f"{name} has {len(column)} rows where {length} are expected. Give one value per row."
-        )
+        raise ValueError(f"{name} has {len(column)} rows where {length} are expected. Give one value per row.")
     return column
 
 
@@ -98,9 +94,7 @@ def _from_objects(column: Array, name: str) -> Array:
 
 def _time_unit(unit: str | None, name: str) -> np.timedelta64:
     if unit is None:
-        raise ValueError(
-            f"{name} holds timedeltas. Say which unit to count in, such as make_target(unit='days')."
-        )
+        raise ValueError(f"{name} holds timedeltas. Say which unit to count in, such as make_target(unit='days').")
     try:
         if unit.lower() in ("y", "year", "years"):
             return pd.Timedelta(days=DAYS_PER_YEAR).to_timedelta64()

@@ -56,9 +56,7 @@ class Observations:
 
     def take(self, rows: Any) -> "Observations":
         """Some of the rows."""
-        return Observations(
-            **{name: None if part is None else part[rows] for name, part in vars(self).items()}
-        )
+        return replace(self, **{name: part[rows] for name, part in vars(self).items() if part is not None})
 
     def reweighted(self, weight: Array) -> "Observations":
         """The same rows with other weights, less those of weight 0."""
@@ -73,9 +71,7 @@ class Observations:
         """Equal rows as one weighted row, in a fixed order, and the position of one original of each."""
         keys = [key for key in (self.entry, self.uppers, self.lower, group) if key is not None]
         order = np.lexsort(keys)
-        starts = np.flatnonzero(
-            np.any([np.r_[True, key[order][1:] != key[order][:-1]] for key in keys], axis=0)
-        )
+        starts = np.flatnonzero(np.any([np.r_[True, key[order][1:] != key[order][:-1]] for key in keys], axis=0))
         weight = np.add.reduceat(self.weights[order], starts)
         return replace(self.take(order[starts]), weight=weight), order[starts]
 

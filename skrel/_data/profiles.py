@@ -119,13 +119,9 @@ class Steps(Profile):
     def __post_init__(self) -> None:
         levels, durations = as_nonnegative(self.levels, "levels"), as_numbers(self.durations, "durations")
         if not len(levels) or len(levels) - len(durations) not in (0, 1):
-            raise ValueError(
-                f"There are {len(levels)} levels and {len(durations)} durations. Give one for each step."
-            )
+            raise ValueError(f"There are {len(levels)} levels and {len(durations)} durations. Give one for each step.")
         endless = np.isinf(durations) & (np.arange(len(durations)) < len(levels) - 1)
-        refuse_rows(
-            ~(durations > 0) | endless, "durations is not a positive number", "Correct that step.", durations
-        )
+        refuse_rows(~(durations > 0) | endless, "durations is not a positive number", "Correct that step.", durations)
         object.__setattr__(self, "levels", tuple(levels.tolist()))
         object.__setattr__(self, "durations", tuple(durations.tolist()))
 
@@ -150,16 +146,14 @@ class Specimens:
     @classmethod
     def from_profiles(cls, profiles: Sequence[Any] | Array) -> "Specimens":
         wrong = np.array([not isinstance(profile, Profile) for profile in profiles])
-        refuse_rows(
-            wrong, "X is not a stress profile", "Use Constant, Staircase, Ramp or Steps from skrel.stress."
-        )
+        refuse_rows(wrong, "X is not a stress profile", "Use Constant, Staircase, Ramp or Steps from skrel.stress.")
         position: dict[Profile, int] = {}
         index = [position.setdefault(profile, len(position)) for profile in profiles]
         return cls(list(position), np.array(index))
 
     @classmethod
     def from_staircases(cls, rows: Array) -> "Specimens":
-        order = np.lexsort(_staircase_columns(*rows.T, len(rows)))
+        order = np.lexsort(_staircase_columns(rows[:, 0], rows[:, 1], rows[:, 2], len(rows)))
         new = np.r_[True, (rows[order[1:]] != rows[order[:-1]]).any(1)]
         index = np.empty(len(rows), int)
         index[order] = np.cumsum(new) - 1
@@ -168,8 +162,7 @@ class Specimens:
 
 def _staircase_columns(start: Any, step: Any, hold: Any, length: int) -> list[Array]:
     columns = [
-        as_nonnegative(values, name, length)
-        for name, values in dict(start=start, step=step, hold=hold).items()
+        as_nonnegative(values, name, length) for name, values in (("start", start), ("step", step), ("hold", hold))
     ]
     refuse_rows(columns[1] == 0, "step is 0", "For a specimen at one stress, use a Constant profile.")
     refuse_rows(columns[2] == 0, "hold is 0", "Each step must last some time.")
@@ -177,12 +170,7 @@ def _staircase_columns(start: Any, step: Any, hold: Any, length: int) -> list[Ar
 
 
 def make_step_up_data(
-    final_stress: ArrayLike,
-    *,
-    start: ArrayLike,
-    step: ArrayLike,
-    hold: ArrayLike,
-    event: ArrayLike | None = None,
+    final_stress: ArrayLike, *, start: ArrayLike, step: ArrayLike, hold: ArrayLike, event: ArrayLike | None = None
 ) -> tuple[Array, Array]:
     """Turn a lab's table of final voltages into the X and y of the step-up estimators.
 
@@ -214,15 +202,8 @@ def make_step_up_data(
     start, step, hold = _staircase_columns(start, step, hold, len(final))
     broke, climbed = parse_events(event, len(final)), (final - start) / step
     passed = np.rint(climbed) + 0.0
-    remedy = (
-        "Each specimen must end at start plus a whole number of steps; check all three for that specimen."
-    )
-    refuse_rows(
-        (np.abs(climbed - passed) > 0.05) | (passed < 0),
-        "final_stress is not on its staircase",
-        remedy,
-        final,
-    )
+    remedy = "Each specimen must end at start plus a whole number of steps; check all three for that specimen."
+    refuse_rows((np.abs(climbed - passed) > 0.05) | (passed < 0), "final_stress is not on its staircase", remedy, final)
     end = (passed + 1) * hold
     return np.c_[start, step, hold], make_interval_target(
         np.where(broke, passed * hold, end), np.where(broke, end, np.inf)

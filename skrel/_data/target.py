@@ -180,9 +180,7 @@ def _refuse_failures_at_zero(bad: Array, name: str) -> None:
     refuse_rows(bad, f"{name} is 0 for a failure", remedy)
 
 
-def _check_extras(
-    end: Array, failed: Array, name: str, entry: Any, count: Any, unit: Any
-) -> dict[str, Array]:
+def _check_extras(end: Array, failed: Array, name: str, entry: Any, count: Any, unit: Any) -> dict[str, Array]:
     extras = {}
     if entry is not None:
         entry = as_nonnegative(entry, "entry", len(end), unit)

@@ -83,9 +83,7 @@ class LifeEstimator(BaseEstimator, ABC):
         """
         return self._fit_or_restore(X, y, sample_weight, self._fit)
 
-    def _fit_or_restore(
-        self, X: Any, y: Any, sample_weight: Any, fit: Callable[[Any, Observations], None]
-    ) -> Self:
+    def _fit_or_restore(self, X: Any, y: Any, sample_weight: Any, fit: Callable[[Any, Observations], None]) -> Self:
         before = dict(vars(self))
         try:
             for name in [name for name in before if name.endswith("_")]:
@@ -94,15 +92,12 @@ class LifeEstimator(BaseEstimator, ABC):
             X = None if X is None else self._validate(X, reset=True)
             data = parse_target(y, sample_weight)
             if X is not None and len(X) != len(data):
-                raise ValueError(
-                    f"X has {len(X)} rows and y has {len(data)}. Give one row of X for each of y."
-                )
+                raise ValueError(f"X has {len(X)} rows and y has {len(data)}. Give one row of X for each of y.")
             if data.weight is not None and not data.weight.all():
                 X, data = None if X is None else X[data.weight > 0], data.reweighted(data.weight)
             fit(X, data)
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
         return self
 

@@ -82,6 +82,4 @@ class LeastSquaresFit(LifeEstimator):
             self._model, points, Query("parameter", np.zeros(2, int), None, np.arange(2)), request
         )
         errors = [values.std(ddof=1) for values in self._named(points).values()]
-        return summary_table(
-            list(named), list(named.values()), errors, np.sort(list(self._named(limits).values())).T
-        )
+        return summary_table(list(named), list(named.values()), errors, np.sort(list(self._named(limits).values())).T)

@@ -122,9 +122,7 @@ class LogLogisticBayes(LifeEstimator):
                 "every unit entered late. Give a proper prior, such as OddsPrior."
             )
         if not np.abs(posterior.ppf(np.array(0.5))) < 600:
-            raise NotEstimableError(
-                "The odds are beyond any number. Give strength_scale in the unit of the peaks."
-            )
+            raise NotEstimableError("The odds are beyond any number. Give strength_scale in the unit of the peaks.")
         self._data, self._link = data, link
         self._model = OddsModel(posterior, life, data.oldest if link is life else np.inf)
         self.posterior_, self.shape_ = OddsPosterior(posterior, self.mission_time, life.power), life.power
@@ -155,13 +153,11 @@ class LogLogisticBayes(LifeEstimator):
         if X is not None:
             self._validate(X, reset=False)
         if (self.observed == "life") != (self._link.sign > 0):
-            raise ValueError(
-                "observed has changed since the last fit. Pass posterior_ as the prior of a new model."
-            )
+            raise ValueError("observed has changed since the last fit. Pass posterior_ as the prior of a new model.")
         features = {name: value for name, value in vars(self).items() if name.endswith("_in_")}
         earlier = self._data
         self._fit_or_restore(X, y, sample_weight, lambda X, data: self._fit(X, earlier.joined(data)))
-        vars(self).update(features)
+        self.__dict__.update(features)
         return self
 
     def _as_observed(self, life: LifeDistribution) -> LifeDistribution:
@@ -211,9 +207,7 @@ class LogLogisticBayes(LifeEstimator):
         if not np.isfinite(odds.log_total):
             raise NotEstimableError("The non-informative prior is improper and has no density. Give a prior.")
         x = -special.logit(r) - (0 if t is None else link.power * (np.log(as_number(t, "t")) - link.anchor))
-        return np.where(
-            (r <= 0) | (r >= 1), 0.0, np.exp(odds.log_density(x) - odds.log_total) / (r * (1 - r))
-        )[()]
+        return np.where((r <= 0) | (r >= 1), 0.0, np.exp(odds.log_density(x) - odds.log_total) / (r * (1 - r)))[()]
 
     @quiet
     def _summary(self, request: Request) -> pd.DataFrame:
@@ -228,11 +222,7 @@ class LogLogisticBayes(LifeEstimator):
             "odds": (self.odds_, odds.moment(2), np.exp(x)),
             "reliability": (weight @ reliability, weight @ reliability**2, special.expit(-x)),
             "median_life": (_mean_scale(odds, life), _mean_scale(odds, life, 2), np.exp(life.mu(x))),
-            "surge_scale": (
-                self.surge_scale_,
-                _mean_scale(odds, self._surges, 2),
-                np.exp(self._surges.mu(x)),
-            ),
+            "surge_scale": (self.surge_scale_, _mean_scale(odds, self._surges, 2), np.exp(self._surges.mu(x))),
         }
         mean, square, limits = map(np.array, zip(*rows.values()))
         error = np.where(square < np.inf, np.sqrt(np.maximum(square - mean**2, 0)), np.inf)
@@ -258,6 +248,4 @@ def _maximum_likelihood_odds(link: Link, data: Observations) -> float:
 def _frozen(odds: Odds) -> Any:
     if not np.isfinite(odds.log_total):
         return None
-    return (
-        stats.invgamma(odds.shape, scale=np.exp(odds.log_scale)) if odds.is_conjugate else TabulatedOdds(odds)
-    )
+    return stats.invgamma(odds.shape, scale=np.exp(odds.log_scale)) if odds.is_conjugate else TabulatedOdds(odds)

@@ -67,6 +67,7 @@ class MaxEntWeibullBayes(LifeEstimator):
     """
 
     _model: WeibullBayesModel
+    log_evidence_: float
 
     def __init__(self, prior: MomentPrior | BootstrapPrior | None = None) -> None:
         self.prior = prior

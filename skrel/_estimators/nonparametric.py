@@ -37,19 +37,21 @@ class StepFunctionFit(LifeEstimator):
                 f"any failures there. Beyond the gap use predict_life().given(age={gap[1]:g}), or fit a family.",
                 IdentifiabilityWarning,
             )
-        elif len(early := np.flatnonzero(np.isinf(curve.jumps[:-1]))):
+        elif len(early := curve.finals[curve.finals < len(curve.times)] - 1):
             warn(
-                f"Every unit at risk at the age {curve.times[early[0]]:g} failed, so the curve is 0 from there although "
+                f"Every unit at risk at the age {curve.times[early[0]]:g} failed, so the curve is 0 from "
+                "there although "
                 "others entered later. Use predict_life().given(age) with a later age, or fit a family.",
                 IdentifiabilityWarning,
             )
         self.times_, self.n_at_risk_, self.n_failures_ = curve.times, curve.at_risk, data.n_failures
-        self.cumulative_hazard_ = curve.gain(0, after)
+        self.cumulative_hazard_ = curve.gains(0)[after]
         self.survival_ = np.exp(-self.cumulative_hazard_)
         self.std_err_ = self._std_err(np.sqrt(curve.variances[after]))
 
     def _std_err(self, of_cumulative_hazard: Array) -> Array:
-        return np.where(self.survival_ > 0, self.survival_ * of_cumulative_hazard, np.nan)
+        of_cumulative_hazard[self.survival_ == 0] = np.nan
+        return self.survival_ * of_cumulative_hazard
 
     def _score(self, life: LifeDistribution, data: Observations) -> float:
         return -float(brier_scores(life, data, scoring_times(data)).mean())
@@ -125,9 +127,7 @@ class NelsonAalenFit(StepFunctionFit):
 
     def _step_model(self, data: Observations) -> StepModel:
         if data.upper is not None:
-            raise ValueError(
-                "NelsonAalenFit needs the age at each failure. For interval data use KaplanMeierFit."
-            )
+            raise ValueError("NelsonAalenFit needs the age at each failure. For interval data use KaplanMeierFit.")
         return StepModel(risk.nelson_aalen, data)
 
     def _std_err(self, of_cumulative_hazard: Array) -> Array:
@@ -168,7 +168,5 @@ class FailureRatioFit(StepFunctionFit):
 
     def _step_model(self, data: Observations) -> StepModel:
         if data.upper is not None or data.entry is not None:
-            raise ValueError(
-                "The failure ratio is not defined with late entry or interval data. Use KaplanMeierFit."
-            )
+            raise ValueError("The failure ratio is not defined with late entry or interval data. Use KaplanMeierFit.")
         return StepModel(risk.failure_ratio, data)

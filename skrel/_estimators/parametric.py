@@ -42,9 +42,7 @@ class LocationScaleMLE(LifeEstimator):
         if sigma is not None and not data.failed.any():
             if X is not None or not (data.lower > data.entries).any():
                 cause = "no time in service" if X is None else "so nothing to show the effect of a covariate"
-                raise NotEstimableError(
-                    f"There are no failures, and {cause}. Call fit(y) on units with some service."
-                )
+                raise NotEstimableError(f"There are no failures, and {cause}. Call fit(y) on units with some service.")
             self._model = NoFailureModel(self._family, data, sigma)
             coefficients, self.log_likelihood_ = np.array([np.inf]), 0.0
             self.covariance_ = np.diag([0, np.inf] if self._family.has_shape else [np.inf, 0])
@@ -53,11 +51,7 @@ class LocationScaleMLE(LifeEstimator):
             self._model, self.log_likelihood_, sigma = LocationScaleModel(fit), fit.log_likelihood, fit.unit
             coefficients = fit.coefficients if self._readout is None else self._readout @ fit.coefficients
             self.covariance_ = self._covariance(fit)
-        self.intercept_, self.coef_, self.n_failures_ = (
-            float(coefficients[0]),
-            coefficients[1:],
-            data.n_failures,
-        )
+        self.intercept_, self.coef_, self.n_failures_ = (float(coefficients[0]), coefficients[1:], data.n_failures)
         self.aic_ = 2 * (len(coefficients) + (self._fixed_sigma() is None) - self.log_likelihood_)
         if self._family.has_shape:
             self.shape_, self.scale_ = float(1 / sigma), float(np.exp(self.intercept_))
@@ -65,9 +59,7 @@ class LocationScaleMLE(LifeEstimator):
             self.mu_, self.sigma_ = self.intercept_, float(sigma)
 
     def _names(self) -> list[str]:
-        return list(
-            getattr(self, "feature_names_in_", [f"x{i}" for i in range(getattr(self, "n_features_in_", 0))])
-        )
+        return list(getattr(self, "feature_names_in_", [f"x{i}" for i in range(getattr(self, "n_features_in_", 0))]))
 
     def _covariance(self, fit: LocationScaleFit) -> Array:
         """Of the rows of the summary, by the delta method from (gamma, log tau)."""
@@ -112,18 +104,11 @@ class LocationScaleMLE(LifeEstimator):
             limits[:, -1] = getattr(self, f"{spread}_")
         if self._readout is None and has_shape:
             return summary_table(
-                ["shape", "scale"],
-                [self.shape_, self.scale_],
-                error,
-                np.c_[limits[:, 1], np.exp(limits[:, 0])],
+                ["shape", "scale"], [self.shape_, self.scale_], error, np.c_[limits[:, 1], np.exp(limits[:, 0])]
             )
-        covariates = [
-            f"{name} (covariate)" if name in ("intercept", spread) else name for name in self._names()
-        ]
+        covariates = [f"{name} (covariate)" if name in ("intercept", spread) else name for name in self._names()]
         names: list[Any] = ["intercept" if covariates else "mu", *covariates, spread]
-        return summary_table(
-            names, [self.intercept_, *self.coef_, getattr(self, f"{spread}_")], error, limits
-        )
+        return summary_table(names, [self.intercept_, *self.coef_, getattr(self, f"{spread}_")], error, limits)
 
 
 class ShapeScaleMLE(LocationScaleMLE):

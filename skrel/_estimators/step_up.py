@@ -49,9 +49,7 @@ class StepUpEstimator(LifeEstimator):
         if cells.size and cells.dtype == object and cells.shape[1:] in ((), (1,)):
             specimens = Specimens.from_profiles(cells.ravel())
         elif cells.ndim == 2 and cells.shape[1] == 3:
-            specimens = Specimens.from_staircases(
-                validate_data(self, X, reset=reset, ensure_all_finite=False)
-            )
+            specimens = Specimens.from_staircases(validate_data(self, X, reset=reset, ensure_all_finite=False))
         else:
             raise ValueError(
                 f"X has shape {cells.shape}, but must be one profile per specimen, such as [Constant(20)], or rows of "
@@ -66,12 +64,9 @@ class StepUpEstimator(LifeEstimator):
     @quiet
     def _fit(self, X: Specimens | None, data: Observations) -> None:
         if X is None:
-            raise ValueError(
-                "A step-up fit needs each specimen's profile. Call fit(*make_step_up_data(...))."
-            )
+            raise ValueError("A step-up fit needs each specimen's profile. Call fit(*make_step_up_data(...)).")
         shape, exponent = (
-            None if getattr(self, name) is None else as_number(getattr(self, name), name)
-            for name in PARAMETERS[:2]
+            None if getattr(self, name) is None else as_number(getattr(self, name), name) for name in PARAMETERS[:2]
         )
         self._fits, self._tested = fit_step_up(self._independent, X, data, shape, exponent), set(X.profiles)
         self.identified_, self.n_failures_ = len(self._fits) == 1, data.n_failures
@@ -83,13 +78,9 @@ class StepUpEstimator(LifeEstimator):
         self.log_likelihood_ = self._model.leader.fit.log_likelihood
         self.aic_ = 2 * (int(self._fits[0].free.sum()) - self.log_likelihood_)
         if not self.identified_:
-            known = (
-                ""
-                if np.isnan(self.slope_)
-                else f" It fixes only the slope of the Weibull plot, {self.slope_:.3g}."
-            )
+            slope = "" if np.isnan(self.slope_) else f" It fixes only the slope of the Weibull plot, {self.slope_:.3g}."
             warn(
-                f"This test does not separate shape from exponent, so both are NaN.{known} {REMEDIES}",
+                f"This test does not separate shape from exponent, so both are NaN.{slope} {REMEDIES}",
                 IdentifiabilityWarning,
             )
 

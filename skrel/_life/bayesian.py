@@ -50,9 +50,7 @@ class BayesianModel(ParametricModel):
         start, log_gain = self._among_survivors(age, query, _predictive_log_gain)
         # A very small reliability comes from parameters that the rule may not reach.
         far = np.flatnonzero((log_gain > 2) & (query.at < np.inf))
-        end = self._among_survivors(
-            (age + query.at)[far], query.take(far), lambda _, weights, __: weights[:, 0]
-        )[0]
+        end = self._among_survivors((age + query.at)[far], query.take(far), lambda _, weights, __: weights[:, 0])[0]
         log_gain[far] = np.log(start[far] - end)
         return log_gain
 
@@ -61,10 +59,7 @@ class BayesianModel(ParametricModel):
         results, pending = np.empty((2, len(age))), np.argsort(age)
         grid, moved = self.grid, False
         while len(pending):
-            curves, at_edge = (
-                self.curves(grid.points[None], np.zeros((1, 1), int)),
-                np.zeros(len(pending), bool),
-            )
+            curves, at_edge = (self.curves(grid.points[None], np.zeros((1, 1), int)), np.zeros(len(pending), bool))
             for part in chunks(len(pending), len(grid.points), BLOCK):
                 cases = pending[part]
                 weights = grid.log_weight[None]
@@ -72,10 +67,7 @@ class BayesianModel(ParametricModel):
                     weights = weights - np.exp(curves.log_gain(None, np.minimum(age[cases, None], 1e300)))
                 total = log_sum_exp(weights)
                 weights = weights - total[:, None]
-                results[0, cases], results[1, cases] = (
-                    total,
-                    average(curves, weights, query.take(cases).column),
-                )
+                results[0, cases], results[1, cases] = (total, average(curves, weights, query.take(cases).column))
                 at_edge[part] = np.exp(weights[:, grid.edge]).sum(1) > 1e-8
             at_edge[0] &= not moved
             pending = pending[at_edge & (age[pending] > 0) & (age[pending] < 1e300)]
@@ -89,9 +81,7 @@ class BayesianModel(ParametricModel):
 
 def require_credible(request: Request) -> None:
     if request.method != "auto":
-        raise ValueError(
-            f"A Bayesian model has credible bounds, not {request.method} ones. Use method='auto'."
-        )
+        raise ValueError(f"A Bayesian model has credible bounds, not {request.method} ones. Use method='auto'.")
 
 
 def _log_average(curves: Curves, weights: Array, cases: Query) -> Array:
@@ -119,9 +109,7 @@ def _predictive_quantile(curves: Curves, weights: Array, cases: Query) -> Array:
         return _predictive_log_gain(curves, weights, cases._replace(at=np.exp(log_time)[:, None])) - level
 
     log_time = solve_increasing(miss, np.fmin.reduce(ends, 1) - 1e-9, np.fmax.reduce(ends, 1) + 1e-9, 1e-12)
-    return np.exp(
-        np.where(np.isinf(cases.at[:, 0]), cases.at[:, 0], np.where(log_time > 699, np.inf, log_time))
-    )
+    return np.exp(np.where(np.isinf(cases.at[:, 0]), cases.at[:, 0], np.where(log_time > 699, np.inf, log_time)))
 
 
 class WeibullBayesModel(BayesianModel):
@@ -171,9 +159,7 @@ class OddsModel(BayesianModel):
         return self.odds.grid
 
     def curves(self, points: Array, row: Array) -> Curves:
-        return LocationScaleCurves(
-            self.link.family, self.link.mu(points[..., 0]), np.array(1 / self.link.power)
-        )
+        return LocationScaleCurves(self.link.family, self.link.mu(points[..., 0]), np.array(1 / self.link.power))
 
     def updated(self, data: Observations) -> tuple[Grid, float]:
         after = self.odds.given(self.link, data)

@@ -33,11 +33,7 @@ def resampled_counts(data: Observations, size: int, rng: np.random.Generator) ->
 
 
 def refit_resamples(
-    refit: Refit,
-    data: Observations,
-    size: int,
-    rng: np.random.Generator,
-    scheme: Callable[..., Array] = random_weights,
+    refit: Refit, data: Observations, size: int, rng: np.random.Generator, scheme: Callable[..., Array] = random_weights
 ) -> Array:
     """The points of the resamples that have an estimate. Warn if some have none, and refuse if many."""
     parts = [refit(scheme(data, part.stop - part.start, rng)) for part in chunks(size, len(data), 1 << 16)]

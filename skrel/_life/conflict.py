@@ -34,9 +34,7 @@ def _top(function: LogDensity, low: float = -700, high: float = 700) -> float:
 def check_odds_prior(prior: Odds, posterior: Odds, link: Link, data: Observations) -> None:
     if not np.isfinite(prior.log_total):
         return
-    apart = _top(Odds().given(link, data).log_density) + _top(
-        prior.log_density, prior.density.low, prior.density.high
-    )
+    apart = _top(Odds().given(link, data).log_density) + _top(prior.log_density, prior.density.low, prior.density.high)
     together = _top(posterior.log_density, posterior.density.low, posterior.density.high)
     if 2 * (apart - together) > special.chdtri(1, _FALSE_ALARMS):
         quantities = "the lives and mission_time are" if link.sign > 0 else "the peaks and strength_scale are"

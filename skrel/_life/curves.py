@@ -49,15 +49,11 @@ class Curves(ABC):
         return np.choose(which.astype(int), self.parameters())
 
     def log_gain(self, age: Array | None, t: Array) -> Array:
-        from_new = np.where(
-            t == np.inf, np.inf, self.standard.log_hazard_sum(self.z(t if age is None else age + t))
-        )
+        from_new = np.where(t == np.inf, np.inf, self.standard.log_hazard_sum(self.z(t if age is None else age + t)))
         if age is None:
             return from_new
         z = self.z(age)
-        return np.where(
-            (z == -np.inf) | (t == np.inf), from_new, self.standard.log_hazard_gain(z, self.z_gain(age, t))
-        )
+        return np.where((z == -np.inf) | (t == np.inf), from_new, self.standard.log_hazard_gain(z, self.z_gain(age, t)))
 
     def log_hazard(self, age: Array | None, t: Array) -> Array:
         t = t if age is None else age + t
@@ -67,9 +63,7 @@ class Curves(ABC):
         life = self.time(self.standard.z_at(log_gain))
         if age is not None:
             z = self.z(age)
-            life = np.where(
-                z == -np.inf, life - age, self.time_gain(age, self.standard.width_at(z, log_gain))
-            )
+            life = np.where(z == -np.inf, life - age, self.time_gain(age, self.standard.width_at(z, log_gain)))
         return np.where(np.isinf(log_gain), np.exp(log_gain), life)
 
     def mean(self, age: Array | None, like: Array) -> Array:
@@ -80,8 +74,7 @@ class Curves(ABC):
             gains = self.log_gain(age, np.maximum(kinks - (0 if age is None else age), 0))
             gains = np.clip(np.nan_to_num(gains, nan=-np.inf), _MEAN_PANELS[0], _MEAN_PANELS[-1])
             gains = gains[
-                np.abs(gains - _MEAN_PANELS[[0, -1]].mean()).reshape(len(gains), -1).min(1)
-                < np.ptp(_MEAN_PANELS) / 2
+                np.abs(gains - _MEAN_PANELS[[0, -1]].mean()).reshape(len(gains), -1).min(1) < np.ptp(_MEAN_PANELS) / 2
             ]
             edges = np.sort(np.concatenate([edges, np.moveaxis(gains, 0, -1)], axis=-1))
         log_gain, log_weight = (np.moveaxis(part.reshape(*shape, -1), -1, 0) for part in gauss_panels(edges))
@@ -170,10 +163,5 @@ class GeneralisedExponentialCurves(Curves):
     def log_hazard(self, age: Array | None, t: Array) -> Array:
         t = np.minimum(t if age is None else age + t, 1e300)
         scaled = np.exp(self.log_rate) * t
-        early = (
-            self.log_shape
-            - scaled
-            + np.expm1(self.log_shape) * log_one_minus_exp(-scaled)
-            + np.exp(self.z(t))
-        )
+        early = self.log_shape - scaled + np.expm1(self.log_shape) * log_one_minus_exp(-scaled) + np.exp(self.z(t))
         return self.log_rate + np.where(scaled - self.log_shape > 40, 0, early)

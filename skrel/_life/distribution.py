@@ -61,9 +61,7 @@ class LifeDistribution:
         """
         ages = as_nonnegative(age if np.ndim(age) else [age], "age").reshape(np.shape(age))
         if self._row.size != 1 and ages.size not in (1, self._row.size):
-            raise ValueError(
-                f"age has {ages.size} values for {self._row.size} rows. Give one age, or one per row."
-            )
+            raise ValueError(f"age has {ages.size} values for {self._row.size} rows. Give one age, or one per row.")
         row, ages = np.broadcast_arrays(self._row, ages + (0 if self._age is None else self._age))
         return LifeDistribution(self._model, row, ages)
 
@@ -138,9 +136,7 @@ class LifeDistribution:
         """
         gain = as_generator(random_state).exponential(size=(*self._row.shape, *np.atleast_1d(size)))
         query, _ = self._query("quantile", np.zeros(np.atleast_1d(size)))
-        return np.maximum(self._model.estimate(query._replace(at=np.log(gain).ravel())), 0).reshape(
-            gain.shape
-        )
+        return np.maximum(self._model.estimate(query._replace(at=np.log(gain).ravel())), 0).reshape(gain.shape)
 
     @quiet
     def reliability_interval(
@@ -208,9 +204,7 @@ class LifeDistribution:
         return Interval(*np.maximum(self._limits("mean", np.zeros(()), request), 0))
 
     def _take(self, rows: Any) -> "LifeDistribution":
-        return LifeDistribution(
-            self._model, self._row[rows, ...], None if self._age is None else self._age[rows, ...]
-        )
+        return LifeDistribution(self._model, self._row[rows, ...], None if self._age is None else self._age[rows, ...])
 
     def _query(self, kind: str, at: Array) -> tuple[Query, tuple[int, ...]]:
         age = None if self._age is None else np.repeat(self._age, at.size)

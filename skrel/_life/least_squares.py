@@ -34,9 +34,7 @@ class LeastSquaresModel(ParametricModel):
             points = np.full((len(counts), 2), np.nan)
             for point, count in zip(points, counts):
                 try:
-                    point[:] = fit_positions(
-                        self.family, plotting_positions(data.reweighted(count), self.positions)
-                    )
+                    point[:] = fit_positions(self.family, plotting_positions(data.reweighted(count), self.positions))
                 except NotEstimableError:
                     continue
             return points, np.isfinite(points).all(1)
@@ -49,9 +47,7 @@ class LeastSquaresModel(ParametricModel):
 
     def resamples(self, request: Request) -> Array:
         if request.method not in ("auto", "bootstrap"):
-            raise ValueError(
-                "Least squares has bootstrap bounds only. Use method='auto', or CensoredWeibullMLE."
-            )
+            raise ValueError("Least squares has bootstrap bounds only. Use method='auto', or CensoredWeibullMLE.")
         if request[2:] == tuple(Request._field_defaults.values()):  # the same answer on every call
             return self._default_resamples
         return self.draws(as_generator(request.random_state), request.n_resamples)

@@ -63,9 +63,7 @@ class NoFailureModel(ParametricModel):
         def shortfall(shift: Array) -> Array:
             curves = self.curves((top + self.sigma * shift)[:, None, None], np.zeros(1))
             gains = np.where(
-                late,
-                curves.log_gain(data.entries, data.lower - data.entries),
-                curves.log_gain(None, data.lower),
+                late, curves.log_gain(data.entries, data.lower - data.entries), curves.log_gain(None, data.lower)
             )
             return np.log(failures) - log_sum_exp(gains + np.log(data.weights))
 

@@ -18,9 +18,11 @@ from .model import N_DRAWS, ParametricModel, Query, Request
 class Fit(Protocol):
     """A maximum of a likelihood."""
 
-    data: Observations
     point: Array
     covariance: Array
+
+    @property
+    def data(self) -> Observations: ...
 
     @property
     def region(self) -> LikelihoodRegion: ...
@@ -64,16 +66,13 @@ class MaximumLikelihoodModel(ParametricModel):
         radius = float(special.ndtri(request.confidence))
         signs = request.signs if radius >= 0 else -request.signs
         limits = np.empty((len(signs), len(query.at)))
-        for part in chunks(
-            len(query.at), self.cost * len(self.centre) ** 2 * (64 if query.kind == "mean" else 4)
-        ):
-            cases = query.take(np.tile(np.arange(part.start, part.stop), len(signs)))
-            sign = np.repeat(signs, part.stop - part.start)
+        for part in chunks(len(query.at), self.cost * len(self.centre) ** 2 * (64 if query.kind == "mean" else 4)):
             if request.method == "wald" or abs(radius) < 1e-3:
-                found = self._wald(cases, sign, abs(radius))
+                limits[:, part] = self._wald(query.take(part), signs[:, None], abs(radius))
             else:
-                found = self.search(cases, sign, abs(radius))[0]
-            limits[:, part] = found.reshape(len(signs), -1)
+                cases = query.take(np.tile(np.arange(part.start, part.stop), len(signs)))
+                found = self.search(cases, np.repeat(signs, part.stop - part.start), abs(radius))[0]
+                limits[:, part] = found.reshape(len(signs), -1)
         return limits
 
     @quiet
@@ -99,9 +98,7 @@ class MaximumLikelihoodModel(ParametricModel):
             return self._natural(query, value), points
         usable = np.isfinite(error)  # it is not where the fitted mean is infinite
         origin, scale = np.where(usable, value, 0), sign / np.where(usable, error, 1)
-        ahead = np.where(
-            usable[:, None], direction * scale[:, None], np.eye(direction.shape[1])[0] * sign[:, None]
-        )
+        ahead = np.where(usable[:, None], direction * scale[:, None], np.eye(direction.shape[1])[0] * sign[:, None])
         starts = [region.stretch(radius * ahead[cases], 0.1)]
         if not self.is_convex(query):
             starts += [np.tile(corner, (len(cases), 1)) for corner in region.corners(radius)]
@@ -110,11 +107,7 @@ class MaximumLikelihoodModel(ParametricModel):
             chosen = cases[which]
             value, gradient, hessian = self._derivatives(query.take(chosen), at)
             factor = scale[chosen]
-            return (
-                (value - origin[chosen]) * factor,
-                gradient * factor[:, None],
-                hessian * factor[:, None, None],
-            )
+            return ((value - origin[chosen]) * factor, gradient * factor[:, None], hessian * factor[:, None, None])
 
         heights, ends = region.highest(objective, radius, np.array(starts))
         value[cases], points[cases] = origin[cases] + heights / scale[cases], region.points(ends)

@@ -23,9 +23,7 @@ class Query(NamedTuple):
     at: Array  #: a time; a log gain for a quantile; a position for a parameter
 
     def take(self, index: Any) -> "Query":
-        return Query(
-            self.kind, self.row[index], None if self.age is None else self.age[index], self.at[index]
-        )
+        return Query(self.kind, self.row[index], None if self.age is None else self.age[index], self.at[index])
 
     @property
     def column(self) -> "Query":
@@ -56,14 +54,10 @@ def make_request(
 ) -> Request:
     """Validate the arguments that every interval takes."""
     level = as_number(level, "level", 0, 1)
-    signs = {"both": [-1, 1], "lower": [-1], "upper": [1]}[
-        as_option(side, "side", ("both", "lower", "upper"))
-    ]
+    signs = {"both": [-1, 1], "lower": [-1], "upper": [1]}[as_option(side, "side", ("both", "lower", "upper"))]
     method = as_option(method, "method", ("auto", "likelihood", "wald", "bootstrap"))
     confidence = (1 + level) / 2 if side == "both" else level
-    return Request(
-        np.array(signs), confidence, method, as_count(n_resamples, "n_resamples", 20), random_state
-    )
+    return Request(np.array(signs), confidence, method, as_count(n_resamples, "n_resamples", 20), random_state)
 
 
 class LifeModel(ABC):

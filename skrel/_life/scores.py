@@ -18,19 +18,14 @@ def mean_log_likelihood(life: LifeDistribution, data: Observations) -> float:
     if life._age is not None:
         raise ValueError("Score the life from new, and give the ages of the units as entry in the target.")
     if isinstance(life._model, StepModel):
-        raise NotEstimableError(
-            "A step function has no density, and so no log-likelihood. Use the Brier score."
-        )
+        raise NotEstimableError("A step function has no density, and so no log-likelihood. Use the Brier score.")
     row, counted = _rows(life, data), data.weights > 0
     total = 0.0
 
     def estimate(kind: str, chosen: Array, age: Array | None, end: Array) -> tuple[Array, Array]:
         chosen = np.flatnonzero(chosen & counted)
         query = Query(
-            kind,
-            row[chosen],
-            None if age is None else age[chosen],
-            (end if age is None else end - age)[chosen],
+            kind, row[chosen], None if age is None else age[chosen], (end if age is None else end - age)[chosen]
         )
         return data.weights[chosen], life._model.estimate(query)
 
@@ -50,9 +45,7 @@ def require_right_censored(data: Observations, score: str) -> None:
     """Refuse data on which a score that compares units at equal ages has no meaning."""
     if data.upper is not None or data.entry is not None:
         kind = "late entry" if data.upper is None else "failures known only to lie in an interval"
-        raise ValueError(
-            f"The {score} is not defined with {kind}. Score a parametric model by its log-likelihood."
-        )
+        raise ValueError(f"The {score} is not defined with {kind}. Score a parametric model by its log-likelihood.")
 
 
 def scoring_times(data: Observations) -> Array:
@@ -62,24 +55,15 @@ def scoring_times(data: Observations) -> Array:
     """
     aged = data.take((data.lower > 0) & (data.weights > 0))
     if not len(aged):
-        raise ValueError(
-            "Every unit has age 0, so there is nothing to score. Include units with some service."
-        )
+        raise ValueError("Every unit has age 0, so there is nothing to score. Include units with some service.")
     order = np.argsort(aged.lower)
     reached = np.cumsum(aged.weights[order])
-    return (
-        aged.lower[order][np.searchsorted(reached, 0.9 * reached[-1] * (1 - TIE))]
-        * (np.arange(100) + 0.5)
-        / 100
-    )
+    return aged.lower[order][np.searchsorted(reached, 0.9 * reached[-1] * (1 - TIE))] * (np.arange(100) + 0.5) / 100
 
 
 @quiet
 def brier_scores(
-    predicted: LifeDistribution | Array,
-    data: Observations,
-    times: Array,
-    training: Observations | None = None,
+    predicted: LifeDistribution | Array, data: Observations, times: Array, training: Observations | None = None
 ) -> Array:
     """The squared error of the reliability at each time, with inverse-censoring weights."""
     for sample in (data, training or data):
@@ -92,9 +76,7 @@ def brier_scores(
         alive = data.lower[part, None] > times * (1 + TIE)
         failed = data.failed[part, None] & ~alive
         error = np.where(
-            alive,
-            (1 - reliability) ** 2 / at_times,
-            np.where(failed, reliability**2 / at_failure[part, None], 0),
+            alive, (1 - reliability) ** 2 / at_times, np.where(failed, reliability**2 / at_failure[part, None], 0)
         )
         total += data.weights[part] @ np.where(data.weights[part, None] > 0, error, 0)
     if not np.isfinite(total).all():
@@ -116,7 +98,5 @@ def _reliability(predicted: LifeDistribution | Array, data: Observations, part: 
 
 def _rows(life: LifeDistribution, data: Observations) -> Array:
     if life._row.size not in (1, len(data)):
-        raise ValueError(
-            f"There are {life._row.size} predictions for {len(data)} rows of y. Give one per row."
-        )
+        raise ValueError(f"There are {life._row.size} predictions for {len(data)} rows of y. Give one per row.")
     return np.broadcast_to(life._row, len(data))

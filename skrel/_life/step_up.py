@@ -37,10 +37,7 @@ class StepUpCurves(Curves):
         return self.law.log_scale(self.points) + (log_gain / a - np.log(duration)) / n
 
     def z(self, t: Array) -> Array:
-        return (
-            self.outer * self.exposure.log_value(self.exposure.table.place(self.exposure.row, t))
-            - self.offset
-        )
+        return self.outer * self.exposure.log_value(self.exposure.table.place(self.exposure.row, t)) - self.offset
 
     def time(self, z: Array) -> Array:
         return self.exposure.time((z + self.offset) / self.outer)
@@ -79,9 +76,7 @@ class StepUpModel(MaximumLikelihoodModel):
         # Life at service stress is the purpose of the test, and always lies beyond its duration.
         self.oldest, law = np.inf, fit.likelihood.law
         most = max(2000, 2 * fit.likelihood.sizes.max())
-        self.segments = [
-            profile._segments(steps_needed(profile, law, fit.point, most)) for profile in profiles
-        ]
+        self.segments = [profile._segments(steps_needed(profile, law, fit.point, most)) for profile in profiles]
         self.longest = max(len(profile.levels) for profile in self.segments)
         self.cost = max(32, self.longest) if len(self.segments) > 50 else 32
 
@@ -93,10 +88,7 @@ class StepUpModel(MaximumLikelihoodModel):
         used, position = np.unique(row, return_inverse=True)
         law = self.fit.likelihood.law
         return StepUpCurves(
-            law,
-            ProfileTable([self.segments[i] for i in used], law.stress),
-            position.reshape(row.shape),
-            local,
+            law, ProfileTable([self.segments[i] for i in used], law.stress), position.reshape(row.shape), local
         )
 
     def search(self, query: Query, sign: Array, radius: float) -> tuple[Array, Array]:
@@ -111,12 +103,8 @@ class StepUpModel(MaximumLikelihoodModel):
             if not len(active):
                 break
             cases, before = query.take(active), time[active]
-            gain, points[active] = super().search(
-                cases._replace(kind="log_gain", at=before), -sign[active], radius
-            )
-            time[active] = np.where(
-                np.isfinite(gain), cases.on(self.curves(points[active], cases.row)), np.exp(-gain)
-            )
+            gain, points[active] = super().search(cases._replace(kind="log_gain", at=before), -sign[active], radius)
+            time[active] = np.where(np.isfinite(gain), cases.on(self.curves(points[active], cases.row)), np.exp(-gain))
             active = active[np.abs(time[active] - before) > 1e-5 * before]
         time[active] = np.exp(np.inf * sign[active])
         return time, points
@@ -140,7 +128,7 @@ class RidgeModel(LifeModel):
     def agree_on_life(self, row: Array) -> Array:
         """Whether the cumulative hazard varies by under a tenth along the ridge, early and late in life."""
         query = Query("quantile", np.repeat(row, 3), None, np.tile(np.log([0.05, 0.7, 2.3]), len(row)))
-        return self.agree(query._replace(kind="log_gain", at=self.estimate(query)), 0.1).reshape(-1, 3).all(1)
+        return self.agree(query._replace(kind="log_gain", at=self.estimate(query)), 0.1).reshape(-1, 3).min(1)
 
     def limits(self, query: Query, request: Request) -> Array:
         """Likelihood limits are the envelope of the members', each allowed the deviance that it has left."""
@@ -161,6 +149,4 @@ def refuse_unidentified(subject: str) -> NotEstimableError:
     )
 
 
-REMEDIES = (
-    "Test more specimens with a very different hold time (or a second stress), or fix shape or exponent."
-)
+REMEDIES = "Test more specimens with a very different hold time (or a second stress), or fix shape or exponent."

@@ -39,26 +39,19 @@ class StepModel(LifeModel):
             gain = curve.gain(start, self._position(age + query.at))
             return np.where(self._unknown(age, query.at, gain), np.nan, np.log(gain))
         if query.kind == "quantile":
-            finite, final = curve.totals
             # Rounding must not carry the median of an even sample past the step that reaches a half.
-            wanted = finite[start] + np.exp(query.at) * (1 - 1e-9)
-            end = np.minimum(
-                np.searchsorted(finite, wanted), np.searchsorted(final, final[start], side="right")
-            )
-            life = np.where(
-                query.at == -np.inf, 0, np.r_[0, curve.times, np.inf][np.maximum(end, start + 1)] - age
-            )
+            wanted = curve.total[start] + np.exp(query.at) * (1 - 1e-9)
+            end = np.minimum(np.searchsorted(curve.total, wanted), curve.next_final(start))
+            life = np.where(query.at == -np.inf, 0, np.r_[0, curve.times, np.inf][np.maximum(end, start + 1)] - age)
         else:
             ages, copies = np.unique(age, return_inverse=True)
-            life = np.array([areas.sum() if ends else np.nan for areas, ends in map(self._areas, ages)])[
-                copies
-            ]
+            life = np.array([areas.sum() if ends else np.nan for areas, ends in map(self._areas, ages)])[copies]
         return np.where(age > self.oldest * (1 + TIE), np.nan, life)
 
     def _areas(self, age: float) -> tuple[Array, bool]:
         """The area under each step from an age to the last observation, and whether the curve reaches 0."""
         start = int(self._position(age))
-        reliability = np.exp(-self.curve.gain(start, slice(start, None)))
+        reliability = np.exp(-self.curve.gains(start))
         return reliability * np.diff(np.r_[age, self.curve.times[start:], self.oldest]), reliability[-1] == 0
 
     @quiet
@@ -66,9 +59,7 @@ class StepModel(LifeModel):
         if request.method == "likelihood" or query.kind == "log_hazard":
             raise ValueError("A step function has Greenwood and bootstrap bounds only. Use method='auto'.")
         if request.method != "bootstrap" and np.isnan(self.curve.variances[0]):
-            raise NotEstimableError(
-                "This curve has no standard errors. Use method='bootstrap', or fit a family."
-            )
+            raise NotEstimableError("This curve has no standard errors. Use method='bootstrap', or fit a family.")
         resamples = self._resamples(request) if request.method == "bootstrap" else None
         limits = np.full((len(request.signs), len(query.at)), np.nan)
         ages = np.zeros(len(query.at)) if query.age is None else query.age
@@ -76,20 +67,14 @@ class StepModel(LifeModel):
             same = ages == age
             for limit, sign in zip(limits, request.signs):
                 one_side = request._replace(signs=sign)
-                method = {
-                    "log_gain": self._gain_limit,
-                    "quantile": self._quantile_limit,
-                    "mean": self._mean_limit,
-                }
+                method = {"log_gain": self._gain_limit, "quantile": self._quantile_limit, "mean": self._mean_limit}
                 limit[same] = method[query.kind](age, query.at[same], one_side, resamples)
         return limits
 
     def _resamples(self, request: Request) -> list[StepCurve]:
         require_two_failures(self.data)
         rng, data = as_generator(request.random_state), self.data.merged()[0]
-        return [
-            self.build(data.reweighted(random_weights(data, 1, rng)[0])) for _ in range(request.n_resamples)
-        ]
+        return [self.build(data.reweighted(random_weights(data, 1, rng)[0])) for _ in range(request.n_resamples)]
 
     def _resampled_gains(self, age: float, resamples: list[StepCurve]) -> Array:
         ages = np.r_[age, self.curve.times[self._position(age) :]] * (1 + TIE)
@@ -99,14 +84,12 @@ class StepModel(LifeModel):
     def _band(self, age: float, request: Request, resamples: list[StepCurve] | None) -> Array:
         """One limit of the gain from an age, before the next step and after each."""
         start = int(self._position(age))
-        gain = self.curve.gain(start, slice(start, None))
+        gain = self.curve.gains(start)
         if resamples is None:
             error = np.sqrt(self.curve.gain_variances(start)) / gain
             band = np.where(gain > 0, gain * np.exp(special.ndtri(request.probabilities) * error), 0)
         else:
-            band = np.quantile(
-                self._resampled_gains(age, resamples), request.probabilities, axis=0, method="nearest"
-            )
+            band = np.quantile(self._resampled_gains(age, resamples), request.probabilities, axis=0, method="nearest")
         # A curve that has reached 0 has no standard error, and keeps the bound of its last step above 0.
         return np.where(gain < np.inf, band, np.inf if request.signs > 0 else band[gain < np.inf][-1])
 

@@ -32,9 +32,9 @@ class TabulatedDistribution:
         x = np.asarray(x, float)
         inner, log_slope = self._inward(x)
         value = self._density.log_density(inner) + log_slope - self._density.log_total
-        return np.where(
-            (x < self._ends[0]) | (x > self._ends[1]) | (np.isnan(value) & ~np.isnan(x)), -np.inf, value
-        )[()]
+        return np.where((x < self._ends[0]) | (x > self._ends[1]) | (np.isnan(value) & ~np.isnan(x)), -np.inf, value)[
+            ()
+        ]
 
     def pdf(self, x: ArrayLike) -> Any:
         return np.exp(self.logpdf(x))
@@ -66,10 +66,7 @@ class TabulatedDistribution:
     def _about(self, centre: float, order: float) -> float:
         density = self._density
         return float(
-            np.sum(
-                np.exp(density.log_masses - density.log_total)
-                * (self._outward(density.nodes) - centre) ** order
-            )
+            np.sum(np.exp(density.log_masses - density.log_total) * (self._outward(density.nodes) - centre) ** order)
         )
 
     def moment(self, order: float) -> float:
@@ -89,9 +86,7 @@ class TabulatedOdds(TabulatedDistribution):
     """The distribution of Q. Its tail can be heavy, so each moment has a quadrature of its own."""
 
     def __init__(self, odds: Odds) -> None:
-        ends = (
-            (0.0, np.inf) if odds.base is None else np.multiply(odds.base.support(), np.exp(odds.base_shift))
-        )
+        ends = (0.0, np.inf) if odds.base is None else np.multiply(odds.base.support(), np.exp(odds.base_shift))
         super().__init__(odds.density, (float(ends[0]), float(ends[1])))
         self._odds = odds
 

@@ -24,16 +24,12 @@ def count_quantiles(sums: Array, levels: Array, units: float) -> Array:
     chance = np.clip(np.nan_to_num(third / variance), 1e-10, 1 - 1e-10)
     trials = variance / (chance * (1 - chance))
     shift = mean - trials * chance
-    high = np.tile(
-        np.ceil(np.minimum((mean + 8 * np.sqrt(variance)).max(1) + 12, units - 1e-9)), (len(levels), 1)
-    )
+    high = np.tile(np.ceil(np.minimum((mean + 8 * np.sqrt(variance)).max(1) + 12, units - 1e-9)), (len(levels), 1))
     low = np.full(high.shape, -1.0)
     while (high - low > 1).any():
         middle = np.ceil((low + high) / 2)
         k = middle[..., None] - shift
-        below = np.where(
-            k >= trials - 1e-9, 1, np.where(k <= -1, 0, 1 - special.betainc(k + 1, trials - k, chance))
-        )
+        below = np.where(k >= trials - 1e-9, 1, np.where(k <= -1, 0, 1 - special.betainc(k + 1, trials - k, chance)))
         below = np.where(variance > 1e-9, below, middle[..., None] >= np.rint(mean))
         enough = (below.mean(-1) >= levels[:, None]) | (middle == high)
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)

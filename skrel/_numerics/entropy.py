@@ -67,10 +67,7 @@ class Tilted:
 def _standardised(moments: Array, centre: float, scale: float) -> Array:
     raw = np.r_[1, moments]
     return np.array(
-        [
-            sum(comb(k, j) * raw[j] * (-centre) ** (k - j) for j in range(k + 1)) / scale**k
-            for k in range(1, len(raw))
-        ]
+        [sum(comb(k, j) * raw[j] * (-centre) ** (k - j) for j in range(k + 1)) / scale**k for k in range(1, len(raw))]
     )
 
 

@@ -10,9 +10,7 @@ from .._data.observations import Observations
 from ..exceptions import NotEstimableError
 from .likelihood import CensoredLikelihood
 
-FIX_SPREAD = (
-    "Fix shape (or sigma) at a value known from similar equipment, or use a prior (MaxEntWeibullBayes)."
-)
+FIX_SPREAD = "Fix shape (or sigma) at a value known from similar equipment, or use a prior (MaxEntWeibullBayes)."
 
 
 def require_spread(data: Observations, spread_is_fixed: bool) -> None:
@@ -22,9 +20,7 @@ def require_spread(data: Observations, spread_is_fixed: bool) -> None:
     if data.upper is None and (data.failed[:200] & (head < head.max() * (1 - TIE))).any():
         return
     if not data.failed.any():
-        raise NotEstimableError(
-            f"There are no failures, so the data set no upper limit on life. {FIX_SPREAD}"
-        )
+        raise NotEstimableError(f"There are no failures, so the data set no upper limit on life. {FIX_SPREAD}")
     watched = data.lower > data.entries
     if not watched.any():
         raise NotEstimableError(
@@ -90,9 +86,7 @@ def require_finite_coefficients(likelihood: CensoredLikelihood, free: Array, nam
 def _escape_direction(likelihood: CensoredLikelihood, free: Array) -> Array:
     """A direction that holds z at exact failures and moves every other z only the way that helps; or 0."""
     nowhere = np.zeros(free.sum())
-    gram = sum(
-        (b.slopes @ b.slopes.T for b in likelihood.blocks if b.kind == "exact"), np.zeros((len(free),) * 2)
-    )
+    gram = sum((b.slopes @ b.slopes.T for b in likelihood.blocks if b.kind == "exact"), np.zeros((len(free),) * 2))
     size, axes = np.linalg.eigh(gram[free][:, free])
     basis = axes[:, size <= 1e-13 * size[-1]]
     if not basis.shape[1]:

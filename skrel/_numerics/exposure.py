@@ -82,9 +82,7 @@ class Exposure:
             power = self.p + 1
             rise = power * place.log_stress + log_one_minus_exp(power * (place.log_level - place.log_stress))
             partial = np.where(
-                (place.rate > 0) & (place.log_elapsed > -np.inf),
-                rise - self._log_steepness(place.rate),
-                partial,
+                (place.rate > 0) & (place.log_elapsed > -np.inf), rise - self._log_steepness(place.rate), partial
             )
         return np.logaddexp(self.before[self.slot, place.step], partial)
 
@@ -104,9 +102,7 @@ class Exposure:
         log_level, rate, power = table.log_level[row, step], table.rate[row], self.p + 1
         stress = np.exp(np.logaddexp(power * log_level, rest + self._log_steepness(rate)) / power)
         rising = (step == table.last[row]) & (rate > 0)
-        elapsed = np.where(
-            rising, (stress - np.exp(log_level)) / rate, np.exp((rest - self.p * log_level) / self.q)
-        )
+        elapsed = np.where(rising, (stress - np.exp(log_level)) / rate, np.exp((rest - self.p * log_level) / self.q))
         return table.start[row, step] + elapsed
 
 
@@ -128,12 +124,7 @@ class StepUpLaw:
         a, n = np.exp(points[..., 1]), np.exp(points[..., 2])
         one = np.ones_like(a)
         p, q, outer = (a * n, a, one) if self.independent else (n + 0 * a, one, a)
-        return (
-            p,
-            q,
-            outer,
-            points[..., 0] + outer * (q * np.log(self.hold) + np.log1p((self.steps - 1) / (p + 1))),
-        )
+        return (p, q, outer, points[..., 0] + outer * (q * np.log(self.hold) + np.log1p((self.steps - 1) / (p + 1))))
 
     def log_scale(self, points: Array) -> Array:
         return np.log(self.stress) + self.powers(points)[3] / np.exp(points[..., 1] + points[..., 2])

@@ -118,9 +118,7 @@ class ExtremeValue(Standard):
     def log_tail_moment(self, z: Array, sigma: Array) -> Array:
         z, sigma = np.broadcast_arrays(z, sigma)
         total = np.exp(z)
-        result = np.array(
-            self.log_moment(sigma) + total - sigma * z + np.log(special.gammaincc(sigma, total))
-        )
+        result = np.array(self.log_moment(sigma) + total - sigma * z + np.log(special.gammaincc(sigma, total)))
         far = total > 100 + 3 * sigma  # where the incomplete gamma function is about to underflow
         nodes, weights = _LAGUERRE
         result[far] = np.log(np.expm1(sigma[far, None] * np.log1p(nodes / total[far, None])) @ weights)
@@ -174,9 +172,7 @@ class Logistic(Standard):
         z = np.minimum(z, 600)  # the tail is Pareto long before this, and the ratio constant
         late = special.betainc(1 - sigma, sigma, special.expit(-z))
         share = np.where(z > 0, late, special.betaincc(sigma, 1 - sigma, special.expit(z)))
-        return np.where(
-            sigma < 1, self.log_moment(sigma) - sigma * z + np.log(share) - self.log_sf(z), np.inf
-        )
+        return np.where(sigma < 1, self.log_moment(sigma) - sigma * z + np.log(share) - self.log_sf(z), np.inf)
 
 
 class Family(NamedTuple):

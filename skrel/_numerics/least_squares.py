@@ -28,20 +28,12 @@ class Positions(NamedTuple):
 def plotting_positions(data: Observations, kind: str) -> Positions:
     """The fraction failed at each failure. A fraction of 1 has no place on the paper, and is left off."""
     if kind != "kaplan-meier" and (data.upper is not None or data.entry is not None):
-        raise ValueError(
-            f"positions={kind!r} is not defined with late entry or intervals. Use 'kaplan-meier'."
-        )
+        raise ValueError(f"positions={kind!r} is not defined with late entry or intervals. Use 'kaplan-meier'.")
     if kind in ("median", "mean"):
         return _ranks(data, kind)
-    build = (
-        risk.failure_ratio
-        if kind == "failure-ratio"
-        else risk.kaplan_meier
-        if data.upper is None
-        else turnbull
-    )
+    build = risk.failure_ratio if kind == "failure-ratio" else risk.kaplan_meier if data.upper is None else turnbull
     curve = build(data)
-    fraction = -np.expm1(-curve.gain(0, slice(1, None)))
+    fraction = -np.expm1(-curve.gains(0)[1:])
     weight = risk.risk_table(data)[1] if data.upper is None else curve.at_risk * -np.expm1(-curve.jumps)
     return Positions(*(column[fraction < 1] for column in (curve.times, fraction, weight)))
 
@@ -55,9 +47,7 @@ def _ranks(data: Observations, kind: str) -> Positions:
     pieces = np.ceil(failures / max(1, failures.sum() / 1e6) - 1e-9).astype(int).clip(1)
     group = np.repeat(np.arange(len(times)), pieces)
     weight = (failures / pieces)[group]
-    passed = (np.arange(len(group)) - risk.running_sum(pieces)[group]) * weight + (
-        np.minimum(weight, 1) + weight
-    ) / 2
+    passed = (np.arange(len(group)) - risk.running_sum(pieces)[group]) * weight + (np.minimum(weight, 1) + weight) / 2
     fraction = 1 - before[group] * (1 - passed / places[group])
     if kind == "median":  # Benard's approximation; a first rank below 1 comes only from fractional weights
         rank = fraction * (data.n_units + 1)
@@ -103,7 +93,5 @@ def _generalised_exponential(points: Positions) -> Array:
         residuals, [np.log(shapes[best]), log_rates[best]], method="lm", xtol=1e-13, ftol=1e-13
     )
     if not (found.success and np.isfinite(found.cost) and np.abs(found.x).max() < 600):
-        raise NotEstimableError(
-            "No generalised exponential curve fits these points best. Use another family."
-        )
+        raise NotEstimableError("No generalised exponential curve fits these points best. Use another family.")
     return found.x

@@ -38,20 +38,11 @@ class CensoredLikelihood:
     """
 
     def __init__(
-        self,
-        family: Family,
-        data: Observations,
-        design: Array | None,
-        anchor: Array,
-        unit: float,
-        ridge: float = 0,
+        self, family: Family, data: Observations, design: Array | None, anchor: Array, unit: float, ridge: float = 0
     ) -> None:
         self.standard, self.anchor, self.unit, self.ridge = family.standard, anchor, unit, ridge
         self.blocks: list[Block] = []
-        weight, origin = (
-            data.weights,
-            np.broadcast_to(anchor[0] if design is None else anchor @ design, len(data)),
-        )
+        weight, origin = (data.weights, np.broadcast_to(anchor[0] if design is None else anchor @ design, len(data)))
 
         def add(kind: str, chosen: Array, time: Array, width: Array | None = None) -> None:
             members = np.flatnonzero(chosen)
@@ -60,9 +51,7 @@ class CensoredLikelihood:
                 slopes = np.empty((len(anchor) + 1, len(rows)))
                 slopes[:-1] = -1.0 if design is None else -design.take(rows, axis=1)
                 slopes[-1] = (family.axis(time[rows]) - origin[rows]) / unit
-                self.blocks.append(
-                    Block(kind, slopes, weight[rows], rows, rows[:0] if width is None else width[rows])
-                )
+                self.blocks.append(Block(kind, slopes, weight[rows], rows, rows[:0] if width is None else width[rows]))
 
         exact, time = data.exact, data.lower
         #: What turns densities of z into densities of time.
@@ -90,10 +79,7 @@ class CensoredLikelihood:
         blocks = []
         for kind in {block.kind: None for block in self.blocks}:
             same = [block for block in self.blocks if block.kind == kind]
-            axis, weight = (
-                np.concatenate([b.slopes[-1] for b in same]),
-                np.concatenate([b.weight for b in same]),
-            )
+            axis, weight = (np.concatenate([b.slopes[-1] for b in same]), np.concatenate([b.weight for b in same]))
             width = np.concatenate([block.width for block in same])
             if kind == "interval":
                 pairs, cell = np.unique(axis + 1j * width, return_inverse=True)

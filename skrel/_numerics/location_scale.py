@@ -63,16 +63,11 @@ class LocationScaleFit:
         points, converged = np.tile(self.point, (len(weights), 1)), usable.copy()
         if free[-1] and _is_plain_weibull(self.family, self.data, self.design):
             root = solve_weibull(np.log(self.data.lower), self.data.failed, weights[usable])
-            points[usable] = np.c_[
-                root.shape * (root.log_scale - self.anchor), np.log(root.shape * self.unit)
-            ]
+            points[usable] = np.c_[root.shape * (root.log_scale - self.anchor), np.log(root.shape * self.unit)]
         else:
             start = np.tile(np.r_[self.point[:-1], 1.0], (usable.sum(), 1))
             best = _maximise_free(self._likelihood(), start, free, weights[usable])
-            points[usable], converged[usable] = (
-                np.c_[best.point[:, :-1], np.log(best.point[:, -1])],
-                best.converged,
-            )
+            points[usable], converged[usable] = (np.c_[best.point[:, :-1], np.log(best.point[:, -1])], best.converged)
         return points, converged
 
 
@@ -138,9 +133,7 @@ def fit_location_scale(
     penalty = ridge * np.sum((anchor + unit * gamma / tau)[1:] ** 2) / 2
     value = float(best.value[0] + likelihood.constant + penalty)
     point, covariance = np.r_[gamma - tau * tilt, 0.0], change @ covariance @ change.T
-    return LocationScaleFit(
-        family, data, design, anchor + unit * tilt, unit / tau, point, covariance, value, ridge
-    )
+    return LocationScaleFit(family, data, design, anchor + unit * tilt, unit / tau, point, covariance, value, ridge)
 
 
 def _is_plain_weibull(family: Family, data: Observations, design: Array | None) -> bool:
@@ -149,16 +142,12 @@ def _is_plain_weibull(family: Family, data: Observations, design: Array | None) 
 
 
 def _fit_plain_weibull(data: Observations) -> LocationScaleFit:
-    shape, log_scale, centre, variance, mean = map(
-        float, solve_weibull(np.log(data.lower), data.failed, data.weight)
-    )
+    shape, log_scale, centre, variance, mean = map(float, solve_weibull(np.log(data.lower), data.failed, data.weight))
     failures = data.n_failures
     value = failures * (np.log(shape) + shape * (mean - log_scale) - mean - 1)
     covariance = np.array([[1, 0], [0, 1 / (1 + shape * shape * variance)]]) / failures
     point = np.array([shape * (log_scale - centre), 0.0])
-    return LocationScaleFit(
-        WEIBULL, data, None, np.array([centre]), 1 / shape, point, covariance, float(value)
-    )
+    return LocationScaleFit(WEIBULL, data, None, np.array([centre]), 1 / shape, point, covariance, float(value))
 
 
 def _starting_values(
@@ -177,9 +166,7 @@ def _starting_values(
         if not alpha:
             every = slice(None, None, max(1, len(data) // 5000))
             weighted = design[:, every] * weight[every]
-            anchor += np.linalg.lstsq(weighted @ design[:, every].T, weighted @ residual[every], rcond=1e-8)[
-                0
-            ]
+            anchor += np.linalg.lstsq(weighted @ design[:, every].T, weighted @ residual[every], rcond=1e-8)[0]
             residual = axis - anchor @ design
     residual = np.where(time > 0, residual, 0)
     failure_spread = np.sqrt(np.average(residual[data.failed] ** 2, weights=weight[data.failed]))
@@ -190,16 +177,12 @@ def _starting_values(
     return anchor, unit, spread
 
 
-def _maximise_free(
-    likelihood: CensoredLikelihood, start: Array, free: Array, weights: Array | None = None
-) -> Maximum:
+def _maximise_free(likelihood: CensoredLikelihood, start: Array, free: Array, weights: Array | None = None) -> Maximum:
     size = int(free.sum())  # only tau, the last parameter, is ever fixed
     complete: Callable[[Array], Array] = (lambda p: p) if free[-1] else (lambda p: np.c_[p, np.ones(len(p))])
 
     def objective(parameters: Array, which: Array) -> Derivatives:
-        value, gradient, hessian = likelihood(
-            complete(parameters), None if weights is None else weights[which]
-        )
+        value, gradient, hessian = likelihood(complete(parameters), None if weights is None else weights[which])
         return value, gradient[:, :size], hessian[:, :size, :size]
 
     best = maximise(objective, start[:, :size], rounds=400)

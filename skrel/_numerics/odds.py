@@ -36,9 +36,7 @@ class _Term(NamedTuple):
 
     def __call__(self, x: Array) -> Array:
         gamma = -self.sign * (x.ravel() - self.shift)
-        return (
-            self.likelihood(np.c_[gamma, np.ones(len(gamma))])[0].reshape(x.shape) + self.likelihood.constant
-        )
+        return self.likelihood(np.c_[gamma, np.ones(len(gamma))])[0].reshape(x.shape) + self.likelihood.constant
 
 
 @dataclass(frozen=True)
@@ -82,10 +80,7 @@ class Odds:
         log_scale = log_sum_exp(np.r_[self.log_scale, z + above_trigger + np.log(seen.weights)])
         factor = read @ (z - log_peak + np.log(link.power))
         return replace(
-            self,
-            shape=self.shape + read.sum(),
-            log_scale=float(log_scale),
-            log_factor=self.log_factor + factor,
+            self, shape=self.shape + read.sum(), log_scale=float(log_scale), log_factor=self.log_factor + factor
         )
 
     def shifted(self, shift: float) -> "Odds":
@@ -113,11 +108,7 @@ class Odds:
         """The log of the integral; infinite if the density is improper."""
         if self.is_conjugate:
             proper = self.shape > 0 and self.log_scale > -np.inf
-            return (
-                self.log_factor + special.gammaln(self.shape) - self.shape * self.log_scale
-                if proper
-                else np.inf
-            )
+            return self.log_factor + special.gammaln(self.shape) - self.shape * self.log_scale if proper else np.inf
         at_far_ends = self.log_density(np.array([-_FAR, _FAR]))
         return np.inf if (at_far_ends > self.density.log_total - 25).any() else self.density.log_total
 
@@ -126,20 +117,14 @@ class Odds:
         """E[Q ** power]."""
         if self.is_conjugate:
             finite = self.shape > power
-            return (
-                float(np.exp(power * self.log_scale) / special.poch(self.shape - power, power))
-                if finite
-                else np.inf
-            )
+            return float(np.exp(power * self.log_scale) / special.poch(self.shape - power, power)) if finite else np.inf
         return float(np.exp(replace(self, shape=self.shape - power).log_total - self.log_total))
 
     @quiet
     def ppf(self, p: Array) -> Array:
         """Quantiles of x."""
         return (
-            self.log_scale - np.log(special.gammainccinv(self.shape, p))
-            if self.is_conjugate
-            else self.density.ppf(p)
+            self.log_scale - np.log(special.gammainccinv(self.shape, p)) if self.is_conjugate else self.density.ppf(p)
         )
 
     @cached_property

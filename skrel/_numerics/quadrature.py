@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from .._data.checks import Array
@@ -44,17 +45,16 @@ def locate(log_density: LogDensity, low: Array, high: Array, depth: float) -> Sp
         values = np.where(values == values, values, -np.inf)
         top = values.max(-1, keepdims=True)
         kept = values >= top - depth
-        start, stop = (
-            np.maximum(kept.argmax(-1) - 1, 0),
-            np.minimum(last + 1 - kept[..., ::-1].argmax(-1), last),
-        )
+        start, stop = (np.maximum(kept.argmax(-1) - 1, 0), np.minimum(last + 1 - kept[..., ::-1].argmax(-1), last))
         low, high = low + width * start / last, low + width * stop / last
         if ((stop - start >= last // 3) | (width < 1e-13 * np.abs(low))).all():
             break
     return Span(low, high, log_sum_exp(values) + np.log(width / last))
 
 
-def stretched(low: Array, high: Array, centre: Array, width: Array, shares: Array) -> tuple[Array, Array]:
+def stretched(
+    low: ArrayLike, high: ArrayLike, centre: ArrayLike, width: ArrayLike, shares: Array
+) -> tuple[Array, Array]:
     """Points from low to high that are even within `width` of the centre and spread out beyond it.
 
     `shares` runs from 0 to 1. The second result is the log of the derivative of the points by it.
@@ -76,7 +76,7 @@ def graded_edges(low: float, high: float, centre: float, width: float) -> Array:
     """Panel edges that are fine at the centre, and shrink towards the ends in case a density is singular there."""
     near_end = 0.25 ** np.arange(14, 0, -1) / 64
     shares = np.r_[0, near_end, np.arange(1, 64) / 64, 1 - near_end[::-1], 1]
-    return np.clip(stretched(*map(np.asarray, (low, high, centre, width)), shares)[0], low, high)
+    return np.clip(stretched(low, high, centre, width, shares)[0], low, high)
 
 
 class Density:
@@ -88,9 +88,7 @@ class Density:
         span = locate(log_density, np.array(low), np.array(high), 50)
         core = locate(log_density, span.low, span.high, 4)
         self.low, self.high = float(span.low), float(span.high)
-        self.edges = graded_edges(
-            self.low, self.high, float(core.low + core.high) / 2, float(core.high - core.low) / 2
-        )
+        self.edges = graded_edges(self.low, self.high, float(core.low + core.high) / 2, float(core.high - core.low) / 2)
         self.nodes, self.log_masses = self._integrate(self.edges)
         self.log_total = float(log_sum_exp(self.log_masses.ravel()))
 

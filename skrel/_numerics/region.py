@@ -24,11 +24,7 @@ class LikelihoodRegion:
     """
 
     def __init__(
-        self,
-        log_likelihood: Callable[[Array], Derivatives],
-        centre: Array,
-        covariance: Array,
-        spreads: int = 1,
+        self, log_likelihood: Callable[[Array], Derivatives], centre: Array, covariance: Array, spreads: int = 1
     ) -> None:
         self.log_likelihood, self.centre, self.spreads = log_likelihood, centre, spreads
         free = np.diag(covariance) > 0
@@ -63,10 +59,7 @@ class LikelihoodRegion:
             drop, gradient, _ = self._drop(trial)
             miss = np.log(np.maximum(drop, 1e-300)) - goal[active]
             inside = miss < 0
-            low[active], high[active] = (
-                np.where(inside, now, low[active]),
-                np.where(inside, high[active], now),
-            )
+            low[active], high[active] = (np.where(inside, now, low[active]), np.where(inside, high[active], now))
             proposal = now - np.clip(miss * drop / (gradient * trial).sum(1), -1, 1)
             halved = np.clip((low[active] + high[active]) / 2, now - 1, now + 1)
             proposal = np.where((proposal >= low[active]) & (proposal <= high[active]), proposal, halved)
@@ -102,9 +95,7 @@ class LikelihoodRegion:
         return self._corners[radius]
 
     @quiet
-    def highest(
-        self, quantity: Objective, radius: float, start: Array, rounds: int = 400
-    ) -> tuple[Array, Array]:
+    def highest(self, quantity: Objective, radius: float, start: Array, rounds: int = 400) -> tuple[Array, Array]:
         """The greatest value of each quantity where the deviance is radius^2, and the u at which it is met.
 
         This is sequential quadratic programming along the boundary, from `start` of shape (tries, quantities,
@@ -120,9 +111,7 @@ class LikelihoodRegion:
         for iteration in range(rounds):
             drop, slope, bend, value, gradient, hessian = (part[active] for part in state)
             excess = drop - goal
-            step, price, promise, length = _boundary_step(
-                excess, slope, bend, gradient, hessian, reach[active]
-            )
+            step, price, promise, length = _boundary_step(excess, slope, bend, gradient, hessian, reach[active])
             merit = value - price * (excess + excess * excess / goal / 2)
             size = 1 + np.abs(value)
             solved = (np.abs(excess) < 1e-5 * goal) & (promise <= 1e-9 * price + 1e-13 * size)
@@ -139,21 +128,12 @@ class LikelihoodRegion:
             going = ~(solved | stuck) & np.isfinite(step).all(1)
             if not going.any():
                 break
-            active, step, price, merit, length = (
-                part[going] for part in (active, step, price, merit, length)
-            )
+            active, step, price, merit, length = (part[going] for part in (active, step, price, merit, length))
             ahead = u[active] + step
-            trial = [
-                *self._drop(ahead),
-                *self._whitened(quantity(self.points(ahead), active % start.shape[1])),
-            ]
+            trial = [*self._drop(ahead), *self._whitened(quantity(self.points(ahead), active % start.shape[1]))]
             over = trial[0] - goal
             gain = trial[3] - price * (over + over * over / goal / 2) - merit
-            better = (
-                all_finite(*trial[:3])
-                & all_finite(*trial[3:])
-                & (gain > -1e-13 * size[going] - 1e-10 * price)
-            )
+            better = all_finite(*trial[:3]) & all_finite(*trial[3:]) & (gain > -1e-13 * size[going] - 1e-10 * price)
             better &= np.abs(over) < np.maximum(goal / 5, np.abs(excess[going]))
             taken = active[better]
             u[taken], gained[taken] = ahead[better], np.abs(gain[better])

@@ -28,14 +28,28 @@ class StepCurve:
     matrix: Array | None = None
 
     @cached_property
-    def totals(self) -> tuple[Array, Array]:
-        """The sum of the finite jumps, and the number of infinite ones."""
-        final = np.isinf(self.jumps)
-        return running_sum(np.where(final, 0, self.jumps)), running_sum(final)
+    def finals(self) -> Array:
+        """The positions that an infinite jump leads to, and one past the end."""
+        return np.append(np.flatnonzero(np.isinf(self.jumps)), len(self.jumps)) + 1
 
-    def gain(self, start: Array | int, end: Array | slice) -> Array:
-        finite, final = self.totals
-        return np.where(final[end] > final[start], np.inf, finite[end] - finite[start])
+    @cached_property
+    def total(self) -> Array:
+        """The sum of the finite jumps."""
+        finite = self.jumps.copy()
+        finite[self.finals[:-1] - 1] = 0
+        return running_sum(finite)
+
+    def next_final(self, start: Array | int) -> Array:
+        return self.finals[np.searchsorted(self.finals, start, side="right")]
+
+    def gain(self, start: Array | int, end: Array) -> Array:
+        return np.where(end >= self.next_final(start), np.inf, self.total[end] - self.total[start])
+
+    def gains(self, start: int) -> Array:
+        """From one position to itself and to each later one."""
+        gains = self.total[start:] - self.total[start]
+        gains[self.next_final(start) - start :] = np.inf
+        return gains
 
     @property
     def variances(self) -> Array:
@@ -81,32 +95,52 @@ def weight_from(values: Array, weight: Array | None, at: Array) -> Array:
     return running_sum(weight[order[::-1]])[len(values) - np.searchsorted(values[order], at)]
 
 
-def distinct_times(times: Array, weight: Array | None) -> tuple[Array, Array]:
-    """Sorted times, with those that differ only by rounding as one, and the weight of each."""
-    if weight is None:
-        times = np.sort(times)
-    else:
-        order = np.argsort(times)
-        times, weight = times[order], weight[order]
+def _starts_anew(times: Array) -> Array:
+    """Which of some sorted times differ from the one before by more than rounding."""
     new = np.ones(len(times), bool)
     np.greater(times[1:], times[:-1] * (1 + TIE), out=new[1:])
-    first = np.flatnonzero(new)
-    return times[first], np.diff(first, append=len(times)) * 1.0 if weight is None else np.add.reduceat(
-        weight, first
-    )
+    return new
+
+
+def distinct_times(times: Array, weight: Array) -> tuple[Array, Array]:
+    """Sorted times, with those that differ only by rounding as one, and the weight of each."""
+    order = np.argsort(times)
+    first = np.flatnonzero(_starts_anew(times[order]))
+    return times[order[first]], np.add.reduceat(weight[order], first)
+
+
+def _unweighted_table(data: Observations) -> tuple[Array, Array, Array]:
+    """The failure times, the failures at each and the units that reached each, from a single sort.
+
+    Floats of one sign sort as their bits do, which leaves the sign's bit free to carry the event.
+    """
+    keys = np.ascontiguousarray(data.lower).view(np.uint64) << np.uint64(1)
+    keys |= ~data.failed
+    keys.sort()
+    place = np.flatnonzero(~(keys.astype(np.uint8) & 1).view(bool))
+    keys >>= np.uint64(1)
+    ages = keys.view(float)
+    times, failures = ages[place], np.ones(len(place))
+    tied = np.flatnonzero(ages[place - 1] * (1 + TIE) >= times)
+    if len(tied):
+        first = np.flatnonzero(_starts_anew(times))
+        place[tied] = np.searchsorted(ages, times[tied] * (1 - TIE))
+        times, failures, place = times[first], np.diff(first, append=len(times)) * 1.0, place[first]
+    return times, failures, len(ages) - place
 
 
 def risk_table(data: Observations) -> tuple[Array, Array, Array]:
     """The failure times, the failures at each, and the units that were at risk and survived it."""
-    times, failures = distinct_times(
-        data.lower[data.failed], None if data.weight is None else data.weight[data.failed]
-    )
-    just_before = times * (1 - TIE)
-    present = weight_from(data.lower, data.weight, just_before)
+    if data.weight is None:
+        times, failures, present = _unweighted_table(data)
+    else:
+        times, failures = distinct_times(data.lower[data.failed], data.weight[data.failed])
+        present = weight_from(data.lower, data.weight, times * (1 - TIE))
     survivors = present - failures
     if data.entry is not None:
-        survivors -= weight_from(data.entry, data.weight, just_before)
-    survivors[survivors < 1e-12 * present] = 0
+        survivors -= weight_from(data.entry, data.weight, times * (1 - TIE))
+    if data.weight is not None or data.entry is not None:
+        survivors[survivors < 1e-12 * present] = 0
     return times, failures, survivors
 
 
@@ -114,7 +148,9 @@ def risk_table(data: Observations) -> tuple[Array, Array, Array]:
 def kaplan_meier(data: Observations) -> StepCurve:
     times, failures, survivors = risk_table(data)
     at_risk, odds = survivors + failures, failures / survivors
-    return StepCurve(times, np.log1p(odds), at_risk, running_sum(np.where(survivors > 0, odds / at_risk, 0)))
+    greenwood = odds / at_risk
+    greenwood[survivors == 0] = 0
+    return StepCurve(times, np.log1p(odds, out=odds), at_risk, running_sum(greenwood))
 
 
 def nelson_aalen(data: Observations) -> StepCurve:

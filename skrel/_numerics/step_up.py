@@ -73,9 +73,7 @@ class StepUpLikelihood:
         if block.entry is not None:
             terms += np.exp(outer * exposure.log_value(block.entry) - offset)
         if data.exact.any():
-            terms += np.where(
-                data.exact, z + np.log(outer) + exposure.log_derivative(block.lower) - log_exposure, 0
-            )
+            terms += np.where(data.exact, z + np.log(outer) + exposure.log_derivative(block.lower) - log_exposure, 0)
         if data.upper is not None:
             end = outer * exposure.log_value(block.last_seen) - offset
             terms += np.where(data.failed & ~data.exact, log_probability(end + log_one_minus_exp(z - end)), 0)
@@ -86,9 +84,7 @@ class StepUpLikelihood:
         total = np.zeros(points.shape[:2])
         for block in self.blocks:
             for part in chunks(len(points), points.shape[1] * (len(block.rows) + block.table.start.size)):
-                weight = (
-                    self.data.weights[None, block.rows] if weights is None else weights[part][:, block.rows]
-                )
+                weight = self.data.weights[None, block.rows] if weights is None else weights[part][:, block.rows]
                 total[part] += (self._terms(block, points[part, :, None, :]) @ weight[..., None])[..., 0]
         return total
 
@@ -102,9 +98,7 @@ class StepUpLikelihood:
 
         return differentiate(along_free, points[:, free])
 
-    def maximise(
-        self, start: Array, free: Array, weights: Array | None = None, tolerance: float = 1e-7
-    ) -> Maximum:
+    def maximise(self, start: Array, free: Array, weights: Array | None = None, tolerance: float = 1e-7) -> Maximum:
         points = start.copy()
 
         def objective(moved: Array, which: Array) -> Derivatives:
@@ -125,13 +119,9 @@ class StepUpLikelihood:
             log_exposure = np.where(
                 np.isfinite(log_exposure), log_exposure - (np.nan_to_num(log_exposure) @ failed)[..., None], 0
             )
-            spread = np.maximum(
-                np.sqrt(log_exposure**2 @ failed), np.maximum(log_exposure.max(-1) / 10, 1e-3)
-            )
+            spread = np.maximum(np.sqrt(log_exposure**2 @ failed), np.maximum(log_exposure.max(-1) / 10, 1e-3))
             point[..., 1] = -np.log(spread) if shape is None else np.log(shape)
-            point[..., 0] = special.logsumexp(self._z(point), -1, self.data.weights) - np.log(
-                self.data.n_failures
-            )
+            point[..., 0] = special.logsumexp(self._z(point), -1, self.data.weights) - np.log(self.data.n_failures)
         return self.maximise(start, np.array([True, shape is None, False]), tolerance=tolerance)
 
     def _z(self, points: Array) -> Array:
@@ -139,9 +129,7 @@ class StepUpLikelihood:
         p, q, outer, offset = self.law.powers(points[..., None, :])
         z = np.empty((*points.shape[:-1], len(self.data)))
         for block in self.blocks:
-            z[..., block.rows] = (
-                outer * Exposure(block.table, block.profile, p, q).log_value(block.last_seen) - offset
-            )
+            z[..., block.rows] = outer * Exposure(block.table, block.profile, p, q).log_value(block.last_seen) - offset
         return z
 
 
@@ -154,11 +142,7 @@ def _typical_failure(data: Observations, index: Array) -> int:
 
 def _reference_law(independent: bool, profile: Segments, time: float) -> StepUpLaw:
     place = ProfileTable([profile], 1.0).place(np.array(0), np.array(time))
-    hold = (
-        time / 1000
-        if place.rate > 0
-        else min(np.r_[profile.durations, np.exp(place.log_elapsed)][place.step], time)
-    )
+    hold = time / 1000 if place.rate > 0 else min(np.r_[profile.durations, np.exp(place.log_elapsed)][place.step], time)
     return StepUpLaw(independent, float(np.exp(place.log_stress)) or 1.0, hold, time / hold)
 
 
@@ -221,7 +205,7 @@ def fit_step_up(
     if exponent is None and (inside[-1] or trade_off):
         ridge = np.flatnonzero(inside & profile.converged)
         if shape is None and profile.converged[top] and len(ridge) > 1:
-            return [StepUpFit.at(likelihood, np.array([True, True, False]), profile, i) for i in ridge]
+            return [StepUpFit.at(likelihood, np.array([True, True, False]), profile, i) for i in ridge.tolist()]
         if shape is not None:
             raise NotEstimableError(
                 "The data set no upper limit on the exponent, because the failures share one stress. Test at a "
@@ -242,9 +226,7 @@ def fit_step_up(
 def representatives(ridge: list[StepUpFit]) -> list[StepUpFit]:
     """A few fits that span a ridge, led by the best; among equals, by the one whose shape is nearest 1."""
     peak = max(fit.log_likelihood for fit in ridge)
-    leader = int(
-        np.argmin([abs(fit.point[1]) if fit.log_likelihood > peak - 0.005 else np.inf for fit in ridge])
-    )
+    leader = int(np.argmin([abs(fit.point[1]) if fit.log_likelihood > peak - 0.005 else np.inf for fit in ridge]))
     return [ridge[i] for i in dict.fromkeys([leader, *np.linspace(0, len(ridge) - 1, 4).round().astype(int)])]
 
 
@@ -267,9 +249,7 @@ def _require_information(specimens: Specimens, data: Observations, shape_is_fixe
         raise NotEstimableError(
             "Every specimen broke on its first step, so none shows what they withstand. Start lower."
         )
-    if len(specimens.profiles) == 1 and not (
-        shape_is_fixed or existence.has_spread(data, data.weights[None])[0]
-    ):
+    if len(specimens.profiles) == 1 and not (shape_is_fixed or existence.has_spread(data, data.weights[None])[0]):
         raise NotEstimableError(
             "Every specimen broke at the same time, or within two adjacent steps, and none outlasted them, so the "
             "spread cannot be estimated (as with 1 sample). Use smaller steps, or fix shape and exponent."

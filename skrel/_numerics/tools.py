@@ -78,9 +78,7 @@ def condense(values: Array, weights: Array, width: float) -> tuple[Array, Array]
     offset = values - mean[cell]
     variance = np.bincount(cell, weights * offset * offset) / total
     spread = variance > (1e-9 * width) ** 2
-    lean = (
-        np.bincount(cell, weights * offset * offset * offset) / total / np.where(spread, 2 * variance, np.inf)
-    )
+    lean = np.bincount(cell, weights * offset * offset * offset) / total / np.where(spread, 2 * variance, np.inf)
     reach = np.sqrt(variance + lean * lean)
     share = (1 - lean / np.where(spread, reach, 1.0)) / 2
     return np.r_[mean + lean + reach, mean + lean - reach], np.r_[total * share, total * (1 - share)]

@@ -66,10 +66,7 @@ def turnbull(data: Observations) -> StepCurve:
     open_ = finals[last] == finals[first]
     pairs, cell = np.unique(others[first[open_]] * len(others) + others[last[open_]], return_inverse=True)
     problem = _Problem(
-        survivors[~final],
-        pairs // len(others),
-        pairs % len(others),
-        np.bincount(cell, failures.weights[open_]),
+        survivors[~final], pairs // len(others), pairs % len(others), np.bincount(cell, failures.weights[open_])
     )
     jumps = np.full(len(times), np.inf)
     jumps[~final] = _maximise(problem) if len(pairs) else 0
@@ -98,7 +95,7 @@ def _position(grid: Array, values: Array) -> Array:
 def _candidates(data: Observations, failures: Observations) -> Array:
     """Upper ends of the intervals that can hold mass: from a lower end to the next upper end or entry."""
     ends = failures.uppers if data.entry is None else np.r_[failures.uppers, data.entry[data.entry > 0]]
-    ends = distinct_times(ends, None)[0]
+    ends = distinct_times(ends, np.ones(len(ends)))[0]
     lower = np.sort(np.where(data.exact, data.lower * (1 - 3 * TIE), data.lower))
     opened = np.searchsorted(lower, ends * (1 - TIE))
     open_failures = weight_from(failures.uppers, None, ends * (1 - TIE)) - weight_from(
@@ -117,9 +114,7 @@ def _maximise(problem: _Problem) -> Array:
         if slack.max() < 1e-7 and np.abs(slack) @ jumps < 1e-9 * (1 + jumps.sum()):
             return np.where((slack < -1e-5) | (jumps < 1e-13), 0, jumps)
         jumps = _convex_minorant_step(problem, jumps * (pull + involved) / (survivors + involved))
-    raise NotEstimableError(
-        "Turnbull's estimate did not converge. Round the ages to fewer values, or fit a family."
-    )
+    raise NotEstimableError("Turnbull's estimate did not converge. Round the ages to fewer values, or fit a family.")
 
 
 def _convex_minorant_step(problem: _Problem, jumps: Array) -> Array:
@@ -156,19 +151,12 @@ def _expected_at_risk(survivors: Array, jumps: Array, first: Array, last: Array,
     """Those known to survive each candidate, and the failures expected in it or later in their intervals."""
     at_risk = survivors.copy()
     breaks = np.r_[0, np.flatnonzero(np.isinf(jumps)) + 1, len(jumps)]
-    for start, stop in pairwise(
-        np.unique(breaks)
-    ):  # with late entry the curve starts again after a final jump
+    for start, stop in pairwise(np.unique(breaks)):  # with late entry the curve starts again after a final jump
         inside = (first >= start) & (first < stop)
         part = _Problem(
-            survivors[start:stop],
-            first[inside] - start,
-            np.minimum(last[inside], stop) - start,
-            weight[inside],
+            survivors[start:stop], first[inside] - start, np.minimum(last[inside], stop) - start, weight[inside]
         )
         survival = np.exp(-running_sum(jumps[start:stop]))
         density = part.weight / (survival[part.first] - survival[part.last])
-        at_risk[start:stop] += survival[:-1] * part.covering(density) - part.covering(
-            density * survival[part.last]
-        )
+        at_risk[start:stop] += survival[:-1] * part.covering(density) - part.covering(density * survival[part.last])
     return at_risk

@@ -1,6 +1,6 @@
 """The right-censored Weibull fit as one equation in the shape: a fast path beside the general engine."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,10 +25,8 @@ def solve_weibull(log_time: Array, failed: Array, weight: Array | None = None) -
     """
     top = log_time.max()
     offset = log_time - top
-    if weight is None:
-        target = np.einsum("i,i", offset, failed) / (failures := np.float64(np.count_nonzero(failed)))
-    else:
-        target = weight @ (offset * failed) / (failures := weight @ failed)
+    failures = np.count_nonzero(failed) if weight is None else weight @ failed
+    target = (np.einsum("i,i", offset, failed) if weight is None else weight @ (offset * failed)) / failures
     highest = 0.0
     if weight is not None and weight.ndim == 2:  # a resample may lack the oldest units
         highest = np.where(weight > 0, offset, -np.inf).max(1)
@@ -51,9 +49,7 @@ def solve_weibull(log_time: Array, failed: Array, weight: Array | None = None) -
         shape = np.where(inside, proposal, np.minimum(np.sqrt(low * high), 4 * low))
     # Convergence is quadratic, so a last step taken without a new pass leaves an error near 1e-12.
     log_total = np.log(total / failures) + shape * highest + change * (mean + change * variance / 2)
-    return WeibullRoot(
-        proposal, top + log_total / proposal, top + mean + change * variance, variance, top + target
-    )
+    return WeibullRoot(proposal, top + log_total / proposal, top + mean + change * variance, variance, top + target)
 
 
 def _shape_of_subsample(log_time: Array, failed: Array) -> Array | None:
@@ -63,9 +59,7 @@ def _shape_of_subsample(log_time: Array, failed: Array) -> Array | None:
     return solve_weibull(log_time, failed).shape if enough else None
 
 
-def _hazard_moments(
-    offset: Array, weight: Array | None, shape: Array, highest: Array | float
-) -> tuple[Array, ...]:
+def _hazard_moments(offset: Array, weight: Array | None, shape: Array, highest: Array | float) -> tuple[Any, ...]:
     total = first = second = np.float64(0)
     for part in chunks(len(offset), 1, BLOCK // 4):
         values = offset[part]
@@ -75,10 +69,6 @@ def _hazard_moments(
             terms = np.exp(shape * values)
         if weight is not None:
             terms *= weight[..., part]
-        total, first, second = (
-            total + terms.sum(-1),
-            first + terms @ values,
-            second + terms @ (values * values),
-        )
+        total, first, second = (total + terms.sum(-1), first + terms @ values, second + terms @ (values * values))
     mean = first / total
     return total, mean, np.maximum(second / total - mean * mean, 0)

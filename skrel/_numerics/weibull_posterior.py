@@ -66,17 +66,13 @@ class WeibullPosterior:
         self._exact = exact.n_units, float(exact.weights @ (np.log(exact.lower) - self._top))
         self._intervals = None
         if data.upper is not None and (inexact := data.failed & ~data.exact).any():
-            spans = (
-                Observations(data.lower, data.failed, data.upper, None, data.weight).take(inexact).merged()[0]
-            )
+            spans = Observations(data.lower, data.failed, data.upper, None, data.weight).take(inexact).merged()[0]
             self._intervals = self._log_spans(spans.lower, spans.uppers, spans.weights)
         if prior is None and not (data.failed.any() and len(watched)):
             cause = "no failures" if len(watched) else "no unit known to have worked for any time"
-            raise NotEstimableError(
-                f"With {cause}, the weak prior leaves the scale unbounded. Give a MomentPrior."
-            )
+            raise NotEstimableError(f"With {cause}, the weak prior leaves the scale unbounded. Give a MomentPrior.")
 
-        span = locate(self._rough_marginal, *map(np.array, _LOG_SHAPES), _DEPTH)
+        span = locate(self._rough_marginal, np.array(_LOG_SHAPES[0]), np.array(_LOG_SHAPES[1]), _DEPTH)
         if span.high >= _LOG_SHAPES[1] or not np.isfinite(span.log_mass):
             raise NotEstimableError(
                 "The posterior of the shape runs beyond a million, because the failures are tied or nearly so. Give "
@@ -114,9 +110,7 @@ class WeibullPosterior:
             likelihood.constant -= (u - WEAK_LOG_SHAPE) ** 2 / 2
             failures, shape = self.data.n_failures, likelihood.shape
             low = self._top + (likelihood.log_exposure - np.log(2 * failures + 100)) / shape
-            high = (
-                self._top + (np.log(self.data.n_units / failures) + 5 + 2 * _DEPTH / min(failures, 1)) / shape
-            )
+            high = self._top + (np.log(self.data.n_units / failures) + 5 + 2 * _DEPTH / min(failures, 1)) / shape
             return likelihood, locate(likelihood, low, high, _DEPTH)
         likelihood.constant += prior.shape.log_density(likelihood.shape) + u
 
@@ -153,10 +147,7 @@ class WeibullPosterior:
             more_rows, more_columns = _ripple(mass.sum(1)) > 2e-6, _ripple(mass).sum() > 2e-6
             if not (more_rows or more_columns):
                 return _Table(u, v, log_mass)
-            rows, columns = (
-                rows * (1 + int(more_rows and not more_columns)),
-                columns * (1 + int(more_columns)),
-            )
+            rows, columns = (rows * (1 + int(more_rows and not more_columns)), columns * (1 + int(more_columns)))
         raise NotEstimableError(
             "The posterior has two narrow peaks, one near the data and one near the prior, and could not be "
             "integrated. Check that both are in the same time unit, and widen the prior."
@@ -201,8 +192,7 @@ class WeibullPosterior:
         density, scales = self._scales(u)
         v, log_weights = _clipped_rule(scales, v_range, self.table.v.shape[1] // 3)
         return min(
-            1.0,
-            float(np.exp(_no_nan(density(v) + log_weights + log_weight[:, None]) - self.log_evidence).sum()),
+            1.0, float(np.exp(_no_nan(density(v) + log_weights + log_weight[:, None]) - self.log_evidence).sum())
         )
 
 

@@ -100,9 +100,9 @@ def load_switchgear(sample: str = "field", *, return_X_y: bool = False) -> Any:
         As in `load_generator_fans`.
     """
     frame = _read("switchgear")
-    frame = frame[
-        frame["sample"] == as_option(sample, "sample", ("field", "history", "censored"))
-    ].reset_index(drop=True)
+    frame = frame[frame["sample"] == as_option(sample, "sample", ("field", "history", "censored"))].reset_index(
+        drop=True
+    )
     return _bundle(
         frame, None, make_target(frame.hours, frame.event), "Simulated data: Zhang et al. (2017).", return_X_y
     )

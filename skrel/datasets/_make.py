@@ -50,11 +50,7 @@ def make_fleet(
     ('event', 'time', 'entry')
     """
     n_units, rng = as_count(n_units, "n_units"), as_generator(random_state)
-    shape, scale, max_age = (
-        as_number(shape, "shape"),
-        as_number(scale, "scale"),
-        as_number(max_age, "max_age"),
-    )
+    shape, scale, max_age = (as_number(shape, "shape"), as_number(scale, "scale"), as_number(max_age, "max_age"))
     window = max_age if record_length is None else as_number(record_length, "record_length")
     # A unit is on record with the probability that it reached its entry age.
     ages = np.linspace(0, max_age, 2001)
@@ -64,18 +60,9 @@ def make_fleet(
     entry = np.maximum(installed - window, 0)
     life = scale * ((entry / scale) ** shape + rng.standard_exponential(n_units)) ** (1 / shape)
     frame = pd.DataFrame(
-        {
-            "time": np.minimum(life, installed),
-            "event": life <= installed,
-            "entry": entry,
-            "installed": installed,
-        }
+        {"time": np.minimum(life, installed), "event": life <= installed, "entry": entry, "installed": installed}
     )
     target = make_target(frame.time, frame.event, entry=None if record_length is None else entry)
     return _bundle(
-        frame,
-        None,
-        target,
-        f"Simulated data: Weibull lives of shape {shape:g} and scale {scale:g}.",
-        return_X_y,
+        frame, None, target, f"Simulated data: Weibull lives of shape {shape:g} and scale {scale:g}.", return_X_y
     )

@@ -67,9 +67,7 @@ def forecast_failures(
     {'expected': 4.1, 'lower': 0.0, 'upper': 10.0}
     """
     tail = (1 - as_number(level, "level", 0, 1)) / 2
-    expected, (lower, upper) = _forecast(
-        model, ages, horizons, X, count, np.array([tail, 1 - tail]), random_state
-    )
+    expected, (lower, upper) = _forecast(model, ages, horizons, X, count, np.array([tail, 1 - tail]), random_state)
     # With no failures the draws bound the count only from above.
     table = {"expected": expected, "lower": np.where(expected > 0, lower, 0), "upper": upper}
     return pd.DataFrame(table, index=pd.Index(np.atleast_1d(horizons), name="horizon"))
@@ -101,22 +99,13 @@ def spares_needed(
     int
         The number of spares.
     """
-    horizon, level = (
-        as_number(horizon, "horizon", closed=True),
-        as_number(service_level, "service_level", 0, 1),
-    )
+    horizon, level = (as_number(horizon, "horizon", closed=True), as_number(service_level, "service_level", 0, 1))
     return int(_forecast(model, ages, horizon, X, count, np.array([level]), random_state)[1][0, 0])
 
 
 @quiet
 def _forecast(
-    model: Any,
-    ages: ArrayLike,
-    horizons: ArrayLike,
-    X: Any,
-    count: ArrayLike | None,
-    levels: Array,
-    random_state: Seed,
+    model: Any, ages: ArrayLike, horizons: ArrayLike, X: Any, count: ArrayLike | None, levels: Array, random_state: Seed
 ) -> tuple[Array, Array]:
     horizons, rng = as_nonnegative(np.atleast_1d(horizons), "horizons"), as_generator(random_state)
     units = read_units(model, ages, X, count)[1]

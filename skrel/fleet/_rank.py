@@ -1,5 +1,7 @@
 """Which units are most at risk."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +15,8 @@ from .._life.model import LifeModel
 from .._numerics.tools import quiet
 from ._units import Units, read_units, warn_if_far
 
-_KNOTS = 60
-_COLUMNS = [
-    "probability_lower",
-    "probability_upper",
-    "remaining_life",
-    "remaining_life_lower",
-    "remaining_life_upper",
-]
+_KNOTS, _MOST_SEARCHED = 60, 1000
+_COLUMNS = ["probability_lower", "probability_upper", "remaining_life", "remaining_life_lower", "remaining_life_upper"]
 
 
 @quiet
@@ -38,8 +34,8 @@ def rank_units(
     """The units in order of their probability of failing within a horizon.
 
     Without covariates, results for more than 120 distinct ages are interpolated between that many. With
-    covariates each unit needs its own search for likelihood bounds: for a large fleet, set `top` or use
-    ``method="wald"``.
+    covariates each unit needs its own search for likelihood bounds, so "auto" gives those to the first 1,000
+    units and Wald bounds to the rest.
 
     Parameters
     ----------
@@ -77,18 +73,27 @@ def rank_units(
     warn_if_far(units.model, units.age.max(initial=0) + horizon, "The horizon takes units to")
     probability = _over_ages(units, lambda some: some.probability(horizon)[None])[0]
     order = np.argsort(-probability, kind="stable")[: None if top is None else as_count(top, "top")]
-    columns = _over_ages(units.take(order), lambda some: _details(life._model, some, horizon, level, method))
+    ranked, details = units.take(order), partial(_details, life._model, horizon, level)
+    if method == "auto" and ranked.row.any() and len(order) > _MOST_SEARCHED:
+        columns = np.hstack(
+            [
+                details("auto", ranked.take(slice(_MOST_SEARCHED))),
+                details("wald", ranked.take(slice(_MOST_SEARCHED, None))),
+            ]
+        )
+    else:
+        columns = _over_ages(ranked, partial(details, method))
     table = {"age": units.age[order], "probability": probability[order], **dict(zip(_COLUMNS, columns))}
     return pd.DataFrame(table, index=labels[order])
 
 
-def _details(model: LifeModel, units: Units, horizon: float, level: float, method: str) -> Array:
+def _details(model: LifeModel, horizon: float, level: float, method: str, units: Units) -> Array:
     life = LifeDistribution(model, units.row, units.age)
     low, high = life.reliability_interval(horizon, level, method)
     return np.array([1 - high, 1 - low, life.median(), *life.quantile_interval(0.5, level, method)])
 
 
-def _over_ages(units: Units, compute: Any) -> Array:
+def _over_ages(units: Units, compute: Callable[[Units], Array]) -> Array:
     """Columns computed for each unit; or, where only age matters, for a few ages and interpolated in logs."""
     if units.row.any() or not len(units.age):
         return compute(units)
@@ -101,7 +106,5 @@ def _over_ages(units: Units, compute: Any) -> Array:
     columns = compute(Units(units.model, np.zeros(len(knots), int), knots, np.ones(len(knots))))
     if len(knots) < len(ages):  # the youngest age may be 0, and is a knot of its own
         logs = np.clip(np.log(columns[:, 1:]), -800, 800)
-        columns = np.c_[
-            columns[:, 0], np.exp(PchipInterpolator(np.log(knots[1:]), logs, axis=1)(np.log(ages[1:])))
-        ]
+        columns = np.c_[columns[:, 0], np.exp(PchipInterpolator(np.log(knots[1:]), logs, axis=1)(np.log(ages[1:])))]
     return columns[:, cell]

@@ -61,10 +61,7 @@ def optimal_replacement_age(
     'run to failure'
     """
     planned, failure = as_number(planned_cost, "planned_cost"), as_number(failure_cost, "failure_cost")
-    rate, (life, parametric) = (
-        as_number(discount_rate, "discount_rate", closed=True),
-        parametric_life(model, X),
-    )
+    rate, (life, parametric) = (as_number(discount_rate, "discount_rate", closed=True), parametric_life(model, X))
     if life._row.size != 1:
         raise ValueError(f"X has {life._row.size} rows. Pass the covariates of one unit at a time.")
     bayesian = isinstance(parametric, BayesianModel)
@@ -72,9 +69,7 @@ def optimal_replacement_age(
     curves, new = parametric.curves(points[:, None], life._row.reshape(1, 1)), np.zeros((1, 1))
     ages = np.median(curves.quantile(new, np.arange(-24, 3.5, 0.15)[None]), axis=0)
     if not np.isfinite(ages[len(ages) // 2]):
-        raise NotEstimableError(
-            "The estimated life is infinite, as there were no failures. Use MaxEntWeibullBayes."
-        )
+        raise NotEstimableError("The estimated life is infinite, as there were no failures. Use MaxEntWeibullBayes.")
     ages = ages[(ages > 0) & (ages < np.inf)]
     edges = np.unique(np.r_[0, ages, np.geomspace(1e-3, 50, 30) / rate if rate else []])
 
@@ -91,16 +86,12 @@ def optimal_replacement_age(
 
     served = service(edges)
     costs = cost(edges[1:], served)
-    never = max(
-        0.0, float(np.mean(failure / (served[:, -1] if rate else curves.mean(new, new)) - rate * failure))
-    )
+    never = max(0.0, float(np.mean(failure / (served[:, -1] if rate else curves.mean(new, new)) - rate * failure)))
     best = int(np.clip(costs.argmin(), 1, len(costs) - 2))
     if not costs.min() < never * (1 - 1e-6) - 1e-9 * rate * failure:
         return Replacement(np.inf, "run to failure", never, never)
     found = optimize.minimize_scalar(
-        lambda age: cost(np.array([age]), served[:, best - 1, None] + service(np.array([edges[best], age])))[
-            0
-        ],
+        lambda age: cost(np.array([age]), served[:, best - 1, None] + service(np.array([edges[best], age])))[0],
         bounds=edges[[best, best + 2]],
         options={"xatol": 1e-8 * edges[best]},
     )

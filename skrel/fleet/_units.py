@@ -64,9 +64,7 @@ class Units(NamedTuple):
         )
 
 
-def read_units(
-    model: Any, ages: ArrayLike, X: Any, count: ArrayLike | None
-) -> tuple[LifeDistribution, Units]:
+def read_units(model: Any, ages: ArrayLike, X: Any, count: ArrayLike | None) -> tuple[LifeDistribution, Units]:
     ages = as_nonnegative(ages if np.ndim(ages) else [ages], "ages")
     life, parametric = parametric_life(model, X)
     if life._row.size not in (1, len(ages)):

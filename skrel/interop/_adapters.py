@@ -83,10 +83,7 @@ class LifelinesFitter(MetaEstimatorMixin, BaseEstimator):
 def _split_frame(df: pd.DataFrame, columns: dict[str, str]) -> tuple[Any, ...]:
     if missing := [name for name in columns.values() if name not in df]:
         raise ValueError(f"The frame has no column {missing[0]!r}. Its columns are {list(df.columns)}.")
-    X, y = (
-        df.drop(columns=list(columns.values())),
-        make_target(**{role: df[name] for role, name in columns.items()}),
-    )
+    X, y = (df.drop(columns=list(columns.values())), make_target(**{role: df[name] for role, name in columns.items()}))
     return (X, y) if X.shape[1] else (y,)
 
 

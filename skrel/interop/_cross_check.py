@@ -68,9 +68,7 @@ def cross_check(estimator: Any, X: Any, y: Any = None) -> CrossCheck:
     X, y = split_arguments(X, y, "cross_check")
     model, X = final_step(clone(estimator).fit(*((y,) if X is None else (X, y))), X)
     parametric, data = type(model) in _FAMILIES, parse_target(y)
-    if any(model.get_params().values()) or not (
-        parametric or isinstance(model, KaplanMeierFit | NelsonAalenFit)
-    ):
+    if any(model.get_params().values()) or not (parametric or isinstance(model, KaplanMeierFit | NelsonAalenFit)):
         raise ValueError(
             f"lifelines has no match for {model!r}. Use KaplanMeierFit, NelsonAalenFit, or the Weibull, lognormal "
             "or log-logistic fit with no fixed parameter and no penalty."
@@ -78,10 +76,7 @@ def cross_check(estimator: Any, X: Any, y: Any = None) -> CrossCheck:
     informative = (data.weights > 0) & (data.last_seen > data.entries)  # lifelines refuses the others
     data = data.take(informative)
     if parametric:
-        times, ours = (
-            np.quantile(data.last_seen, np.linspace(0, 1, 50)),
-            model.summary(method="wald").estimate,
-        )
+        times, ours = (np.quantile(data.last_seen, np.linspace(0, 1, 50)), model.summary(method="wald").estimate)
         curves = model.predict_life(X).reliability(times)
         X, curves = (None, curves) if X is None else (np.asarray(X, float)[informative], curves[informative])
     else:
@@ -94,11 +89,7 @@ def cross_check(estimator: Any, X: Any, y: Any = None) -> CrossCheck:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            fit = (
-                _fit_family(_FAMILIES[type(model)], X, data, times)
-                if parametric
-                else _fit_steps(model, data, times)
-            )
+            fit = _fit_family(_FAMILIES[type(model)], X, data, times) if parametric else _fit_steps(model, data, times)
     except Exception as error:  # it raises many kinds, and any of them is the finding
         fit, failure = (
             (np.nan, np.nan, np.nan),
@@ -110,10 +101,7 @@ def cross_check(estimator: Any, X: Any, y: Any = None) -> CrossCheck:
     if not np.isfinite(gap):
         status, message = "lifelines failed", failure
     elif own_value - value > (1e-3 if gap < 1e-3 else 0):
-        status, message = (
-            "lifelines lower",
-            f"lifelines stopped {own_value - value:.3g} lower in log-likelihood.",
-        )
+        status, message = ("lifelines lower", f"lifelines stopped {own_value - value:.3g} lower in log-likelihood.")
     else:
         status, message = "agree" if gap < 1e-3 else "differ", f"The curves differ by at most {gap:.2g}."
     parameters = pd.DataFrame({"skrel": ours, "lifelines": theirs})
@@ -125,16 +113,10 @@ def _fit_steps(model: Any, data: Observations, times: Array) -> tuple[Any, float
 
     options = {"entry": data.entry, "weights": data.weight}
     if isinstance(model, NelsonAalenFit):
-        fitter = lifelines.NelsonAalenFitter(nelson_aalen_smoothing=False).fit(
-            data.lower, data.failed, **options
-        )
+        fitter = lifelines.NelsonAalenFitter(nelson_aalen_smoothing=False).fit(data.lower, data.failed, **options)
         curve = np.exp(-fitter.cumulative_hazard_.iloc[:, 0])
     elif data.upper is None:
-        curve = (
-            lifelines.KaplanMeierFitter()
-            .fit(data.lower, data.failed, **options)
-            .survival_function_.iloc[:, 0]
-        )
+        curve = lifelines.KaplanMeierFitter().fit(data.lower, data.failed, **options).survival_function_.iloc[:, 0]
     else:  # its intervals include their lower ends, and ours do not
         lower = np.where(data.exact, data.lower, data.lower + 1e-9 * data.oldest)
         fitter = lifelines.KaplanMeierFitter().fit_interval_censoring(lower, data.upper, tol=1e-9, **options)
@@ -150,10 +132,7 @@ def _fit_family(
 
     family, location, spread = names
     if X is None:
-        fitter, options = (
-            getattr(lifelines, f"{family}Fitter")(),
-            {"entry": data.entry, "weights": data.weight},
-        )
+        fitter, options = (getattr(lifelines, f"{family}Fitter")(), {"entry": data.entry, "weights": data.weight})
         if data.upper is None:
             fitter.fit(data.lower, data.failed, **options)
         else:
@@ -167,11 +146,5 @@ def _fit_family(
         fitter.fit(frame.assign(event=data.failed), "lower", "event", **columns)
     else:
         fitter.fit_interval_censoring(frame.assign(upper=data.upper), "lower", "upper", **columns)
-    values = np.r_[
-        fitter.params_[location][["Intercept", *covariates]], np.exp(fitter.params_[spread]["Intercept"])
-    ]
-    return (
-        values,
-        fitter.log_likelihood_,
-        fitter.predict_survival_function(covariates, times=times).to_numpy().T,
-    )
+    values = np.r_[fitter.params_[location][["Intercept", *covariates]], np.exp(fitter.params_[spread]["Intercept"])]
+    return (values, fitter.log_likelihood_, fitter.predict_survival_function(covariates, times=times).to_numpy().T)

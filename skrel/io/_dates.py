@@ -28,13 +28,10 @@ _MONTHS = [
     "november",
     "december",
 ]
-_CLOCK = re.compile(
-    r"(?:[ t]|, )(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?$", re.ASCII
-)
+_CLOCK = re.compile(r"(?:[ t]|, )(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?$", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _PARTS = re.compile(
-    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,4})\.?",
-    re.ASCII,
+    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,4})\.?", re.ASCII
 )
 
 
@@ -49,16 +46,12 @@ class Dates(NamedTuple):
         if self.in_years:
             return self.values
         new_years = np.arange(_FIRST_YEAR, _LAST_YEAR + 2)
-        return np.interp(
-            self.values, [datetime.date(year, 1, 1).toordinal() for year in new_years], new_years
-        )
+        return np.interp(self.values, [datetime.date(year, 1, 1).toordinal() for year in new_years], new_years)
 
 
 def _number(value: Any) -> float:
     if isinstance(value, str):
-        return (
-            float(value.replace(",", ".")) if re.fullmatch(r"\d{4,8}([.,]\d+)?", value, re.ASCII) else np.nan
-        )
+        return float(value.replace(",", ".")) if re.fullmatch(r"\d{4,8}([.,]\d+)?", value, re.ASCII) else np.nan
     return float(value) if isinstance(value, int | float) and abs(value) < 1e9 else np.nan
 
 
@@ -80,10 +73,7 @@ def _days(value: Any) -> list[float]:
     text, fraction = _WEEKDAY.sub("", str(value).lower()), 0.0
     if clock := _CLOCK.search(text):
         hours = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-        text, fraction = (
-            text[: clock.start()],
-            (hours + int(clock[2]) / 60 + float(clock[3] or 0) / 3600) / 24,
-        )
+        text, fraction = (text[: clock.start()], (hours + int(clock[2]) / 60 + float(clock[3] or 0) / 3600) / 24)
     if not (parts := _PARTS.fullmatch(text)):
         return [np.nan] * 3
     days = [_in_order(dict(zip(order, parts.groups()))) + fraction for order in ORDERS]
@@ -97,9 +87,7 @@ def _in_order(parts: dict[str, str]) -> float:
     if not (year.isdigit() and day.isdigit() and len(year) in (2, 4) and len(day) < 3):
         return np.nan
     number = (
-        int(month)
-        if month.isdigit()
-        else next((i for i, name in enumerate(_MONTHS, 1) if name.startswith(month)), 0)
+        int(month) if month.isdigit() else next((i for i, name in enumerate(_MONTHS, 1) if name.startswith(month)), 0)
     )
     now = datetime.date.today().year  # two digits mean the latest such year that is not in the future
     return _day(int(year) if len(year) == 4 else now - (now - int(year)) % 100, number, int(day))
@@ -131,10 +119,7 @@ def read_dates(columns: Sequence[Column], order: str | None) -> tuple[list[Dates
         differs = (days != days[:, [best]]) & filled[:, None]
         remedy = "Nothing in the file says which comes first, day or month. Set date_order= to 'dmy', 'mdy' or 'ymd'."
         columns[place].refuse(differs[:, rivals].any(1), "has ambiguous dates", remedy)
-        results[place], mattered = (
-            Dates(columns[place].spread(days[:, best]), False),
-            mattered or differs.any(),
-        )
+        results[place], mattered = (Dates(columns[place].spread(days[:, best]), False), mattered or differs.any())
     return [results[place] for place in range(len(columns))], ORDERS[best] if mattered else None
 
 
@@ -147,6 +132,4 @@ def read_option(value: Any, name: str, order: str | None) -> Dates:
             return dates
     except ValueError:
         pass
-    raise ValueError(
-        f"{value!r} is not a clear date. Give {name}= as a year, or as a date such as 2001-04-30."
-    )
+    raise ValueError(f"{value!r} is not a clear date. Give {name}= as a year, or as a date such as 2001-04-30.")

@@ -39,14 +39,12 @@ def readings(path: Path, encoding: str | None, delimiter: str | None, sheet: str
     """The ways to read a file that the options leave open."""
     with path.open("rb") as file:
         _refuse_size(path.stat().st_size, MOST_BYTES, "bytes")
-        content = file.read(MOST_BYTES + 1)  # a pipe has no size to ask for
+        content = file.read(None if path.is_file() else MOST_BYTES + 1)  # a pipe has no size to ask for
     _refuse_size(len(content), MOST_BYTES, "bytes")
     if content.startswith(b"PK\x03\x04"):
         return _sheets(content, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
-            "The file is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
-        )
+        raise ValueError("The file is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV.")
     encoding, doubt = (encoding, "") if encoding else _detect_encoding(content)
     try:
         text = content.decode(encoding, "replace" if doubt else "strict").lstrip("\ufeff").rstrip("\x1a\0")
@@ -56,9 +54,7 @@ def readings(path: Path, encoding: str | None, delimiter: str | None, sheet: str
         ) from None
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise ValueError(
-            f"The text at line {line} is not valid {encoding}. Set encoding=, or save as UTF-8."
-        ) from None
+        raise ValueError(f"The text at line {line} is not valid {encoding}. Set encoding=, or save as UTF-8.") from None
     if "\0" in text:
         raise ValueError(
             "The file is not text or an xlsx workbook. Save the register as CSV or xlsx, or set encoding=."
@@ -76,9 +72,7 @@ def readings(path: Path, encoding: str | None, delimiter: str | None, sheet: str
 
 def _refuse_size(size: int, limit: int, what: str) -> None:
     if size > limit:
-        raise ValueError(
-            f"The file is past the limit of {limit:,} {what}. Split it, or merge equal rows with a count."
-        )
+        raise ValueError(f"The file is past the limit of {limit:,} {what}. Split it, or merge equal rows with a count.")
 
 
 def _detect_encoding(content: bytes) -> tuple[str, str]:
@@ -98,10 +92,7 @@ def _detect_encoding(content: bytes) -> tuple[str, str]:
         if len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged:
             return "utf-8", f"{damaged} damaged character(s) were replaced, the first at line {line}."
         guess = _guess_code_page(content[start : start + 100_000].rsplit(b"\n", 1)[0])
-        return (
-            guess,
-            f"The file is not UTF-8, and was read as {guess}. If its labels look wrong, give the encoding.",
-        )
+        return (guess, f"The file is not UTF-8, and was read as {guess}. If its labels look wrong, give the encoding.")
     return "utf-8", ""
 
 
@@ -128,9 +119,7 @@ def _text_rows(content: bytes, delimiter: str) -> Rows:
             yield line, row
             line, width = reader.line_num + 1, len(row) or width
     except csv.Error as error:
-        raise ValueError(
-            f"The row at line {line} cannot be read: {error}. Correct its quotation marks."
-        ) from None
+        raise ValueError(f"The row at line {line} cannot be read: {error}. Correct its quotation marks.") from None
 
 
 def _hides_rows(row: list[str], delimiter: str, width: int) -> bool:
@@ -146,16 +135,12 @@ def _sheets(content: bytes, wanted: str | None) -> list[Reading]:
         if unpacked <= MOST_BYTES:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-                sheets = openpyxl.load_workbook(
-                    io.BytesIO(content), read_only=True, data_only=True
-                ).worksheets
+                sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
     except Exception as error:  # a damaged archive can raise almost anything
         raise _damaged(error) from None
     _refuse_size(unpacked, MOST_BYTES, "bytes when unpacked")
     chosen = [
-        sheet
-        for sheet in sheets
-        if (sheet.sheet_state == "visible" if wanted is None else sheet.title == wanted)
+        sheet for sheet in sheets if (sheet.sheet_state == "visible" if wanted is None else sheet.title == wanted)
     ]
     if not chosen:
         raise ValueError(f"There is no such sheet. Set sheet= to one of {[sheet.title for sheet in sheets]}.")
@@ -169,10 +154,7 @@ def _sheet_rows(sheet: Any) -> Rows:
         for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
             if (cells := cells + len(row)) > MOST_CELLS or line > MOST_ROWS:
                 break
-            yield (
-                line,
-                ["" if cell is None else str(cell) if isinstance(cell, bool) else cell for cell in row],
-            )
+            yield (line, ["" if cell is None else str(cell) if isinstance(cell, bool) else cell for cell in row])
         else:
             return
     except Exception as error:

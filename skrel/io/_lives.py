@@ -27,7 +27,8 @@ class LifeReader:
         roles = [role for role in ("time", "lower", "upper", "entry", "count") if role in self.columns]
         columns = [self.table.column(self.columns[role]) for role in roles]
         values, decimal = read_numbers(columns, self.options["decimal"], self.table.choices.get("delimiter"))
-        numbers, state = dict(zip(roles, values)), self._state()
+        numbers: dict[str, Any] = dict(zip(roles, values))
+        state = self._state()
         self.table.choices |= {"decimal": decimal} if decimal else {}
         if "installed" in self.columns:
             return *self._from_dates(numbers, state), "years"
@@ -40,11 +41,7 @@ class LifeReader:
             raise ValueError(f"Ages are in {unit} but entry ages in {other}. Give both in one unit.")
         if "time" in numbers:
             state = self._all_failed() if state is None else state
-            return (
-                make_target(event=state == FAILED, **numbers),
-                (state == RUNNING) | (state == NOT_FAILED),
-                unit,
-            )
+            return (make_target(event=state == FAILED, **numbers), (state == RUNNING) | (state == NOT_FAILED), unit)
         target = make_interval_target(**numbers)
         running = np.isinf(target["upper"])
         if state is not None:
@@ -77,14 +74,13 @@ class LifeReader:
                 len(self.table.lines), 3
             )
 
-        return [
-            name for name in self.table.names if name not in self.columns.values() and could_be_status(name)
-        ]
+        return [name for name in self.table.names if name not in self.columns.values() and could_be_status(name)]
 
     def _all_failed(self) -> Array:
         if not self.options["all_failed"] and (others := self._unused_status()):
             raise ValueError(
-                f"No status column was recognised. Set event= to one of {listed(others)}; or all_failed= if every unit failed."
+                f"No status column was recognised. Set event= to one of {listed(others)}; or all_failed= if "
+                "every unit failed."
             )
         self.table.notes.append("There is no status column, so every unit counts as failed.")
         return np.full(len(self.table.lines), FAILED)
@@ -95,7 +91,7 @@ class LifeReader:
         columns, order = read_dates(
             [self.table.column(self.columns[role]) for role in roles], self.options["date_order"]
         )
-        dates = dict(zip(roles, columns))
+        dates: dict[str, Dates] = dict(zip(roles, columns))
         self.table.choices |= {"date_order": order} if order else {}
         for name in ("as_of", "observed_since"):
             if self.options[name] is not None:
@@ -106,15 +102,8 @@ class LifeReader:
             Dates(np.full(len(self.table.lines), np.nan), True),
         )
         names = ("installed", "ended", "removed", "inspected", "as_of", "observed_since")
-        scaled = {
-            name: dates.get(name, blank).years if in_years else dates.get(name, blank).values
-            for name in names
-        }
-        return (
-            scaled,
-            1 if in_years else DAYS_PER_YEAR,
-            dates.get("ended", dates.get("removed", blank)).in_years,
-        )
+        scaled = {name: dates.get(name, blank).years if in_years else dates.get(name, blank).values for name in names}
+        return (scaled, 1 if in_years else DAYS_PER_YEAR, dates.get("ended", dates.get("removed", blank)).in_years)
 
     def _state_from_dates(self, state: Array | None, ended: Array, end: Array, as_of: Array) -> Array:
         left = ~np.isnan(end)
@@ -124,28 +113,23 @@ class LifeReader:
                 self.options["ended"] or plain_name(name) in [*FAILURE_DATES.split(", "), "failed"]
             ):
                 raise ValueError(
-                    f"Nothing says which units failed. Among {listed(self.table.names)}, set event= to a status column, "
+                    f"Nothing says which units failed. Among {listed(self.table.names)}, set event= to a "
+                    "status column, "
                     "or ended= to a column that holds failure dates only."
                 )
-            self.table.notes.append(
-                f"There is no status column, so every date in {name!r} counts as a failure."
-            )
+            self.table.notes.append(f"There is no status column, so every date in {name!r} counts as a failure.")
             return np.where(~np.isnan(ended), FAILED, np.where(left, RETIRED, RUNNING))
         remedy = "Fill the date in, or set ended= to the column that holds it."
         refuse_rows(
-            ~left & ((state == FAILED) | (state == RETIRED)),
-            "A failed or retired unit has no end date",
-            remedy,
+            ~left & ((state == FAILED) | (state == RETIRED)), "A failed or retired unit has no end date", remedy
         )
         left &= end != as_of  # some registers give the date of the export as the end of a running unit
         refuse_rows(
-            left & (state == RUNNING),
-            "A unit in service has an end date",
-            "Clear the date, or correct the status.",
+            left & (state == RUNNING), "A unit in service has an end date", "Clear the date, or correct the status."
         )
         return np.where(left & (state == NOT_FAILED), RETIRED, state)
 
-    def _from_dates(self, numbers: dict[str, Array], state: Array | None) -> tuple[Array, Array]:
+    def _from_dates(self, numbers: dict[str, Any], state: Array | None) -> tuple[Array, Array]:
         dates, year, whole_years = self._dates()
         start, as_of = dates["installed"], dates["as_of"]
         refuse_rows(np.isnan(start), "The installation date is missing", "Fill it in, or remove the row.")
@@ -158,25 +142,24 @@ class LifeReader:
             )
         end = np.where(running, as_of, end)
         refuse_rows(
-            (end > as_of) | (start > as_of),
-            "A date is after the as-of date",
-            "Correct it, or set a later as_of=.",
+            (end > as_of) | (start > as_of), "A date is after the as-of date", "Correct it, or set a later as_of=."
         )
         refuse_rows(end < start, "The end date is before the installation date", "Correct one of them.")
-        remedy = "Such units were recorded only by chance, and would bias the fit: remove them, or set an earlier observed_since=."
+        remedy = (
+            "Such units were recorded only by chance, and would bias the fit: remove them, or set an earlier "
+            "observed_since=."
+        )
         refuse_rows(end < dates["observed_since"], "A unit left before records began", remedy)
         if self.options["observed_since"] is not None:
             if "entry" in numbers:
                 raise ValueError("entry= and observed_since= both say when records began. Give one of them.")
             numbers["entry"] = np.maximum(dates["observed_since"] - start, 0) / year
         age = (end - start) / year
-        lower, upper = (
-            np.where(failed & ~np.isnan(dates["inspected"]), (dates["inspected"] - start) / year, age),
-            age,
-        )
+        lower, upper = (np.where(failed & ~np.isnan(dates["inspected"]), (dates["inspected"] - start) / year, age), age)
         if whole_years and (first_year := failed & (age == numbers.get("entry", 0))).any():
             self.table.notes.append(
-                f"{first_year.sum()} unit(s) failed in their first year on record, and count as failing at some time within it."
+                f"{first_year.sum()} unit(s) failed in their first year on record, and count as failing at "
+                "some time within it."
             )
             upper = age + first_year
         if (lower == upper).all():

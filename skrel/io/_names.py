@@ -24,11 +24,15 @@ _UNITS = {
 _FILLERS = {"in", "of", "at", "on", "the", "to"}
 
 #: Names that say outright that a date is that of a failure.
-FAILURE_DATES = "failure date, date failure, fail date, failed date, date failed, failure year, year failure, year failed, fail year, failed year"
+FAILURE_DATES = (
+    "failure date, date failure, fail date, failed date, date failed, failure year, year failure, year failed, "
+    "fail year, failed year"
+)
 _ROLES = {
     "time": "age, time, duration, life, lifetime, service, service age, service life, service time, time service, "
     "operating, operating time, running time, time failure, failure time, failure age, age failure, ttf, exit age",
-    "event": "event, status, state, failed, failure, fail, has failed, is failed, outcome, event observed, failure flag",
+    "event": "event, status, state, failed, failure, fail, has failed, is failed, outcome, event "
+    "observed, failure flag",
     "entry": "entry, entry age, age entry, entry time, truncation age",
     "count": "count, counts, quantity, qty, units, number units, n units, unit count",
     "lower": "lower, lower age, age lower, lower bound, interval start",
@@ -41,7 +45,8 @@ _ROLES = {
     "start date, energised, energized",
     "ended": f"{FAILURE_DATES}, ended, end, end date, date ended, end year, exit date, out service date",
     "removed": "removed, removal date, removed date, date removed, removal year, year removed, retired, retired date, "
-    "retirement date, date retired, retirement year, year retired, decommissioned, decommission date, decommissioning date",
+    "retirement date, date retired, retirement year, year retired, decommissioned, decommission date, "
+    "decommissioning date",
 }
 _KNOWN = {name: role for role, names in _ROLES.items() for name in names.split(", ")}
 ROLES = (*_ROLES, "inspected", "by")
@@ -66,9 +71,7 @@ def role_of(name: str) -> str | None:
     if not bare:  # "hours" is an age, but "year" or "day" may be a date
         return "time" if _UNITS.get(plain) == plain or plain == "hrs" else None
     return (
-        role
-        if (role := _KNOWN.get(bare)) in ("time", "entry", "lower", "upper") and plain != "service year"
-        else None
+        role if (role := _KNOWN.get(bare)) in ("time", "entry", "lower", "upper") and plain != "service year" else None
     )
 
 
@@ -84,9 +87,7 @@ def same_name(first: str, second: str) -> bool:
 
 
 def find_column(names: list[str], wanted: str, option: str) -> str:
-    matches = [name for name in names if name == wanted] or [
-        name for name in names if same_name(name, wanted)
-    ]
+    matches = [name for name in names if name == wanted] or [name for name in names if same_name(name, wanted)]
     if len(matches) != 1:
         problem = "Several columns are named" if matches else "There is no column"
         raise ValueError(
@@ -104,21 +105,13 @@ def choose_columns(names: list[str], given: Mapping[str, str], has_dates: bool) 
     chosen = {role: find_column(names, name, role) for role, name in given.items()}
     free = [name for name in names if name not in chosen.values() or name == chosen.get("by")]
     found = {role: [name for name in free if role_of(name) == role] for role in _ROLES}
-    layouts = {
-        "interval": ("lower", "upper"),
-        "age": ("time",),
-        "date": ("installed", "ended", "removed", "inspected"),
-    }
+    layouts = {"interval": ("lower", "upper"), "age": ("time",), "date": ("installed", "ended", "removed", "inspected")}
     stated = [layout for layout, roles in layouts.items() if any(role in chosen for role in roles)]
     if len(stated) > 1:
         raise ValueError(
             "Give ages with time=, or intervals with lower= and upper=, or dates with installed=; not a mix."
         )
-    possible = {
-        "interval": found["lower"] and found["upper"],
-        "age": found["time"],
-        "date": found["installed"],
-    }
+    possible = {"interval": found["lower"] and found["upper"], "age": found["time"], "date": found["installed"]}
     order = ("date", "interval", "age") if has_dates or (found["ended"] and not found["event"]) else layouts
     layout = next(iter(stated or [layout for layout in order if possible[layout]]), None)
     if layout is None:
@@ -129,9 +122,7 @@ def choose_columns(names: list[str], given: Mapping[str, str], has_dates: bool) 
     for role in [*layouts[layout], *extras]:
         if role not in chosen and (candidates := found.get(role)):
             if len(candidates) > 1 and role != "id":
-                raise ValueError(
-                    f"Several columns could be meant: {listed(candidates)}. Set {role}= to one of them."
-                )
+                raise ValueError(f"Several columns could be meant: {listed(candidates)}. Set {role}= to one of them.")
             chosen[role] = candidates[0]
     for role in layouts[layout][: 2 if layout == "interval" else 1]:
         if role not in chosen:

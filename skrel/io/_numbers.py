@@ -9,17 +9,13 @@ import numpy as np
 from .._data.checks import Array
 from ._table import Column
 
-BLANKS = frozenset(
-    ["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "nat", "null", "none"]
-)
+BLANKS = frozenset(["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "nat", "null", "none"])
 _GROUPERS = " '\N{RIGHT SINGLE QUOTATION MARK}"
 
 
 def _pattern(point: str, comma: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{comma}{_GROUPERS}]\d{{3}})+|[1-9]\d?(?:[{comma}]\d\d)+[{comma}]\d{{3}}"
-    return re.compile(
-        rf"[+-]?(?:(?:\d+|{grouped})(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d{{1,3}})?", re.ASCII
-    )
+    return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d{{1,3}})?", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -56,9 +52,7 @@ def read_numbers(
         bad = np.isnan(values)
         bad[bad] = [not is_blank(column.values[place]) for place in np.flatnonzero(bad)]
         column.refuse(
-            bad,
-            "is not a number",
-            f"Write plain numbers, all with the decimal mark {mark!r}, or set decimal=.",
+            bad, "is not a number", f"Write plain numbers, all with the decimal mark {mark!r}, or set decimal=."
         )
     settled = decimal is not None or valid["."] != valid[","]
     for column, with_point, with_comma in () if settled else zip(columns, parsed["."], parsed[","]):

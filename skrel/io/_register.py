@@ -159,22 +159,16 @@ def read_register(
         raise ValueError(error.at(f"line {table.lines[error.row]}")) from None
     if covariates is None:
         covariates = list(
-            dict.fromkeys(
-                name for name in table.names if name not in columns.values() or name == columns.get("by")
-            )
+            dict.fromkeys(name for name in table.names if name not in columns.values() or name == columns.get("by"))
         )
     else:
         covariates = [
             find_column(table.names, name, "covariates")
             for name in ([covariates] if isinstance(covariates, str) else covariates)
         ]
-    frame = pd.DataFrame(
-        {name: _covariate(table, name) for name in covariates}, index=pd.RangeIndex(len(target))
-    )
+    frame = pd.DataFrame({name: _covariate(table, name) for name in covariates}, index=pd.RangeIndex(len(target)))
     groups = _labels(table, columns["by"]) if "by" in columns else None
-    return Register(
-        target, frame, _ids(table, columns.get("id")), in_service, groups, unit, table.choices, table.notes
-    )
+    return Register(target, frame, _ids(table, columns.get("id")), in_service, groups, unit, table.choices, table.notes)
 
 
 def _covariate(table: Table, name: str) -> Array:
@@ -206,9 +200,10 @@ def _labels(table: Table, name: str) -> Array:
     keys = [unicodedata.normalize("NFKC", spelling).casefold().rstrip(".") for spelling in spellings]
     for place in np.argsort(-np.bincount(column.codes), kind="stable").tolist():
         commonest.setdefault(keys[place], spellings[place])
-    if changed := [
-        (spelling, commonest[key]) for spelling, key in zip(spellings, keys) if spelling != commonest[key]
-    ]:
-        note = f"In {name!r}, {len(changed)} variant spelling(s) were merged, such as {changed[0][0]!r} into {changed[0][1]!r}."
+    if changed := [(spelling, commonest[key]) for spelling, key in zip(spellings, keys) if spelling != commonest[key]]:
+        note = (
+            f"In {name!r}, {len(changed)} variant spelling(s) were merged, such as {changed[0][0]!r} into "
+            f"{changed[0][1]!r}."
+        )
         table.notes += [note] * (note not in table.notes)
     return column.spread([commonest[key] for key in keys], object)

@@ -13,16 +13,15 @@ from ._table import Column, as_text, tidy
 
 #: NOT_FAILED is running unless a date says that the unit left.
 FAILED, RUNNING, RETIRED, NOT_FAILED = range(4)
-_FLAGS = dict.fromkeys(["1", "true", "yes", "y", "t"], FAILED) | dict.fromkeys(
-    ["0", "false", "no", "n"], NOT_FAILED
-)
+_FLAGS = dict.fromkeys(["1", "true", "yes", "y", "t"], FAILED) | dict.fromkeys(["0", "false", "no", "n"], NOT_FAILED)
 _WORDS = {
     word: state
     for state, words in {
         FAILED: "failed, failure, fail, f, fault, faulted, broken, breakdown, dead",
         RUNNING: "running, in service, active, operating, operational, in operation, working, in use, alive, healthy",
         RETIRED: "retired, removed, decommissioned, withdrawn, scrapped, sold",
-        NOT_FAILED: "censored, right censored, suspended, suspension, s, c, ok, survived, survivor, not failed, no failure",
+        NOT_FAILED: "censored, right censored, suspended, suspension, s, c, ok, survived, survivor, not "
+        "failed, no failure",
     }.items()
     for word in words.split(", ")
 }
@@ -32,19 +31,13 @@ _OPPOSITE = re.compile(r"cens|susp|run|service|active|alive|surviv|working|opera
 
 def _key(value: Any) -> str:
     text = re.sub(
-        r"(?<=[a-z])[-_](?=[a-z])",
-        " ",
-        unicodedata.normalize("NFKC", as_text(tidy(value))).casefold().rstrip("."),
+        r"(?<=[a-z])[-_](?=[a-z])", " ", unicodedata.normalize("NFKC", as_text(tidy(value))).casefold().rstrip(".")
     )
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
 def _keys(labels: Any) -> set[str]:
-    return (
-        set()
-        if labels is None
-        else set(map(_key, labels if isinstance(labels, list | tuple | set) else [labels]))
-    )
+    return set() if labels is None else set(map(_key, labels if isinstance(labels, list | tuple | set) else [labels]))
 
 
 def read_status(column: Column, failed: Any, retired: Any) -> tuple[Array, dict[str, str]]:
@@ -73,12 +66,13 @@ def read_status(column: Column, failed: Any, retired: Any) -> tuple[Array, dict[
             "Fill it in, or remove a line that is not a unit. If only failures are marked, set failed=.",
         )
     if not failed:
-        remedy = f"Its values are {shown}. Set failed= to those that mean failure, and retired= to any that mean removal."
+        remedy = (
+            f"Its values are {shown}. Set failed= to those that mean failure, and retired= to any that mean removal."
+        )
         column.refuse([key not in known for key in keys], "has an unknown status", remedy)
     states = np.array([known.get(key, NOT_FAILED) for key in keys])
     meanings = {"failed": [FAILED], "not failed": [RUNNING, NOT_FAILED], "retired": [RETIRED]}
     values = {
-        word: sorted({key for key, state in zip(keys, states) if state in group})
-        for word, group in meanings.items()
+        word: sorted({key for key, state in zip(keys, states) if state in group}) for word, group in meanings.items()
     }
     return column.spread(states), {word: listed(found) for word, found in values.items() if found}

@@ -20,9 +20,7 @@ def tidy(cell: Any) -> Any:
     """Text without stray or invisible spaces. Numbers and dates from a workbook stay as they are."""
     if not isinstance(cell, str):
         return cell
-    return " ".join(
-        (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).split()
-    )
+    return " ".join((cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).split())
 
 
 def as_text(cell: Any) -> str:
@@ -41,9 +39,7 @@ class Column(NamedTuple):
 
     def refuse(self, bad: Any, problem: str, remedy: str) -> None:
         if np.any(bad):
-            refuse_rows(
-                self.spread(bad), f"Column {self.name!r} {problem}", remedy, self.spread(self.values, object)
-            )
+            refuse_rows(self.spread(bad), f"Column {self.name!r} {problem}", remedy, self.spread(self.values, object))
 
     @property
     def text(self) -> Array:
@@ -73,15 +69,9 @@ def read_table(candidates: list[Reading], is_wanted: Callable[[str], bool]) -> T
         for _ in reading.rows():  # any fault in the first rows is the better message
             pass
         raise ValueError("The file is empty. It needs a header row and one row for each unit.")
-    rivals = [
-        candidates[-place].choices.get("sheet")
-        for score, place in found
-        if score[0] >= min(max(wanted, 1), 2)
-    ]
+    rivals = [candidates[-place].choices.get("sheet") for score, place in found if score[0] >= min(max(wanted, 1), 2)]
     if "sheet" in reading.choices and len(rivals) > 1:
-        raise ValueError(
-            f"Several sheets look like registers. Set sheet= to one of {sorted(map(str, rivals))}."
-        )
+        raise ValueError(f"Several sheets look like registers. Set sheet= to one of {sorted(map(str, rivals))}.")
     return _read_from(reading, -line)
 
 
@@ -120,13 +110,9 @@ def _read_from(reading: Reading, header_line: int) -> Table:
             cells.extend(row)
             lines.append(line)
     if not lines:
-        raise ValueError(
-            f"There are no rows below the header at line {header_line}. Add one row for each unit."
-        )
+        raise ValueError(f"There are no rows below the header at line {header_line}. Add one row for each unit.")
     if short:
-        notes.append(
-            f"{len(short)} row(s) end early, the first at line {short[0]}; their last cells count as blank."
-        )
+        notes.append(f"{len(short)} row(s) end early, the first at line {short[0]}; their last cells count as blank.")
     table = np.array(cells, object).reshape(-1, width)
     names = [as_text(tidy(cell)) for cell in header]
     kept = [place for place, name in enumerate(names) if name or (table[:, place] != "").any()]

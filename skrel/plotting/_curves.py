@@ -68,27 +68,22 @@ class _CurveDisplay(Display):
             _default_times(life) if times is None else np.sort(as_nonnegative(times, "times")),
             isinstance(life._model, StepModel),
         )
-        data = pd.DataFrame(
-            {"estimate": cls._from_log(life._estimate(cls._kind, ages))}, pd.Index(ages, name="time")
-        )
+        data = pd.DataFrame({"estimate": cls._from_log(life._estimate(cls._kind, ages))}, pd.Index(ages, name="time"))
         if level is not None:
             data["lower"], data["upper"] = np.sort(
                 cls._from_log(life._limits(cls._kind, ages, make_request(level, method))), axis=0
             )
-        return cls(data, name or type(model).__name__, oldest=life._model.oldest, steps=steps).plot(
-            ax, **style
-        )
+        return cls(data, name or type(model).__name__, oldest=life._model.oldest, steps=steps).plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
         data, steps, first = self.data, self._details["steps"], not ax.lines
         right, top = (0, 0) if first else (ax.get_xlim()[1], ax.get_ylim()[1])
-        (line,) = ax.plot(
-            data.index, data.estimate, **{"drawstyle": "steps-post" if steps else "default"} | style
-        )
+        style.setdefault("drawstyle", "steps-post" if steps else "default")
+        (line,) = ax.plot(data.index, data.estimate, **style)
         finite = data.estimate[np.isfinite(data.estimate)]
         top = 1.02 if isinstance(self, ReliabilityDisplay) else max(top, 1.5 * finite.max()) or 1
         if "lower" in data:
-            band = {
+            band: dict[str, Any] = {
                 "color": line.get_color(),
                 "alpha": 0.18,
                 "linewidth": 0,

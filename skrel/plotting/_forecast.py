@@ -50,7 +50,7 @@ class ForecastDisplay(Display):
         return cls(data, name or f"Expected, with {100 * level:g}% prediction bounds").plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
-        (line,) = ax.plot(self.data.index, self.data.expected, **{"marker": "."} | style)
+        (line,) = ax.plot(self.data.index, self.data.expected, **style)
         ax.fill_between(
             self.data.index, self.data.lower, self.data.upper, color=line.get_color(), alpha=0.18, linewidth=0
         )

@@ -69,12 +69,8 @@ class ProbabilityPlotDisplay(Display):
             if paper
             else own or FAMILIES.get(getattr(model, "family", ""), FAMILIES["weibull"])
         )
-        points = plotting_positions(
-            data, "median" if data.upper is None and data.entry is None else "kaplan-meier"
-        )
-        if (
-            start := data.entries.min()
-        ):  # the data are silent on failures before the first entry; the model is not
+        points = plotting_positions(data, "median" if data.upper is None and data.entry is None else "kaplan-meier")
+        if start := data.entries.min():  # the data are silent on failures before the first entry; the model is not
             points = points._replace(fraction=1 - life.reliability(start) * (1 - points.fraction))
         first = points.time.min(initial=data.oldest)
         times = (
@@ -85,16 +81,12 @@ class ProbabilityPlotDisplay(Display):
         curve = pd.DataFrame({"estimate": life.cdf(times)}, pd.Index(times, name="time"))
         if level is not None:
             curve["upper"], curve["lower"] = 1 - np.array(life.reliability_interval(times, level))
-        return cls(
-            curve, name or type(model).__name__, family=family, points=points, oldest=data.oldest
-        ).plot(ax, **style)
+        return cls(curve, name or type(model).__name__, family=family, points=points, oldest=data.oldest).plot(
+            ax, **style
+        )
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
-        family, points, curve = (
-            self._details["family"],
-            self._details["points"],
-            self.data.clip(1e-12, 1 - 1e-12),
-        )
+        family, points, curve = (self._details["family"], self._details["points"], self.data.clip(1e-12, 1 - 1e-12))
         shown = points.fraction if len(points.fraction) else np.array([0.003])
         low, high = max(shown.min() / 3, 1e-9), np.clip(1 - (1 - shown.max()) / 3, 0.5, 0.9995)
         left, right = curve.index[[0, -1]]
@@ -109,9 +101,7 @@ class ProbabilityPlotDisplay(Display):
         every = slice(None, None, 1 + len(points.time) // 2000)
         ax.plot(points.time[every], points.fraction[every], "o", color=line.get_color(), markersize=4)
         if "lower" in curve:
-            ax.fill_between(
-                curve.index, curve.lower, curve.upper, color=line.get_color(), alpha=0.18, linewidth=0
-            )
+            ax.fill_between(curve.index, curve.lower, curve.upper, color=line.get_color(), alpha=0.18, linewidth=0)
         ticks = _PERCENTS[(100 * low <= _PERCENTS) & (100 * high >= _PERCENTS)]
         ticks = ticks[~np.isin(ticks, (0.5, 2, 20, 30, 70))] if len(ticks) > 13 else ticks
         ax.set_yticks(ticks / 100, [f"{tick:g}" for tick in ticks])

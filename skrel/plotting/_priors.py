@@ -40,15 +40,11 @@ class PriorPosteriorDisplay(Display):
         """
         model = final_step(estimator)[0]
         if isinstance(model, LogLogisticBayes):
-            data = _odds_densities(
-                model, as_option(parameter or "reliability", "parameter", ("reliability", "odds"))
-            )
+            data = _odds_densities(model, as_option(parameter or "reliability", "parameter", ("reliability", "odds")))
         elif isinstance(model, MaxEntWeibullBayes):
             data = _weibull_densities(model, as_option(parameter or "shape", "parameter", ("shape", "scale")))
         else:
-            raise ValueError(
-                f"{type(model).__name__} has no prior. Pass a LogLogisticBayes or MaxEntWeibullBayes."
-            )
+            raise ValueError(f"{type(model).__name__} has no prior. Pass a LogLogisticBayes or MaxEntWeibullBayes.")
         return cls(data, "Posterior").plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
@@ -63,24 +59,20 @@ class PriorPosteriorDisplay(Display):
 def _odds_densities(model: LogLogisticBayes, parameter: str) -> pd.DataFrame:
     model.predict_life()  # raises if it is not fitted
     beliefs = {
-        name: odds
-        for name, odds in (("prior", model.odds_prior_), ("posterior", model.odds_posterior_))
-        if odds
+        name: odds for name, odds in (("prior", model.odds_prior_), ("posterior", model.odds_posterior_)) if odds
     }
-    odds = np.unique([np.geomspace(*belief.ppf([5e-4, 1 - 5e-4]), 150) for belief in beliefs.values()])
+    odds = np.unique([np.geomspace(belief.ppf(5e-4), belief.isf(5e-4), 150) for belief in beliefs.values()])
     label = f"{parameter.capitalize()} at age {model.mission_time:g}"
     if parameter == "odds":
-        return pd.DataFrame(
-            {name: belief.pdf(odds) for name, belief in beliefs.items()}, pd.Index(odds, name=label)
-        )
+        return pd.DataFrame({name: belief.pdf(odds) for name, belief in beliefs.items()}, pd.Index(odds, name=label))
     reliability = 1 / (1 + odds[::-1])
     densities = {name: model.reliability_density(reliability, prior=name == "prior") for name in beliefs}
     return pd.DataFrame(densities, pd.Index(reliability, name=label))
 
 
 def _weibull_densities(model: MaxEntWeibullBayes, parameter: str) -> pd.DataFrame:
-    ends = model.summary(level=0.99 if model.prior is None else 0.9999).loc[parameter, ["lower", "upper"]]
-    edges = np.geomspace(*ends, 91)
+    ends = model.summary(level=0.99 if model.prior is None else 0.9999).loc[parameter]
+    edges = np.geomspace(ends.lower, ends.upper, 91)
     below = [model.posterior_probability(**{parameter: (0, edge)}) for edge in edges]
     data = pd.DataFrame({"posterior": np.diff(below) / np.diff(edges)}, (edges[1:] + edges[:-1]) / 2)
     if model.prior_ is not None:
@@ -122,9 +114,7 @@ class PriorSensitivityDisplay(Display):
         display
             With the plotted ``data``, and ``ax_`` and ``figure_``.
         """
-        sweep = prior_sensitivity(
-            estimator, y, parameter, values, shape=shape, scale=scale, max_loss=max_loss
-        )
+        sweep = prior_sensitivity(estimator, y, parameter, values, shape=shape, scale=scale, max_loss=max_loss)
         region = ", ".join(
             f"{ends[0]:g} < {name} < {ends[1]:g}"
             for name, ends in (("shape", shape), ("scale", scale))
@@ -136,20 +126,10 @@ class PriorSensitivityDisplay(Display):
         sweep = self._details["sweep"]
         (line,) = ax.plot(self.data.index, self.data.probability, **style)
         ax.axhline(
-            sweep.threshold,
-            color="0.3",
-            linestyle=":",
-            label="Required" + ("" if sweep.ranges else ": never reached"),
+            sweep.threshold, color="0.3", linestyle=":", label="Required" + ("" if sweep.ranges else ": never reached")
         )
         for low, high in sweep.ranges:
             ax.axvspan(
-                low,
-                high,
-                color=line.get_color(),
-                alpha=0.15,
-                linewidth=0,
-                label=f"Acceptable: {low:.4g} to {high:.4g}",
+                low, high, color=line.get_color(), alpha=0.15, linewidth=0, label=f"Acceptable: {low:.4g} to {high:.4g}"
             )
-        ax.set(
-            xlabel=as_label(f"Prior {self.data.index.name}"), ylabel="Posterior probability", ylim=(0, 1.02)
-        )
+        ax.set(xlabel=as_label(f"Prior {self.data.index.name}"), ylabel="Posterior probability", ylim=(0, 1.02))

@@ -49,38 +49,29 @@ class StepUpDisplay(Display):
         model, X = _step_up_model(estimator, X)
         specimens, data, parts = model._validate(X, reset=False), parse_target(y), []
         if len(specimens.profiles) > 10:
-            raise ValueError(
-                f"There are {len(specimens.profiles)} profiles. Pass the specimens of at most ten."
-            )
+            raise ValueError(f"There are {len(specimens.profiles)} profiles. Pass the specimens of at most ten.")
         stairs = [profile for profile in specimens.profiles if isinstance(profile, Staircase)]
         by_stress = len(stairs) == len(specimens.profiles)
         for place, profile in enumerate(specimens.profiles):
-            own, life = (
-                data.take((specimens.index == place) & (data.weights > 0)),
-                model.predict_life(profile),
-            )
+            own, life = (data.take((specimens.index == place) & (data.weights > 0)), model.predict_life(profile))
             points = plotting_positions(own, "kaplan-meier")
             observed = pd.Series(points.fraction, points.time)
             if own.failed[own.last_seen == own.oldest].all():
                 observed[own.oldest] = 1.0
-            times, label = np.geomspace(*life.quantile([0.002, 0.998]), 150), f"{profile}"
+            times, label = np.geomspace(life.quantile(0.002), life.quantile(0.998), 150), f"{profile}"
             if by_stress:
                 start, step, hold = stairs[place].start, stairs[place].step, stairs[place].hold
-                times, label = (
-                    np.unique(np.ceil(times / hold)) * hold,
-                    f"From {start:g} by {step:g}, hold {hold:g}",
-                )
+                times, label = (np.unique(np.ceil(times / hold)) * hold, f"From {start:g} by {step:g}, hold {hold:g}")
             part = pd.DataFrame(
                 {"fitted": life.cdf(times := np.union1d(times, observed.index)), "observed": observed}, times
             )
-            parts.append(
-                part.assign(profile=label, at=start + step * (times / hold - 1) if by_stress else times)
-            )
+            parts.append(part.assign(profile=label, at=start + step * (times / hold - 1) if by_stress else times))
         return cls(pd.concat(parts).rename_axis("time"), by_stress=by_stress).plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
         for profile, part in self.data.groupby("profile", sort=False):
-            (line,) = ax.plot(part["at"], part.fitted, **style | {"label": as_label(profile)})
+            style["label"] = as_label(profile)
+            (line,) = ax.plot(part["at"], part.fitted, **style)
             ax.plot(part["at"], part.observed, "o", color=line.get_color(), markersize=4)
         axis = (
             {"xlabel": "Stress of the step"}
@@ -96,13 +87,7 @@ class ProfileLikelihoodDisplay(Display):
     @classmethod
     @quiet
     def from_estimator(
-        cls,
-        estimator: Any,
-        *,
-        level: float = 0.95,
-        name: str | None = None,
-        ax: Axes | None = None,
-        **style: Any,
+        cls, estimator: Any, *, level: float = 0.95, name: str | None = None, ax: Axes | None = None, **style: Any
     ) -> Self:
         """Plot the profile log-likelihood of the exponent, relative to its maximum.
 
@@ -135,12 +120,8 @@ class ProfileLikelihoodDisplay(Display):
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
         level = self._details["level"]
         if not ax.lines:
-            ax.axhline(
-                -special.chdtri(1, 1 - level) / 2, color="0.3", linestyle=":", label=f"{100 * level:g}% limit"
-            )
+            ax.axhline(-special.chdtri(1, 1 - level) / 2, color="0.3", linestyle=":", label=f"{100 * level:g}% limit")
         ax.plot(self.data.index, self.data.log_likelihood, **style)
-        ax.set(
-            xscale="log", xlabel="Exponent", ylabel="Profile log-likelihood, less its maximum", ylim=(-8, 0.5)
-        )
+        ax.set(xscale="log", xlabel="Exponent", ylabel="Profile log-likelihood, less its maximum", ylim=(-8, 0.5))
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))

@@ -72,9 +72,7 @@ def maximum_entropy(
             raise ValueError(_IMPOSSIBLE)
         return stats.rv_discrete(values=(points, probabilities))
     if np.shape(support) != (2,) or not support[0] < support[1]:
-        raise ValueError(
-            f"support must be (low, high), not {support!r}. For a discrete support, pass points=."
-        )
+        raise ValueError(f"support must be (low, high), not {support!r}. For a discrete support, pass points=.")
     low, high = map(float, support)
     if not low < moments[0] < high or (solution := continuous_solution(moments, low, high, base)) is None:
         raise ValueError(_IMPOSSIBLE)

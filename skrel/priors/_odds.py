@@ -34,9 +34,7 @@ def _from_range(log_low: float, log_high: float, level: Any) -> Odds:
         )
 
     if not excess(-4) > 0 > excess(30):
-        raise ValueError(
-            "lower and upper are too close together, or too far apart, to state a prior. Change them."
-        )
+        raise ValueError("lower and upper are too close together, or too far apart, to state a prior. Change them.")
     shape = float(np.exp(optimize.brentq(excess, -4, 30, xtol=1e-14)))
     return Odds(shape, float(log_low + np.log(special.gammainccinv(shape, tail))))
 
@@ -169,7 +167,5 @@ def as_odds(prior: Any, mission_time: float, life_shape: float) -> Odds:
             f"posterior_ of another fit, or a frozen continuous SciPy distribution of the odds, not {prior!r}."
         )
     if not prior.support()[0] >= 0:
-        raise ValueError(
-            "prior must be a valid distribution on odds of 0 or more. Check its parameters and support."
-        )
+        raise ValueError("prior must be a valid distribution on odds of 0 or more. Check its parameters and support.")
     return Odds(base=prior)

@@ -72,9 +72,7 @@ def prior_sensitivity(
     """
     threshold, values = 1 - as_number(max_loss, "max_loss", 0, 1), np.unique(as_numbers(values, "values"))
     if len(values) < 2 or (shape is None and scale is None):
-        raise ValueError(
-            "Give two or more values to sweep, and a region as shape=(low, high) or scale=(low, high)."
-        )
+        raise ValueError("Give two or more values to sweep, and a region as shape=(low, high) or scale=(low, high).")
     name = parameter.removeprefix("prior__")
     if f"prior__{name}" not in estimator.get_params() or not hasattr(estimator, "posterior_probability"):
         raise ValueError(f"parameter={parameter!r} must be a parameter of the prior of a MaxEntWeibullBayes.")
@@ -99,8 +97,7 @@ def prior_sensitivity(
         probed = pd.concat([margins, pd.Series([-peak.fun], [peak.x])]).sort_index()
     at, good = probed.index.to_numpy(), probed.to_numpy() >= 0
     crossings = [
-        optimize.brentq(margin, at[i], at[i + 1], xtol=1e-8 * np.ptp(at))
-        for i in np.flatnonzero(np.diff(good))
+        optimize.brentq(margin, at[i], at[i + 1], xtol=1e-8 * np.ptp(at)) for i in np.flatnonzero(np.diff(good))
     ]
     ends = np.r_[at[:1][good[:1]], crossings, at[-1:][good[-1:]]].tolist()
     return Sensitivity(margins + threshold, list(zip(ends[::2], ends[1::2])), threshold)

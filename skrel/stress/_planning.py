@@ -73,10 +73,7 @@ def expected_precision(
         as_number(exponent, "exponent"),
         StepUpLaw(independent, as_number(scale, "scale"), 1, 1),
     )
-    point, stop = (
-        np.array([0, np.log(a), np.log(n)]),
-        np.inf if duration is None else as_number(duration, "duration"),
-    )
+    point, stop = (np.array([0, np.log(a), np.log(n)]), np.inf if duration is None else as_number(duration, "duration"))
     root = np.vstack(
         [
             np.sqrt(count) * _root_information(law, point, profile, stop)
@@ -84,7 +81,7 @@ def expected_precision(
         ]
     )
 
-    values, gradients = {"shape": a, "exponent": n}, [[0, 1, 0], [0, 0, 1]]
+    values, gradients = {"shape": a, "exponent": n}, [[0.0, 1, 0], [0, 0, 1.0]]
     if service_stress is not None:
         log_gain, log_stress = (
             np.log(-np.log1p(-as_number(p, "p", 0, 1))),
@@ -97,9 +94,7 @@ def expected_precision(
     along = np.array(gradients) @ axes.T
     blind = size <= 1e-7 * size[0]
     relative = np.where(
-        (np.abs(along[:, blind]) > 1e-5).any(1),
-        np.inf,
-        np.linalg.norm(along[:, ~blind] / size[~blind], axis=1),
+        (np.abs(along[:, blind]) > 1e-5).any(1), np.inf, np.linalg.norm(along[:, ~blind] / size[~blind], axis=1)
     )
     table = pd.DataFrame({"value": values}).rename_axis("parameter")
     return table.assign(std_err=table.value * relative, relative_error=relative)
@@ -118,10 +113,7 @@ def _root_information(law: StepUpLaw, point: Array, profile: Profile, stop: floa
 
     def log_chances(points: Array) -> Array:
         curves = StepUpCurves(law, table, row, points)
-        before, after = (
-            curves.z(start[:, None]),
-            np.where(end[:, None] < np.inf, curves.z(end[:, None]), np.inf),
-        )
+        before, after = (curves.z(start[:, None]), np.where(end[:, None] < np.inf, curves.z(end[:, None]), np.inf))
         return log_probability(after + log_one_minus_exp(before - after)) - np.exp(before)
 
     value, gradient, _ = differentiate(log_chances, point[None], 1e-5)

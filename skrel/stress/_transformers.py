@@ -30,9 +30,7 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, 
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The input names, each with a prefix that names the transformation."""
-        return np.array(
-            [self._prefix + name for name in super().get_feature_names_out(input_features)], dtype=object
-        )
+        return np.array([self._prefix + name for name in super().get_feature_names_out(input_features)], dtype=object)
 
 
 class InversePower(_StressTransformer):
@@ -56,11 +54,9 @@ class InversePower(_StressTransformer):
 
     def _apply(self, X: Array) -> Array:
         remedy = "The inverse power law needs stress above 0."
-        refuse_rows((X < 0).any(1), "Negative values in data: stress is below 0", remedy, X.min(1))
+        refuse_rows(X.min(1) < 0, "Negative values in data: stress is below 0", remedy, X.min(1))
         if not X.all():
-            warn(
-                f"Stress is 0 in row {X.all(1).argmin()}. Its log is minus infinity, which no model takes. {remedy}"
-            )
+            warn(f"Stress is 0 in row {X.all(1).argmin()}. Its log is minus infinity, which no model takes. {remedy}")
         with np.errstate(divide="ignore"):
             return np.log(X)
 
@@ -97,9 +93,6 @@ class Arrhenius(_StressTransformer):
             X, as_option(self.unit, "unit", ("celsius", "kelvin", "fahrenheit")), "kelvin"
         )
         refuse_rows(
-            (kelvin <= 0).any(1),
-            "Temperature is not above absolute zero",
-            f"Check unit={self.unit!r}.",
-            X.min(1),
+            (kelvin <= 0).any(1), "Temperature is not above absolute zero", f"Check unit={self.unit!r}.", X.min(1)
         )
         return 1 / (constants.value("Boltzmann constant in eV/K") * kelvin)

@@ -70,9 +70,7 @@ def bayes_efficiency(
     reading = _MODEL.mission_time, _MODEL.stress_shape * _MODEL.ageing_exponent
     belief, truth = as_odds(prior, *reading), prior if truth is None else truth
     if truth is None:
-        raise ValueError(
-            "The non-informative prior cannot generate odds. Pass truth, as a prior or a number."
-        )
+        raise ValueError("The non-informative prior cannot generate odds. Pass truth, as a prior or a number.")
     source = as_number(truth, "truth") if isinstance(truth, numbers.Real) else as_odds(truth, *reading)
     simulate = partial(_simulate, source, sizes, as_option(stress, "stress", ("weibull", "lognormal")))
     results = run_batches(simulate, n_replications, 10_000, n_jobs, random_state)
@@ -94,9 +92,7 @@ def bayes_efficiency(
     return pd.DataFrame(rows, index=pd.Index(sizes, name="sample_size"))
 
 
-def _simulate(
-    truth: Odds | float, sizes: list[int], stress: str, rng: np.random.Generator, count: int
-) -> Array:
+def _simulate(truth: Odds | float, sizes: list[int], stress: str, rng: np.random.Generator, count: int) -> Array:
     """The true odds, then for each size the sum of the peaks' powers, scaled so that its mean is size * odds."""
     odds, shape = (
         np.exp(truth.ppf(rng.random(count))) if isinstance(truth, Odds) else np.full(count, truth),
@@ -108,18 +104,14 @@ def _simulate(
         log_mean, log_square = special.gammaln(1 + np.array([1, 2]) / shape)
         variance = log_square - 2 * log_mean
         mu, sigma = shape * (log_mean - variance / 2), shape * np.sqrt(variance)
-        sums = [
-            sum((rng.lognormal(mu, sigma, count) for _ in range(size)), np.zeros(count)) for size in sizes
-        ]
+        sums = [sum((rng.lognormal(mu, sigma, count) for _ in range(size)), np.zeros(count)) for size in sizes]
     return np.c_[odds, odds[:, None] * np.transpose(sums)]
 
 
 @quiet
 def _posterior_means(prior: Odds, size: int, log_totals: Array) -> Array:
     """The posterior mean depends on the peaks only through their sum, and smoothly, so a few quadratures serve."""
-    knots = np.linspace(
-        log_totals.min() - 0.01, log_totals.max() + 0.01, 40 if prior.base is not None else 400
-    )
+    knots = np.linspace(log_totals.min() - 0.01, log_totals.max() + 0.01, 40 if prior.base is not None else 400)
     means = np.log(
         [
             replace(prior, shape=prior.shape + size, log_scale=np.logaddexp(prior.log_scale, knot)).moment(1)
@@ -127,7 +119,5 @@ def _posterior_means(prior: Odds, size: int, log_totals: Array) -> Array:
         ]
     )
     return (
-        np.exp(CubicSpline(knots, means)(log_totals))
-        if np.isfinite(means).all()
-        else np.full(len(log_totals), np.inf)
+        np.exp(CubicSpline(knots, means)(log_totals)) if np.isfinite(means).all() else np.full(len(log_totals), np.inf)
     )

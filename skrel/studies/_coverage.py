@@ -71,27 +71,13 @@ def interval_coverage(
         ``below`` and ``above`` them; ``median_width``; and the numbers of fleets ``n_used``, ``n_skipped`` and with
         ``n_no_estimate``.
     """
-    fleet, methods = (
-        SimulatedFleet(ages, life, entry),
-        [methods] if isinstance(methods, str) else list(methods),
-    )
+    fleet, methods = (SimulatedFleet(ages, life, entry), [methods] if isinstance(methods, str) else list(methods))
     methods = [make_request(level, method, n_resamples=n_resamples).method for method in methods]
     p, t = as_number(p, "p", 0, 1), fleet.ages.max() if t is None else as_number(t, "t")
     truth = {**(parameters or {}), "quantile": fleet.quantile(p), "reliability": 1 - fleet.cdf(t)}
-    rows = [(method, name) for method in methods for name in truth] + [("auto", "forecast")] * (
-        horizon is not None
-    )
+    rows = [(method, name) for method in methods for name in truth] + [("auto", "forecast")] * (horizon is not None)
     trial = _Trial(
-        estimator,
-        fleet,
-        truth,
-        p,
-        t,
-        horizon,
-        methods,
-        level,
-        as_count(min_failures, "min_failures", 0),
-        n_resamples,
+        estimator, fleet, truth, p, t, horizon, methods, level, as_count(min_failures, "min_failures", 0), n_resamples
     )
     index = pd.MultiIndex.from_tuples(rows, names=["method", "quantity"])
     lower, upper, true = (
@@ -133,16 +119,14 @@ class _Trial:
         ages, lives = self.fleet.ages, self.fleet.lives(rng)
         running, truth = lives > ages, list(self.truth.values()) * len(self.methods)
         if self.horizon is not None:
-            truth.append(np.sum(running & (lives <= ages + self.horizon)))
+            truth.append(float(np.sum(running & (lives <= ages + self.horizon))))
         rows = np.full((len(truth), 3), np.nan)
         if np.sum(~running) < self.min_failures:
             return rows
         rows[:, 2], size, seed = truth, len(self.truth), int(rng.integers(2**31))
         with suppress(NotEstimableError):
             model = final_step(
-                clone(self.estimator).fit(
-                    make_target(np.minimum(lives, ages), ~running, entry=self.fleet.entry)
-                )
+                clone(self.estimator).fit(make_target(np.minimum(lives, ages), ~running, entry=self.fleet.entry))
             )[0]
             for place, method in enumerate(self.methods):
                 with suppress(NotEstimableError):
@@ -154,16 +138,7 @@ class _Trial:
         return rows
 
     def _intervals(self, model: Any, method: str, seed: int) -> list[Any]:
-        options = {
-            "level": self.level,
-            "method": method,
-            "n_resamples": self.n_resamples,
-            "random_state": seed,
-        }
+        options = {"level": self.level, "method": method, "n_resamples": self.n_resamples, "random_state": seed}
         life, names = model.predict_life(), list(self.truth)[:-2]
         bounds = model.summary(**options).loc[names, ["lower", "upper"]].to_numpy() if names else []
-        return [
-            *bounds,
-            life.quantile_interval(self.p, **options),
-            life.reliability_interval(self.t, **options),
-        ]
+        return [*bounds, life.quantile_interval(self.p, **options), life.reliability_interval(self.t, **options)]

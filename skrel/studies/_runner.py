@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
-from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 from .._data.checks import Array, Seed, as_count, as_generator, as_nonnegative, refuse_rows
@@ -18,9 +18,7 @@ from .._numerics.tools import chunks
 Batch = Callable[[np.random.Generator, int], Array]
 
 
-def run_batches(
-    batch: Batch, n_replications: int, size: int, n_jobs: int | None, random_state: Seed
-) -> Array:
+def run_batches(batch: Batch, n_replications: int, size: int, n_jobs: int | None, random_state: Seed) -> Array:
     """Each batch has a seed of its own and a fixed size, so results do not depend on who runs it."""
     parts = list(chunks(as_count(n_replications, "n_replications", 2), budget=size))
     seeds = np.random.SeedSequence(as_generator(random_state).integers(2**63)).spawn(len(parts))
@@ -34,10 +32,7 @@ def run_batches(
 
 
 def run_singly(
-    trial: Callable[[np.random.Generator], ArrayLike],
-    n_replications: int,
-    n_jobs: int | None,
-    random_state: Seed,
+    trial: Callable[[np.random.Generator], ArrayLike], n_replications: int, n_jobs: int | None, random_state: Seed
 ) -> Array:
     return run_batches(partial(_repeat, trial), n_replications, 25, n_jobs, random_state)
 
@@ -57,14 +52,9 @@ class SimulatedFleet:
 
     def __init__(self, ages: ArrayLike, life: Any, entry: ArrayLike | None = None) -> None:
         self.ages = as_nonnegative(ages, "ages")
-        self.entry = (
-            np.zeros(len(self.ages)) if entry is None else as_nonnegative(entry, "entry", len(self.ages))
-        )
+        self.entry = np.zeros(len(self.ages)) if entry is None else as_nonnegative(entry, "entry", len(self.ages))
         refuse_rows(
-            self.entry > self.ages,
-            "entry is after the age",
-            "Give the age at which records began.",
-            self.entry,
+            self.entry > self.ages, "entry is after the age", "Give the age at which records began.", self.entry
         )
         if isinstance(life, LifeDistribution) and not life._row.ndim:
             self.cdf, self.quantile = life.cdf, life.quantile

@@ -20,10 +20,7 @@ from ._runner import run_singly
 
 _ESTIMATORS = {"cumulative": StepUpCumulativeExposure, "independence": StepUpIndependence}
 _FITTED = ["shape", "exponent", "voltage_shape", "slope"]
-_ROWS = [("likelihood", name) for name in _FITTED] + [
-    ("least_squares", "voltage_shape"),
-    ("weibull", "voltage_shape"),
-]
+_ROWS = [("likelihood", name) for name in _FITTED] + [("least_squares", "voltage_shape"), ("weibull", "voltage_shape")]
 
 
 def step_up_accuracy(

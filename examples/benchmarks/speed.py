@@ -1,0 +1,36 @@
+"""Time skrel beside its peers in one run, and check that their answers agree. All data are simulated.
+
+    pip install ".[bench]" && python examples/benchmarks/speed.py [peers] [growth] [jobs]
+
+The exit status is 1 if a floor is missed or an answer differs.
+"""
+
+import os
+import platform
+import sys
+import warnings
+
+import pandas as pd
+import peers
+import scaling
+
+PARTS = {"peers": peers.compare, "growth": scaling.growth, "jobs": scaling.large_jobs}
+
+
+def main() -> int:
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
+    warnings.simplefilter("ignore")
+    print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
+    printed = ""
+    for name in sys.argv[1:] or PARTS:
+        table = pd.DataFrame(PARTS[name]()).to_string(
+            index=False, na_rep="", float_format=lambda value: f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        )
+        print(f"\n{table}", flush=True)
+        printed += table
+    return int("MISSED" in printed or "DIFFER" in printed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
