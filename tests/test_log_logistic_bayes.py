@@ -107,6 +107,18 @@ def test_surges_and_lives_combine_in_either_order():
         )
 
 
+def test_a_prior_that_is_infinite_at_the_ends_of_its_support():
+    odds = stats.beta.ppf((np.arange(100_000) + 0.5) / 100_000, 0.5, 0.5)
+    expected = special.softmax(surge_likelihood(make_target(PEAKS), odds)) @ odds
+    assert_allclose(LogLogisticBayes(stats.beta(0.5, 0.5)).fit(PEAKS).odds_, expected, rtol=1e-5)
+
+
+def test_many_points_on_one_curve_equal_few():
+    life = LogLogisticBayes(PRIOR).fit(PEAKS).predict_life().given(10)
+    for method, at in ((life.cdf, np.geomspace(0.01, 500, 2000)), (life.quantile, np.linspace(1e-4, 0.999, 2000))):
+        assert_allclose(method(at)[::99], method(at[::99]), rtol=1e-8)
+
+
 def test_partial_fit_equals_one_fit():
     model = LogLogisticBayes(PRIOR).partial_fit(PEAKS[:2]).partial_fit(PEAKS[2:])
     assert_allclose(model.odds_, 0.962229, rtol=2e-6)

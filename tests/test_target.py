@@ -77,6 +77,8 @@ def test_bad_intervals_are_named(lower, upper, message):
 def test_habits_from_lifelines_get_the_right_call():
     with pytest.raises(ValueError, match="make_target"):
         CensoredWeibullMLE().fit(TIMES, EVENTS)
+    with pytest.raises(ValueError, match="weights by name"):
+        CensoredWeibullMLE().fit(make_target(TIMES, EVENTS), np.arange(1, 9))
     model = CensoredWeibullMLE().fit(TIMES)
     for times in ([10, 20], [[10], [20]]):
         with pytest.raises(ValueError, match=r"predict_life\(\).reliability"):

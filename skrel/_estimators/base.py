@@ -39,7 +39,11 @@ def split_arguments(X: Any, y: Any, owner: str) -> tuple[Any, Any]:
                 "alone or after the covariates X."
             )
         return None, X
-    return None if isinstance(X, np.ndarray) and is_target(X) else X, y
+    if not (isinstance(X, np.ndarray) and is_target(X)):
+        return X, y
+    if not is_target(y):
+        raise ValueError("X is a target, but y is something else. Pass the target alone, and any weights by name.")
+    return None, y
 
 
 def _dimensions(X: Any) -> int:

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from .._data.checks import Array
 from .._data.observations import Observations
@@ -40,6 +41,22 @@ class BayesianModel(ParametricModel):
 
     @quiet
     def estimate(self, query: Query) -> Array:
+        """Each case costs a pass over the rule, so thousands on one curve are interpolated if that checks out."""
+        logged = query.kind == "quantile"
+        x = query.at if logged else np.log(query.at)
+        if len(x) > 1000 and (query.age is None or not np.ptp(query.age)) and 0 < np.ptp(x) < np.inf:
+            knots = np.linspace(x.min(), x.max(), 401)
+            values = self._exact(query.take(np.zeros(len(knots), int))._replace(at=knots if logged else np.exp(knots)))
+            values = np.log(values) if logged else values
+            if (
+                np.isfinite(values).all()
+                and np.abs(make_interp_spline(knots[::2], values[::2], 7)(knots) - values).max() < 1e-7
+            ):
+                values = make_interp_spline(knots, values, 7)(x)
+                return np.exp(values) if logged else values
+        return self._exact(query)
+
+    def _exact(self, query: Query) -> Array:
         age = np.zeros(len(query.at)) if query.age is None else query.age
         if query.kind == "mean":
             return self.credible(query, np.array([0.5]))[0]

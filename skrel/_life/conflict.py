@@ -12,7 +12,7 @@ from .._data.observations import Observations
 from .._numerics.families import WEIBULL
 from .._numerics.location_scale import fit_location_scale
 from .._numerics.odds import Link, Odds
-from .._numerics.quadrature import LogDensity, locate
+from .._numerics.quadrature import LogDensity, finite_or_none, locate
 from .._numerics.tools import quiet
 from .._numerics.weibull_posterior import WeibullPosterior
 from ..exceptions import NotEstimableError, PriorConflictWarning
@@ -27,14 +27,15 @@ _CONFLICT = (
 
 def _top(function: LogDensity, low: float = -700, high: float = 700) -> float:
     span = locate(function, np.array(low), np.array(high), 1)
-    return float(np.nanmax(function(np.linspace(span.low, span.high, 41))))
+    return float(finite_or_none(function(np.linspace(span.low, span.high, 41))).max())
 
 
 @quiet
 def check_odds_prior(prior: Odds, posterior: Odds, link: Link, data: Observations) -> None:
     if not np.isfinite(prior.log_total):
         return
-    apart = _top(Odds().given(link, data).log_density) + _top(prior.log_density, prior.density.low, prior.density.high)
+    # The top of the prior is taken over its bulk, as a density can be infinite at the end of its support.
+    apart = _top(Odds().given(link, data).log_density) + _top(prior.log_density, *prior.ppf(np.array([0.05, 0.95])))
     together = _top(posterior.log_density, posterior.density.low, posterior.density.high)
     if 2 * (apart - together) > special.chdtri(1, _FALSE_ALARMS):
         quantities = "the lives and mission_time are" if link.sign > 0 else "the peaks and strength_scale are"

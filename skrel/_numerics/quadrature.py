@@ -33,6 +33,11 @@ class Span(NamedTuple):
     log_mass: Array
 
 
+def finite_or_none(log_density: Array) -> Array:
+    """No mass where a log density is NaN from an overflow, or infinite at the very end of its support."""
+    return np.where(log_density < np.inf, log_density, -np.inf)
+
+
 def locate(log_density: LogDensity, low: Array, high: Array, depth: float) -> Span:
     """Zoom in on each density of a batch. `log_density` takes arrays of shape (*low.shape, points).
 
@@ -42,7 +47,7 @@ def locate(log_density: LogDensity, low: Array, high: Array, depth: float) -> Sp
     for _ in range(60):
         width = high - low
         values = log_density(low[..., None] + width[..., None] * _STEPS)
-        values = np.where(values == values, values, -np.inf)
+        values = finite_or_none(values)
         top = values.max(-1, keepdims=True)
         kept = values >= top - depth
         start, stop = (np.maximum(kept.argmax(-1) - 1, 0), np.minimum(last + 1 - kept[..., ::-1].argmax(-1), last))
@@ -95,7 +100,7 @@ class Density:
     def _integrate(self, edges: Array) -> tuple[Array, Array]:
         nodes, log_weights = gauss_panels(edges)
         masses = self.log_density(nodes) + log_weights
-        return nodes, np.where(masses < np.inf, masses, -np.inf)
+        return nodes, finite_or_none(masses)
 
     @cached_property
     def _below(self) -> Array:

@@ -14,7 +14,7 @@ from .._data.checks import Array
 from .._data.observations import Observations
 from ..exceptions import NotEstimableError
 from .entropy import PositiveNormal
-from .quadrature import Grid, LogDensity, Span, gauss_panels, locate, stretched
+from .quadrature import Grid, LogDensity, Span, finite_or_none, gauss_panels, locate, stretched
 from .tools import chunks, condense, log_probability, log_sum_exp, quiet
 
 _DEPTH = 30  # the grid reaches to where the density is exp(-30) of its top
@@ -142,7 +142,7 @@ class WeibullPosterior:
             u, log_step = stretched(*self._shapes, np.linspace(0, 1, rows + 1))
             density, scales = self._scales(u)
             v, log_steps = stretched(*scales, np.linspace(0, 1, columns + 1))
-            log_mass = _no_nan(density(v) + log_steps + log_step[:, None]) - np.log(rows * columns)
+            log_mass = finite_or_none(density(v) + log_steps + log_step[:, None]) - np.log(rows * columns)
             mass = np.exp(log_mass - log_sum_exp(log_mass.ravel()))
             more_rows, more_columns = _ripple(mass.sum(1)) > 2e-6, _ripple(mass).sum() > 2e-6
             if not (more_rows or more_columns):
@@ -161,7 +161,7 @@ class WeibullPosterior:
         u, log_step = stretched(*self._shapes, np.linspace(0, 1, (rows := max(rows * 3 // 2, 80)) + 1))
         density, scales = self._scales(u)
         v, log_steps = stretched(*scales, np.linspace(0, 1, columns + 1))
-        log_mass = _no_nan(density(v) + log_steps)
+        log_mass = finite_or_none(density(v) + log_steps)
         log_row = log_sum_exp(log_mass)
         share = np.exp(log_mass - log_row[:, None])
         mean = (share * v).sum(1)
@@ -175,7 +175,7 @@ class WeibullPosterior:
         v, log_steps = stretched(
             mean + z.min() * width, mean + z.max() * width, mean, width, np.linspace(0, 1, columns + 1)
         )
-        log_mass = _no_nan(density(v) + log_steps + log_step[:, None])
+        log_mass = finite_or_none(density(v) + log_steps + log_step[:, None])
         return _Table(u, v, log_mass - log_sum_exp(log_mass.ravel()))
 
     @cached_property
@@ -192,7 +192,7 @@ class WeibullPosterior:
         density, scales = self._scales(u)
         v, log_weights = _clipped_rule(scales, v_range, self.table.v.shape[1] // 3)
         return min(
-            1.0, float(np.exp(_no_nan(density(v) + log_weights + log_weight[:, None]) - self.log_evidence).sum())
+            1.0, float(np.exp(finite_or_none(density(v) + log_weights + log_weight[:, None]) - self.log_evidence).sum())
         )
 
 
@@ -201,10 +201,6 @@ def _clipped_rule(layout: tuple[Array, ...], limits: Array, panels: int) -> tupl
     low, high = np.clip(limits[0], low, high), np.clip(limits[1], low, high)
     nodes, log_weights = gauss_panels(stretched(low, high, centre, width, np.linspace(0, 1, panels + 1))[0])
     return nodes.reshape(*np.shape(low), -1), log_weights.reshape(*np.shape(low), -1)
-
-
-def _no_nan(log_mass: Array) -> Array:
-    return np.where(log_mass < np.inf, log_mass, -np.inf)
 
 
 def _ripple(mass: Array) -> Array:

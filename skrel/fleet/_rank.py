@@ -72,7 +72,7 @@ def rank_units(
     )
     warn_if_far(units.model, units.age.max(initial=0) + horizon, "The horizon takes units to")
     probability = _over_ages(units, lambda some: some.probability(horizon)[None])[0]
-    order = np.argsort(-probability, kind="stable")[: None if top is None else as_count(top, "top")]
+    order = np.lexsort((-units.age, -probability))[: None if top is None else as_count(top, "top")]
     ranked, details = units.take(order), partial(_details, life._model, horizon, level)
     if method == "auto" and ranked.row.any() and len(order) > _MOST_SEARCHED:
         columns = np.hstack(
