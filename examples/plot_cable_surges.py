@@ -28,7 +28,7 @@ matched = LogLogisticBayes(ReliabilityPrior(mean=0.5, cv=0.1)).fit(peaks).odds_p
 _, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.2), layout="constrained")
 left.plot(reliability := np.linspace(0.3, 0.7, 200), belief.pdf(reliability))
 left.set(xlabel="Reliability at age 25", ylabel="Prior density")
-right.hist(1 / belief.rvs(20_000, random_state=0) - 1, 60, density=True, alpha=0.4, label="Simulated from R")
+right.hist(1 / belief.rvs(20_000, random_state=0) - 1, 60, density=True, alpha=0.4, label="Simulated")
 right.plot(odds := np.linspace(0.4, 2.2, 200), matched.pdf(odds), label="Inverse gamma")
 right.set_xlabel("Odds at age 25")
 _ = right.legend()

@@ -17,7 +17,7 @@ from skrel.studies import extrapolation_spread
 life = stats.norm(43.1, 9.3)
 tables = {
     oldest: extrapolation_spread(np.linspace(oldest - 27, oldest, 100), life, n_replications=200, random_state=0)
-    for oldest in (32, 36, 40, 45, 50)
+    for oldest in (35, 38, 42, 46, 50)
 }
 table = pd.concat(tables, names=["oldest"])
 print(table.round(1).to_string())

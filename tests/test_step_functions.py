@@ -111,6 +111,11 @@ def test_turnbull_on_single_inspections_is_isotonic_regression():
     assert_allclose(life.cdf(seen), optimize.isotonic_regression(failed).x, atol=1e-6)
 
 
+def test_turnbull_when_one_interval_holds_every_failure():
+    model = KaplanMeierFit().fit(make_interval_target([0, 1], [4, 6]))
+    assert (model.times_.tolist(), model.survival_.tolist(), model.n_at_risk_.tolist()) == ([4], [0], [2])
+
+
 @pytest.mark.parametrize("entry", [False, True])
 def test_turnbull_reaches_the_likelihood_of_plain_self_consistency(entry):
     y = mixed_target(entry)

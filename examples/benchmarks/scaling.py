@@ -59,6 +59,7 @@ def large_jobs() -> Iterator[dict[str, Any]]:
         skrel.CensoredWeibullMLE().fit(X[:200], y),
     )
     some, life = np.linspace(10, 40, 100), stats.weibull_min(3, scale=65)
+    scattered = skrel.make_interval_target(ages, ages + rng.uniform(0, 10, len(ages)))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "register.csv"
         pd.DataFrame(
@@ -71,7 +72,8 @@ def large_jobs() -> Iterator[dict[str, Any]]:
             "The same, Bayesian": partial(fleet.forecast_failures, bayes, ages, horizons),
             "The same, 3 covariates": partial(fleet.forecast_failures, regression, ages, horizons, X=X),
             "rank_units, 1,000,000 units": partial(fleet.rank_units, plain, ages, 5),
-            "The same, 3 covariates ": partial(fleet.rank_units, regression, ages, 5, X=X),
+            "rank_units, 3 covariates": partial(fleet.rank_units, regression, ages, 5, X=X),
+            "Turnbull, 1,000,000 rows, all ends distinct": partial(skrel.KaplanMeierFit().fit, scattered),
             "read_register, 1,000,000 rows": partial(read_register, path),
             "bayes_efficiency, 5 sizes x 10,000": partial(
                 studies.bayes_efficiency, OddsPrior(1, 0.2), [1, 3, 5, 15, 20]

@@ -71,7 +71,7 @@ class LogLogisticBayes(LifeEstimator):
     Warns
     -----
     PriorConflictWarning
-        If the data are implausible under the prior, or the peaks contradict `stress_shape`. Under 1% of fits
+        If the data are implausible under the prior, or the peaks contradict `stress_shape`. At most about 1% of fits
         raise it falsely.
 
     Examples

@@ -54,7 +54,7 @@ class MaxEntWeibullBayes(LifeEstimator):
     Warns
     -----
     PriorConflictWarning
-        If the data are implausible under the prior. Under 1% of fits raise it falsely.
+        If the data are implausible under the prior. At most about 1% of fits raise it falsely.
 
     Examples
     --------

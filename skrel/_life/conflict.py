@@ -17,7 +17,7 @@ from .._numerics.tools import quiet
 from .._numerics.weibull_posterior import WeibullPosterior
 from ..exceptions import NotEstimableError, PriorConflictWarning
 
-#: The nominal rate. With few failures the true one is somewhat higher, but stays below 1%.
+#: The nominal rate. With few failures the true one is somewhat higher, up to about 1%.
 _FALSE_ALARMS = 0.004
 _CONFLICT = (
     "The data are implausible under the prior (a false alarm in at most about 1 fit in 100). Check that {} "

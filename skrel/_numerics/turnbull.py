@@ -141,10 +141,9 @@ def _covariance(problem: _Problem, jumps: Array, reached: Array) -> Array:
     cells = reached[problem.first] * size + reached[problem.last]
     links = np.bincount(cells, problem.weight * odds * (1 + odds), size * size).reshape(size, size)
     information = np.diag(links.sum(0) + links.sum(1)) - links - links.T
-    try:
-        return np.pad(np.linalg.inv(information[1:, 1:]), (1, 0))
-    except np.linalg.LinAlgError:
-        return np.full((size, size), np.nan)
+    # With late entry the data can leave a step free. The small addition gives it, and only it, a huge variance.
+    information = information + np.diag(1e-11 * (1 + np.diag(information)))
+    return np.pad(np.linalg.inv(information[1:, 1:]), (1, 0))
 
 
 def _expected_at_risk(survivors: Array, jumps: Array, first: Array, last: Array, weight: Array) -> Array:

@@ -91,6 +91,7 @@ class _CurveDisplay(Display):
             }
             ax.fill_between(data.index, data.lower, data.upper.clip(upper=1e3 * top), **band)
         ax.set(xlabel="Age", ylabel=self._axis_label, xlim=(0, max(right, data.index.max())), ylim=(0, top))
+        ax.locator_params(axis="x", nbins=6)
         shade_beyond(ax, self._details["oldest"])
 
 

@@ -1,6 +1,6 @@
 """Measure how often the 95% intervals of the Weibull fit cover the truth. All data are simulated.
 
-python examples/benchmarks/coverage.py [--trials 2000] [--jobs -1]
+python examples/benchmarks/interval_coverage.py [--trials 2000] [--jobs -1]
 """
 
 import argparse
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from skrel import CensoredWeibullMLE
+from skrel import CensoredWeibullMLE, FailureRatioFit, KaplanMeierFit, LeastSquaresFit, MaxEntWeibullBayes
 from skrel.studies import interval_coverage
 
 SHAPE = 3.0
@@ -51,6 +51,24 @@ def measure(trials: int, jobs: int) -> pd.DataFrame:
     return pd.concat(tables, names=["fleet", "failures"])
 
 
+def measure_others(trials: int, jobs: int) -> pd.DataFrame:
+    """The default intervals of other estimators, on the staggered fleet with 8 expected failures."""
+    life = life_expecting(8, STAGGERED, np.zeros(100))
+    return pd.concat(
+        {
+            repr(model): interval_coverage(
+                model, STAGGERED, life, t=30, n_replications=trials // share, n_jobs=jobs, random_state=0
+            ).loc["auto"]
+            for model, share in (
+                (MaxEntWeibullBayes(), 1),
+                (KaplanMeierFit(), 1),
+                (FailureRatioFit(), 1),
+                (LeastSquaresFit(), 10),
+            )
+        }
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=2000)
@@ -65,6 +83,7 @@ def main() -> None:
         rows = rows.droplevel("method")
         counts = rows[["n_used", "n_skipped", "n_no_estimate"]].xs("shape", level="quantity")
         print(f"\n{method}\n{counts.join(rows.percent.unstack()).to_string()}")
+    print(f"\n{measure_others(arguments.trials, arguments.jobs).round(3).to_string()}")
 
 
 if __name__ == "__main__":
