@@ -26,7 +26,7 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = "skrel"
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 4, "show_toc_level": 2}
+html_theme_options = {"secondary_sidebar_items": []}  # the tables need the width
 
 
 def _hide_scikit_learn_plumbing(app, what, name, member, skip, options):
