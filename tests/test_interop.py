@@ -76,6 +76,7 @@ def test_lifelines_cross_validation_gives_its_own_scores(method, covariates):
     assert_allclose(ours, theirs, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:`trapz` is deprecated")  # in its older releases
 def test_scikit_survival_scorers_work():
     time, event = simulated_lives(0, 80)
     X, y, times = (np.c_[MIXED.x1], Surv.from_arrays(event, time * np.exp(0.4 * MIXED.x1)), np.linspace(15, 50, 8))

@@ -126,6 +126,7 @@ def test_routed_weights_act_as_counts(scoring):
             make_pipeline(StandardScaler().set_fit_request(sample_weight=False), model),
             MIXED["count"].to_numpy(),
         )
+        pipeline.set_score_request(sample_weight=True)
         assert_allclose(
             cross_validate(pipeline, PLAIN, Y, scoring=scoring, params={"sample_weight": weights})["test_score"],
             expected,
