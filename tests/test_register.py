@@ -148,6 +148,7 @@ def test_options_settle_what_the_file_cannot(read):
         ("", {}, "empty"),
         ("age,event\n", {}, "no rows"),
         ("a,b\n1,2\n", {}, "'a', 'b'.*time="),
+        ("Title\nAlter;Zustand\n1,5;failed\n", {}, "'Alter', 'Zustand'.*time="),
         ("age,hours,event\n1,2,1\n", {}, "'age', 'hours'.*time="),
         ("age,age,event\n1,2,1\n", {"time": "age"}, "Several columns"),
         ("age,event\n1,1\n", {"by": "site"}, "no column 'site'.*by="),

@@ -1,5 +1,6 @@
 """Find the header of a register, and hold its columns with the line that each row came from."""
 
+import re
 import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
@@ -64,7 +65,7 @@ def read_table(candidates: list[Reading], is_wanted: Callable[[str], bool]) -> T
     found = sorted(
         ((_best_header(reading, is_wanted), -place) for place, reading in enumerate(candidates)), reverse=True
     )
-    (wanted, filled, line), reading = found[0][0], candidates[-found[0][1]]
+    (wanted, _, filled, line), reading = found[0][0], candidates[-found[0][1]]
     if not filled:
         for _ in reading.rows():  # any fault in the first rows is the better message
             pass
@@ -75,12 +76,14 @@ def read_table(candidates: list[Reading], is_wanted: Callable[[str], bool]) -> T
     return _read_from(reading, -line)
 
 
-def _best_header(reading: Reading, is_wanted: Callable[[str], bool]) -> tuple[int, int, int]:
-    scores = [(0, 0, 0)]
+def _best_header(reading: Reading, is_wanted: Callable[[str], bool]) -> tuple[int, bool, int, int]:
+    scores = [(0, False, 0, 0)]
     with suppress(ValueError):  # the wrong delimiter can make quotes look unbalanced
         for line, row in islice(reading.rows(), 100):
             names = [name for cell in row if (name := as_text(tidy(cell)))]
-            scores.append((sum(map(is_wanted, names)), len(names), -line))
+            # "failed" is a value as well as a name, so a row with numbers or dates in it has more to prove.
+            data = any(re.fullmatch(r"[-+]?\d[-\d.,/: ]*", name) for name in names)
+            scores.append((max(sum(map(is_wanted, names)) - data, 0), len(names) > 1 and not data, len(names), -line))
     return max(scores)
 
 

@@ -1,0 +1,57 @@
+"""The plots of one group, as an image for the report."""
+
+import base64
+import html
+import io
+from contextlib import suppress
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import KaplanMeierFit
+from .._data.target import parse_target
+from ..exceptions import NotEstimableError
+from ..plotting import ForecastDisplay, ProbabilityPlotDisplay, ReliabilityDisplay
+from . import text
+from .analysis import Analysis, Group
+from .markup import Html
+
+
+def group_figure(analysis: Analysis, group: Group) -> Html:
+    unit, level, ahead = (
+        analysis.register.time_unit or "time units",
+        analysis.level,
+        len(group.forecast) and len(group.ages),
+    )
+    figure = Figure(figsize=(12, 3.6), layout="constrained")
+    axes = figure.subplots(1, 3 if ahead else 2)
+    ReliabilityDisplay.from_estimator(group.model, level=level, name=analysis.model, ax=axes[0])
+    if len(group.parameters):
+        with suppress(NotEstimableError):
+            _draw_observed(group, axes[0])
+    ProbabilityPlotDisplay.from_estimator(group.model, group.target, level=level, name=analysis.model, ax=axes[1])
+    for ax in axes[:2]:
+        ax.set_xlabel(f"Age ({unit})")
+    if ahead:
+        horizons = np.linspace(0, analysis.horizons[-1], 11)
+        ForecastDisplay.from_estimator(
+            group.model, group.ages, horizons, count=group.counts, level=level, random_state=0, ax=axes[2]
+        )
+        axes[2].set_xlabel(f"Time from now ({unit})")
+    figure.savefig(image := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
+    description = html.escape(text.printable(f"Reliability, probability paper and forecast for {group.title}"))
+    return Html(
+        f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">\n'
+    )
+
+
+def _draw_observed(group: Group, ax: Axes) -> None:
+    """Kaplan-Meier, starting from the model's value at the earliest entry, before which the data say nothing."""
+    steps, data = KaplanMeierFit().fit(group.target), parse_target(group.target)
+    ages, start = np.r_[data.entries.min(), steps.times_, data.oldest], data.entries.min()
+    reliability = steps.predict_life().reliability(ages) * (
+        group.model.predict_life().reliability(start) if start else 1
+    )
+    ax.step(ages, reliability, where="post", color="0.15", label="Kaplan-Meier")
+    ax.legend(fontsize="small")
