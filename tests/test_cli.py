@@ -105,6 +105,12 @@ def test_bad_input_gives_one_line_and_status_2(register, capsys, arguments, mess
     assert not output and error.count("\n") == 1 and message in error and Path(register).read_bytes() == before
 
 
+def test_a_life_at_ages_that_late_entry_hides_is_flagged(tmp_path, capsys):
+    (path := tmp_path / "old.csv").write_text("age,event,entry,count\n25,1,20,3\n38,1,20,3\n40,0,20,20\n")
+    assert main(["fit", str(path)]) == 0
+    assert "B1: only 0 on record" in capsys.readouterr().out
+
+
 def test_a_failed_write_keeps_the_old_report(register, tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")

@@ -34,6 +34,7 @@ B_LIVES = {"B1": 0.01, "B10": 0.1, "B50": 0.5}
 MOST_GROUPS = 200
 #: Below this many failures the coverage of the bounds has not been measured.
 _FEW_FAILURES = 4
+_FEW_UNITS = 5
 
 
 @dataclass
@@ -160,11 +161,12 @@ def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
                 f"{', '.join(beyond)}: beyond the oldest age observed ({data.oldest:.4g}), so set by the "
                 "model's form more than by the data."
             )
-    if (start := data.entries.min()) and (unseen := b_lives.index[b_lives.estimate < start].tolist()):
-        group.warnings.append(
-            f"{', '.join(unseen)}: before the youngest age observed ({start:.4g}), so set by the model's form "
-            "more than by the data."
-        )
+    for name, age in b_lives.estimate[b_lives.estimate < data.entries.max()].items():
+        if (watched := data.weights @ ((data.entries <= age) & (age <= data.last_seen))) < _FEW_UNITS:
+            group.warnings.append(
+                f"{name}: only {watched:g} on record at so young an age, so set by the model's form more "
+                "than by the data."
+            )
     if data.n_failures < _FEW_FAILURES:
         group.warnings.append(f"Only {data.n_failures:g} failed. Go by the bounds, not by the estimates.")
     group.model, group.b_lives = model, b_lives
