@@ -189,6 +189,13 @@ def test_bounds_lie_on_the_profile_likelihood(estimator):
         )
 
 
+def test_a_hold_so_long_that_all_break_on_its_first_step_adds_nothing():
+    final, broke, hold = [29, 30, 30] + [30] * 7 + [25] * 10, [1] * 3 + [0] * 7 + [1] * 10, np.repeat([1, 60], 10)
+    X, y = make_step_up_data(final, start=25, step=1, hold=hold, event=broke)
+    both, alone = (StepUpIndependence(exponent=2).fit(X[:size], y[:size]) for size in (20, 10))
+    assert_allclose([both.shape_, both.scale_], [alone.shape_, alone.scale_], rtol=1e-5)
+
+
 def test_an_exponent_of_50_in_volts():
     rng, levels, hold = np.random.default_rng(0), 2e5 + 2e3 * np.arange(400), np.resize([1, 600], 2000)
     final = levels[np.searchsorted(np.cumsum((levels / 5e5) ** 50), rng.exponential(size=2000) ** 2 / hold)]

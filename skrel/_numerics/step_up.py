@@ -107,7 +107,8 @@ class StepUpLikelihood:
 
         best = maximise(objective, start[:, free], tolerance=tolerance, longest=2, rounds=100)
         points[:, free] = best.point
-        return best._replace(point=points)
+        # Far out the differences drown in rounding, and a limit could pass for a maximum.
+        return best._replace(point=points, converged=best.converged & (np.abs(points[:, 1:]) < 13).all(1))
 
     @quiet
     def profile(self, exponents: Array, shape: float | None, tolerance: float = 1e-4) -> Maximum:
@@ -134,9 +135,8 @@ class StepUpLikelihood:
 
 
 def _typical_failure(data: Observations, index: Array) -> int:
-    """The median failure on the profile that has the most."""
-    failures = data.weights * data.failed
-    share = np.cumsum(failures * (index == np.bincount(index, failures).argmax()))
+    """The median failure on the profile with the most distinct ones, which is where the likelihood is sharpest."""
+    share = np.cumsum(data.weights * data.failed * (index == np.bincount(index, data.failed).argmax()))
     return int(np.searchsorted(share, share[-1] / 2))
 
 
@@ -213,7 +213,7 @@ def fit_step_up(
             )
     elif best.converged[0]:
         return [StepUpFit.at(likelihood, free, best)]
-    if exponent is None and top == 0 and profile.converged[0]:
+    if exponent is None and ((top == 0 and profile.converged[0]) or profile.point[top, 1:].sum() < -7):
         raise NotEstimableError(
             "Life does not fall as stress rises in these data. Check the profiles, or fix exponent."
         )
