@@ -193,6 +193,12 @@ def test_no_estimate_is_refused_with_its_cause(family, X, y, message):
         ESTIMATORS[family]().fit(X, y)
 
 
+def test_a_coefficient_on_a_plateau_is_refused():
+    y = make_interval_target([19.5, 19.7, 14, 18], [19.5, None, 23, None])
+    with pytest.raises(NotEstimableError, match="flat along some coefficient"):
+        CensoredNormalMLE().fit([[0], [0], [1], [1]], y)
+
+
 def test_a_penalty_gives_an_estimate_where_a_level_has_no_failures():
     assert (
         0

@@ -122,7 +122,7 @@ def fit_location_scale(
         existence.require_finite_coefficients(likelihood, free, names)
     best = _maximise_free(likelihood, np.r_[np.zeros(len(anchor)), 1.0][None], free)
     if not best.converged[0]:
-        raise NotEstimableError(_why_no_maximum(family, data, best.point[0, -1]))
+        raise NotEstimableError(_why_no_maximum(family, data, best.point[0, -1], design is not None))
 
     gamma, tau = best.point[0, :-1], best.point[0, -1]
     covariance = np.zeros((len(free), len(free)))
@@ -189,7 +189,12 @@ def _maximise_free(likelihood: CensoredLikelihood, start: Array, free: Array, we
     return best._replace(point=complete(best.point))
 
 
-def _why_no_maximum(family: Family, data: Observations, tau: float) -> str:
+def _why_no_maximum(family: Family, data: Observations, tau: float, has_covariates: bool) -> str:
+    if has_covariates and 0.1 < tau <= 100:
+        return (
+            f"The {family.name} likelihood has no clear maximum: it is flat along some coefficient, because a level of "
+            "the covariates has too few failures at known ages. Merge levels, drop a covariate, or set alpha above 0."
+        )
     if tau > 100:
         cause = "it keeps rising as the spread of lives shrinks to nothing"
     elif data.entry is not None:
