@@ -1,5 +1,6 @@
 """The validated form of a target, which is all that the numerics see."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -70,10 +71,18 @@ class Observations:
     def merged(self, group: Array | None = None) -> tuple["Observations", Array]:
         """Equal rows as one weighted row, in a fixed order, and the position of one original of each."""
         keys = [key for key in (self.entry, self.uppers, self.lower, group) if key is not None]
-        order = np.lexsort(keys)
-        starts = np.flatnonzero(np.any([np.r_[True, key[order][1:] != key[order][:-1]] for key in keys], axis=0))
-        weight = np.add.reduceat(self.weights[order], starts)
-        return replace(self.take(order[starts]), weight=weight), order[starts]
+        first, copies = distinct_rows(keys)
+        return replace(self.take(first), weight=np.bincount(copies, self.weights, len(first))), first
+
+
+def distinct_rows(keys: Sequence[Array]) -> tuple[Array, Array]:
+    """The position of one of each distinct row, sorted by the last key first, and which of those each row equals."""
+    order = np.lexsort(keys)
+    new = np.ones(len(order), bool)
+    new[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+    copies = np.empty(len(order), int)
+    copies[order] = np.cumsum(new) - 1
+    return order[new], copies
 
 
 def from_ends(lower: Array, upper: Array, entry: Array | None, weight: Array | None) -> Observations:

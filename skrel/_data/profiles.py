@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Array, as_nonnegative, as_number, as_numbers, refuse_rows
+from .observations import distinct_rows
 from .target import make_interval_target, parse_events
 
 
@@ -153,11 +154,8 @@ class Specimens:
 
     @classmethod
     def from_staircases(cls, rows: Array) -> "Specimens":
-        order = np.lexsort(_staircase_columns(rows[:, 0], rows[:, 1], rows[:, 2], len(rows)))
-        new = np.r_[True, (rows[order[1:]] != rows[order[:-1]]).any(1)]
-        index = np.empty(len(rows), int)
-        index[order] = np.cumsum(new) - 1
-        return cls([Staircase(*row) for row in rows[order[new]].tolist()], index)
+        first, index = distinct_rows(_staircase_columns(rows[:, 0], rows[:, 1], rows[:, 2], len(rows)))
+        return cls([Staircase(*row) for row in rows[first].tolist()], index)
 
 
 def _staircase_columns(start: Any, step: Any, hold: Any, length: int) -> list[Array]:

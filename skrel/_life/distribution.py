@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.checks import Array, Seed, as_generator, as_nonnegative, as_numbers, refuse_rows, warn
+from .._data.observations import distinct_rows
 from .._numerics.tools import quiet
 from ..exceptions import ExtrapolationWarning
 from .model import LifeModel, Query, Request, make_request
@@ -223,18 +224,9 @@ class LifeDistribution:
         limits = np.full((2, len(query.at)), [[-np.inf], [np.inf]])
         if len(query.at):
             keys = [query.row, query.at] + ([] if query.age is None else [query.age])
-            first, copies = _distinct(keys)
+            first, copies = distinct_rows(keys)
             limits[(request.signs + 1) // 2] = self._model.limits(query.take(first), request)[:, copies]
         return limits.reshape(2, *shape)
-
-
-def _distinct(keys: list[Array]) -> tuple[Array, Array]:
-    order = np.lexsort(keys)
-    new = np.ones(len(order), bool)
-    new[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
-    copies = np.empty(len(order), int)
-    copies[order] = np.cumsum(new) - 1
-    return order[new], copies
 
 
 def _as_times(t: ArrayLike) -> Array:
