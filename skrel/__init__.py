@@ -2,16 +2,17 @@
 
 from importlib import import_module
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ._data.target import make_interval_target, make_target
-from ._estimators.base import predict_life
-from ._estimators.least_squares import LeastSquaresFit
-from ._estimators.log_logistic_bayes import LogLogisticBayes
-from ._estimators.maxent import MaxEntWeibullBayes
-from ._estimators.nonparametric import FailureRatioFit, KaplanMeierFit, NelsonAalenFit
-from ._estimators.parametric import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredNormalMLE, CensoredWeibullMLE
-from ._estimators.step_up import StepUpCumulativeExposure, StepUpIndependence
 from ._life.distribution import LifeDistribution
+from ._life.estimator import predict_life
+from ._methods.least_squares import LeastSquaresFit
+from ._methods.location_scale import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredNormalMLE, CensoredWeibullMLE
+from ._methods.maximum_entropy import MaxEntWeibullBayes
+from ._methods.step_functions import FailureRatioFit, KaplanMeierFit, NelsonAalenFit
+from ._methods.step_up import StepUpCumulativeExposure, StepUpIndependence
+from ._methods.surges import LogLogisticBayes
 
 __version__ = "0.1.0"
 
@@ -34,11 +35,41 @@ __all__ = [
     "predict_life",
 ]
 
-_NAMESPACES = ("datasets", "fleet", "interop", "io", "metrics", "model_selection", "plotting", "stress", "studies")
+_NAMESPACES = (
+    "datasets",
+    "exceptions",
+    "fleet",
+    "interop",
+    "io",
+    "metrics",
+    "model_selection",
+    "plotting",
+    "priors",
+    "stress",
+    "studies",
+)
+
+# A type checker sees real imports and no __getattr__, so it knows the namespaces and rejects a misspelt name.
+if TYPE_CHECKING:
+    from . import datasets as datasets
+    from . import exceptions as exceptions
+    from . import fleet as fleet
+    from . import interop as interop
+    from . import io as io
+    from . import metrics as metrics
+    from . import model_selection as model_selection
+    from . import plotting as plotting
+    from . import priors as priors
+    from . import stress as stress
+    from . import studies as studies
+else:
+
+    def __getattr__(name: str) -> ModuleType:
+        # Loaded on first use, so that `import skrel` loads neither lifelines nor matplotlib.
+        if name in _NAMESPACES:
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-def __getattr__(name: str) -> ModuleType:
-    # Loaded on first use, so that `import skrel` loads neither lifelines nor matplotlib.
-    if name in _NAMESPACES:
-        return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_NAMESPACES, "__version__"})

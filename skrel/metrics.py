@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import integrate, stats
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ._data.checks import Array, as_nonnegative, as_numbers, refuse_rows, warn
+from ._data.checks import as_nonnegative, as_numbers, refuse_rows, warn
 from ._data.target import parse_target
-from ._estimators.base import final_step, split_arguments
+from ._data.types import Array, Covariates, Target
 from ._life.distribution import LifeDistribution
+from ._life.estimator import as_observed, predict_life, split_arguments
 from ._life.scores import brier_scores, mean_log_likelihood, require_right_censored, scoring_times
 
 __all__ = [
@@ -29,7 +31,7 @@ __all__ = [
 _MOST_RANKED = 10_000_000
 
 
-def log_likelihood(y: Any, life: LifeDistribution, *, sample_weight: ArrayLike | None = None) -> float:
+def log_likelihood(y: Target, life: LifeDistribution, *, sample_weight: ArrayLike | None = None) -> float:
     """The mean log-likelihood per unit, for every kind of censoring and late entry. Higher is better.
 
     Parameters
@@ -50,11 +52,11 @@ def log_likelihood(y: Any, life: LifeDistribution, *, sample_weight: ArrayLike |
 
 
 def brier_score(
-    y: Any,
+    y: Target,
     prediction: LifeDistribution | ArrayLike,
     times: ArrayLike,
     *,
-    y_train: Any = None,
+    y_train: Target | None = None,
     sample_weight: ArrayLike | None = None,
 ) -> Array:
     """The mean squared error of the predicted reliability at each time. Lower is better.
@@ -86,7 +88,8 @@ def brier_score(
     >>> brier_score([5, 20], [0.75], times=[10])
     array([0.3125])
     """
-    data, times = parse_target(y, sample_weight), as_nonnegative(np.atleast_1d(times), "times")
+    data = parse_target(y, sample_weight)
+    times = as_nonnegative(np.atleast_1d(times), "times")
     if not isinstance(prediction, LifeDistribution):
         prediction = np.asarray(prediction, float)
         if prediction.shape not in ((len(times),), (len(data), len(times))) or not (abs(prediction - 0.5) <= 0.5).all():
@@ -95,11 +98,11 @@ def brier_score(
 
 
 def integrated_brier_score(
-    y: Any,
+    y: Target,
     prediction: LifeDistribution | ArrayLike,
     times: ArrayLike | None = None,
     *,
-    y_train: Any = None,
+    y_train: Target | None = None,
     sample_weight: ArrayLike | None = None,
 ) -> float:
     """The Brier score averaged over time. Lower is better.
@@ -124,7 +127,7 @@ def integrated_brier_score(
     return float(scores.mean() if times is None else integrate.trapezoid(scores, grid) / np.ptp(grid))
 
 
-def concordance_index(y: Any, predicted_life: ArrayLike, *, sample_weight: ArrayLike | None = None) -> float:
+def concordance_index(y: Target, predicted_life: ArrayLike, *, sample_weight: ArrayLike | None = None) -> float:
     """Harrell's share of comparable pairs that are put in the right order, computed by lifelines.
 
     Late entry, interval data and fractional counts are refused.
@@ -169,10 +172,11 @@ class _Scorer:
     metric: Callable[..., float]
     weight_request: bool | str | None = True  # weights are counts, so they are wanted unless refused
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
+    def __call__(
+        self, estimator: BaseEstimator, X: Covariates, y: Target | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         X, y = split_arguments(X, y, self.name)
-        model, X = final_step(estimator, X)
-        return self.metric(y, model._as_observed(model.predict_life(X)), sample_weight=sample_weight)
+        return self.metric(y, as_observed(predict_life(estimator, X)), sample_weight=sample_weight)
 
     def __repr__(self) -> str:
         return self.name

@@ -1,19 +1,19 @@
 """Cross-validation when failures are few."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import BaseCrossValidator, check_cv, cross_val_score
-from sklearn.pipeline import Pipeline
 from sklearn.utils import check_random_state
 
-from ._data.checks import Array, as_count
+from ._data.checks import as_count
 from ._data.target import parse_target
-from ._estimators.base import final_step, split_arguments
-from ._estimators.nonparametric import StepFunctionFit
+from ._data.types import Array, Covariates, Target
+from ._life.estimator import final_step, gives_step_function, split_arguments
 from .exceptions import NotEstimableError
 from .metrics import brier_scorer, log_likelihood_scorer
 
@@ -43,18 +43,24 @@ class FailureStratifiedKFold(BaseCrossValidator):
     [3, 3, 3, 3]
     """
 
-    def __init__(self, n_splits: int = 5, *, shuffle: bool = False, random_state: Any = None) -> None:
+    def __init__(
+        self, n_splits: int = 5, *, shuffle: bool = False, random_state: int | np.random.RandomState | None = None
+    ) -> None:
         if random_state is not None and not shuffle:
             raise ValueError("random_state has no effect unless shuffle=True. Set that, or leave it out.")
         self.n_splits = as_count(n_splits, "n_splits", 2)
         self.shuffle = shuffle
         self.random_state = random_state
 
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(
+        self, X: Covariates | None = None, y: Target | None = None, groups: ArrayLike | None = None
+    ) -> int:
         """The number of folds."""
         return self.n_splits
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
+    def split(
+        self, X: Covariates, y: Target | None = None, groups: ArrayLike | None = None
+    ) -> Iterator[tuple[Array, Array]]:
         """Yield the training and test rows of each fold, from ``(X, y)`` or from a target alone."""
         data = parse_target(split_arguments(X, y, type(self).__name__)[1])
         if len(data) < self.n_splits:
@@ -69,11 +75,11 @@ class FailureStratifiedKFold(BaseCrossValidator):
 
 
 def compare_models(
-    estimators: Mapping[str, Any] | Sequence[Any],
-    X: Any,
-    y: Any = None,
+    estimators: Mapping[str, BaseEstimator] | Sequence[BaseEstimator],
+    X: Covariates,
+    y: Target | None = None,
     *,
-    cv: Any = 5,
+    cv: int | BaseCrossValidator | Iterable[tuple[ArrayLike, ArrayLike]] = 5,
     scoring: Callable[..., float] | None = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -119,7 +125,7 @@ def compare_models(
         (FailureStratifiedKFold(int(cv)) if isinstance(cv, int | np.integer) else check_cv(cv)).split(*arguments)
     )
     scoring = scoring or (
-        brier_scorer if any(_is_step_function(model) for _, model in named) else log_likelihood_scorer
+        brier_scorer if any(gives_step_function(model) for _, model in named) else log_likelihood_scorer
     )
     rows = []
     for _, estimator in named:
@@ -141,8 +147,3 @@ def compare_models(
     index = pd.Index([name for name, _ in named], name="model")
     table = pd.DataFrame(rows, index, ["score", "std_err", "aic", "b10", "median", "note"])
     return table.sort_values("score", ascending=False, kind="stable")
-
-
-def _is_step_function(model: Any) -> bool:
-    inner = model[-1] if isinstance(model, Pipeline) else getattr(model, "estimator", None)
-    return isinstance(model, StepFunctionFit) if inner is None else _is_step_function(inner)

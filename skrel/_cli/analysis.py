@@ -17,8 +17,8 @@ from .. import (
     MaxEntWeibullBayes,
     __version__,
 )
-from .._data.checks import Array
 from .._data.target import parse_target
+from .._data.types import Array
 from ..exceptions import NotEstimableError
 from ..fleet import forecast_failures
 from ..io import Register
@@ -128,12 +128,11 @@ def fit_groups(register: Register, estimator: Any, horizons: list[float], level:
 
 def _select(register: Register, name: str | None) -> Group:
     rows = np.ones(len(register.target), bool) if register.groups is None else register.groups == name
-    target, running = register.target[rows], rows[register.in_service]
+    target = register.target[rows]
+    running = rows[register.in_service]
     fields = target.dtype.names or ()
-    count, failed = (
-        target["count"] if "count" in fields else np.ones(len(target)),
-        target["event"] if "event" in fields else target["upper"] < np.inf,
-    )
+    count = target["count"] if "count" in fields else np.ones(len(target))
+    failed = target["event"] if "event" in fields else target["upper"] < np.inf
     in_service = register.in_service[rows]
     totals = {
         "units": count.sum(),
@@ -148,7 +147,9 @@ def _select(register: Register, name: str | None) -> Group:
 
 
 def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
-    life, fractions, data = model.predict_life(), list(B_LIVES.values()), parse_target(group.target)
+    life = model.predict_life()
+    fractions = list(B_LIVES.values())
+    data = parse_target(group.target)
     lower, upper = life.quantile_interval(fractions, level)
     b_lives = pd.DataFrame({"estimate": life.quantile(fractions), "lower": lower, "upper": upper}, list(B_LIVES))
     if isinstance(model, KaplanMeierFit):
@@ -169,4 +170,5 @@ def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
             )
     if data.n_failures < _FEW_FAILURES:
         group.warnings.append(f"Only {data.n_failures:g} failed. Go by the bounds, not by the estimates.")
-    group.model, group.b_lives = model, b_lives
+    group.model = model
+    group.b_lives = b_lives

@@ -19,11 +19,9 @@ from .markup import Html
 
 
 def group_figure(analysis: Analysis, group: Group) -> Html:
-    unit, level, ahead = (
-        analysis.register.time_unit or "time units",
-        analysis.level,
-        len(group.forecast) and len(group.ages),
-    )
+    unit = analysis.register.time_unit or "time units"
+    level = analysis.level
+    ahead = len(group.forecast) and len(group.ages)
     figure = Figure(figsize=(12, 3.6), layout="constrained")
     axes = figure.subplots(1, 3 if ahead else 2)
     ReliabilityDisplay.from_estimator(group.model, level=level, name=analysis.model, ax=axes[0])
@@ -48,8 +46,10 @@ def group_figure(analysis: Analysis, group: Group) -> Html:
 
 def _draw_observed(group: Group, ax: Axes) -> None:
     """Kaplan-Meier, starting from the model's value at the earliest entry, before which the data say nothing."""
-    steps, data = KaplanMeierFit().fit(group.target), parse_target(group.target)
-    ages, start = np.r_[data.entries.min(), steps.times_, data.oldest], data.entries.min()
+    steps = KaplanMeierFit().fit(group.target)
+    data = parse_target(group.target)
+    ages = np.r_[data.entries.min(), steps.times_, data.oldest]
+    start = data.entries.min()
     reliability = steps.predict_life().reliability(ages) * (
         group.model.predict_life().reliability(start) if start else 1
     )

@@ -93,7 +93,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: argparse.Namespace) -> None:
     demo = arguments.command == "demo"
     path = Path(str(resources.files("skrel.datasets") / "data" / "demo_register.csv") if demo else arguments.file)
-    level, horizons = as_number(arguments.level, "--level", 0, 1), _horizons(arguments.horizon or [])
+    level = as_number(arguments.level, "--level", 0, 1)
+    horizons = _horizons(arguments.horizon or [])
     if arguments.shape is not None and arguments.model != "weibull":
         raise ValueError("--shape is for the Weibull model. Leave out one of --shape and --model.")
     estimator = MODELS[arguments.model]()
@@ -115,10 +116,8 @@ def _run(arguments: argparse.Namespace) -> None:
     lines = terminal_lines(analysis) + (
         [f"\nReport written to {printable(str(arguments.report))}"] if arguments.report else []
     )
-    output, encoding = (
-        json.dumps(analysis.as_json(), indent=2, allow_nan=False) if arguments.json else "\n".join(lines),
-        sys.stdout.encoding or "utf-8",
-    )
+    output = json.dumps(analysis.as_json(), indent=2, allow_nan=False) if arguments.json else "\n".join(lines)
+    encoding = sys.stdout.encoding or "utf-8"
     print(output.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 

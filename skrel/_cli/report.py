@@ -16,7 +16,8 @@ from .figure import group_figure
 from .markup import Html, bullets, table, tag
 from .text import duration, number, span
 
-_MOST_PLOTTED, _MOST_AT_RISK = 20, 15
+_MOST_PLOTTED = 20
+_MOST_AT_RISK = 15
 _ASSUMPTIONS = [
     "Units in a group share one distribution of life, and fail independently of each other.",
     "A unit that was retired or is still running was no nearer to failure than others of its age. If worn "
@@ -52,11 +53,14 @@ def render(analysis: Analysis) -> str:
 
 
 def _finding(analysis: Analysis) -> Html:
-    unit, horizon, sentences = analysis.register.time_unit, analysis.horizons[-1], []
+    unit = analysis.register.time_unit
+    horizon = analysis.horizons[-1]
+    sentences = []
     forecast = [group for group in analysis.groups if len(group.forecast) and group.tally["running"]]
     if forecast:
         expected = [group.forecast.expected.iloc[-1] for group in forecast]
-        worst, running = forecast[int(np.argmax(expected))], sum(group.tally["running"] for group in forecast)
+        worst = forecast[int(np.argmax(expected))]
+        running = sum(group.tally["running"] for group in forecast)
         bounds = f"({100 * analysis.level:g}% bounds: {span(worst.forecast.iloc[-1])})"
         lead = (
             f"Of {running:,} units in service, about {number(sum(expected), 2)} are expected to fail within "
@@ -102,10 +106,8 @@ def _with_bounds(row: pd.Series, estimate: str = "estimate") -> str:
 
 
 def _plots(analysis: Analysis, fitted: list[Group]) -> Html:
-    parts, plotted = (
-        [tag("h2", "Life of each group")],
-        sorted(fitted, key=lambda group: -group.tally["units"])[:_MOST_PLOTTED],
-    )
+    parts = [tag("h2", "Life of each group")]
+    plotted = sorted(fitted, key=lambda group: -group.tally["units"])[:_MOST_PLOTTED]
     if len(fitted) > _MOST_PLOTTED:
         parts.append(tag("p", f"Only the {_MOST_PLOTTED} largest groups are plotted."))
     for group in analysis.groups:
@@ -129,7 +131,7 @@ def _comparison(analysis: Analysis, fitted: list[Group]) -> Html:
                 models[name] = estimator().fit(group.target)
         best = min((model.aic_ for model in models.values()), default=0)
         cells = {
-            name: f"{number(model.predict_life().quantile(0.1), 3)} (+{model.aic_ - best:.1f})"
+            name: f"{number(float(model.predict_life().quantile(0.1)), 3)} (+{model.aic_ - best:.1f})"
             for name, model in models.items()
         }
         rows.append([group.title, *(cells.get(name, "no estimate") for name in FAMILIES)])
@@ -141,7 +143,8 @@ def _comparison(analysis: Analysis, fitted: list[Group]) -> Html:
 
 
 def _forecast(analysis: Analysis, fitted: list[Group]) -> list[Html]:
-    groups, unit = ([group for group in fitted if len(group.forecast) and len(group.ages)], analysis.register.time_unit)
+    groups = [group for group in fitted if len(group.forecast) and len(group.ages)]
+    unit = analysis.register.time_unit
     if not groups:
         return [
             tag(
@@ -152,7 +155,8 @@ def _forecast(analysis: Analysis, fitted: list[Group]) -> list[Html]:
         ]
     rows = [[group.title, *(_with_bounds(row, "expected") for _, row in group.forecast.iterrows())] for group in groups]
     header = ["Group", *(f"Failures within {duration(horizon, unit)}" for horizon in analysis.horizons)]
-    horizon, ranked = analysis.horizons[-1], []
+    horizon = analysis.horizons[-1]
+    ranked = []
     for group in groups:
         live = np.flatnonzero(group.counts > 0)
         top = rank_units(group.model, group.ages[live], horizon, ids=live, top=_MOST_AT_RISK, level=analysis.level)

@@ -1,1 +1,1 @@
-"""Layer 5: targets, stress profiles and the checks on input."""
+"""Layer 5: targets, the types of arguments, and the checks on input."""

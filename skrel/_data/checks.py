@@ -11,10 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-Seed = int | np.random.Generator | np.random.RandomState | None
+from .types import Array, Seed
 
 #: Times closer than this, relatively, are one time. It covers the rounding left by subtracting decimal years.
 TIE = 1e-10
@@ -23,9 +21,11 @@ DAYS_PER_YEAR = 365.25
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the caller's line, however deep inside the package the cause was found."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("skrel.", "numpy.")):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 

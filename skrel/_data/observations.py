@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Array
+from .checks import TIE
+from .types import Array
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,13 @@ class Observations:
     @property
     def oldest(self) -> float:
         return float(self.last_seen.max(initial=0.0))
+
+    def has_spread(self, weights: Array) -> Array:
+        """For each row of resampled weights, whether some unit is known to have outlived another's failure."""
+        present = weights > 0
+        latest_working = np.where(present & (self.lower > self.entries), self.lower, 0).max(1)
+        earliest_failed = np.where(present, self.uppers, np.inf).min(1)
+        return latest_working > earliest_failed * (1 + TIE)
 
     def take(self, rows: Any) -> "Observations":
         """Some of the rows."""

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .checks import TIE, Array, as_column, as_nonnegative, as_numbers, refuse_rows, require_nonnegative
+from .checks import TIE, as_column, as_nonnegative, as_numbers, refuse_rows, require_nonnegative
 from .observations import Observations, from_ends
+from .types import Array, Labels
 
 _ENTRY_REMEDY = "entry is the age, not the date, at which the unit came under observation."
 
@@ -19,7 +20,7 @@ def make_target(
     *,
     entry: ArrayLike | None = None,
     count: ArrayLike | None = None,
-    failed: Any = None,
+    failed: Labels | None = None,
     unit: str | None = None,
 ) -> Array:
     """Build a target from ages at failure, or at the last record of units that have not failed.

@@ -6,18 +6,25 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from .._data.checks import Array
 from .._data.observations import Observations
-from .._numerics.families import WEIBULL
-from .._numerics.odds import Link, Odds
-from .._numerics.quadrature import Grid, grid_quantiles
-from .._numerics.tools import BLOCK, chunks, log_probability, log_sum_exp, quiet, solve_increasing
-from .._numerics.weibull_posterior import WeibullPosterior
-from .curves import Curves, LocationScaleCurves
-from .model import N_DRAWS, ParametricModel, Query, Request
+from .._data.types import Array
+from .._numerics.arrays import BLOCK, chunks, quiet
+from .._numerics.logs import log_probability, log_sum_exp
+from .._numerics.quadrature import Grid
+from .._numerics.roots import solve_increasing
+from .contract import Query, Request, Scenarios
+from .curves import Curves
+from .parametric import ParametricModel
 
 #: Maps the curves at the nodes, their (cases, nodes) log weights and the cases to one value for each.
 Average = Callable[[Curves, Array, Query], Array]
+
+#: With more than this share of the weight on its edge, a rule no longer holds the posterior.
+_SPILLED = 1e-8
+#: Nodes below this log weight cannot move an expected number of failures.
+_NEGLIGIBLE = -25
+#: Stands in for an infinite age, at which every node would have no weight.
+_ENDLESS = 1e300
 
 
 class BayesianModel(ParametricModel):
@@ -34,6 +41,13 @@ class BayesianModel(ParametricModel):
     @abstractmethod
     def credible(self, query: Query, probabilities: Array) -> Array:
         """Posterior quantiles of a quantity, of shape (probabilities, cases)."""
+
+    def expectation(self, few: bool = False) -> Scenarios:
+        if few:
+            return self.draws(np.random.default_rng(0))
+        points, log_weight, _ = self.grid
+        kept = log_weight > _NEGLIGIBLE
+        return self.scenarios(points[kept], np.exp(log_weight[kept]))
 
     def limits(self, query: Query, request: Request) -> Array:
         require_credible(request)
@@ -72,28 +86,49 @@ class BayesianModel(ParametricModel):
         return log_gain
 
     def _among_survivors(self, age: Array, query: Query, average: Average) -> tuple[Array, Array]:
-        """The log probability of reaching each age, and an average over the posterior given that."""
-        results, pending = np.empty((2, len(age))), np.argsort(age)
-        grid, moved = self.grid, False
+        """The log probability of reaching each age, and an average over the posterior given that.
+
+        Survival reweights the nodes. At a great age that pushes the weight to the edge of the rule, so such cases
+        are done again, youngest first, on a rule that has been moved to where their weight is.
+        """
+        log_reached = np.empty(len(age))
+        averages = np.empty(len(age))
+        pending = np.argsort(age)
+        grid = self.grid
         while len(pending):
-            curves, at_edge = (self.curves(grid.points[None], np.zeros((1, 1), int)), np.zeros(len(pending), bool))
-            for part in chunks(len(pending), len(grid.points), BLOCK):
-                cases = pending[part]
-                weights = grid.log_weight[None]
-                if age[cases].any():
-                    weights = weights - np.exp(curves.log_gain(None, np.minimum(age[cases, None], 1e300)))
-                total = log_sum_exp(weights)
-                weights = weights - total[:, None]
-                results[0, cases], results[1, cases] = (total, average(curves, weights, query.take(cases).column))
-                at_edge[part] = np.exp(weights[:, grid.edge]).sum(1) > 1e-8
-            at_edge[0] &= not moved
-            pending = pending[at_edge & (age[pending] > 0) & (age[pending] < 1e300)]
-            if len(pending):  # move the rule to where the survivors of the next age have their parameters
-                survivor = age[pending[:1]]
-                (grid, log_share), moved = self.updated(Observations(survivor, np.zeros(1, bool))), True
-                gain = np.exp(self.curves(grid.points, np.zeros(1, int)).log_gain(None, survivor))
-                grid = grid._replace(log_weight=grid.log_weight + log_share + gain)
-        return results[0], results[1]
+            found = self._on_rule(grid, age[pending], query.take(pending), average)
+            log_reached[pending], averages[pending], spilled = found
+            if grid is not self.grid:
+                spilled[0] = False  # the rule was made for this case, so moving it again would not help
+            can_move = (age[pending] > 0) & (age[pending] < _ENDLESS)
+            pending = pending[spilled & can_move]
+            if len(pending):
+                grid = self._rule_for_survivor(age[pending[:1]])
+        return log_reached, averages
+
+    def _on_rule(self, grid: Grid, age: Array, query: Query, average: Average) -> tuple[Array, Array, Array]:
+        """The results of `_among_survivors` from one rule, and the cases whose weight lies on its edge."""
+        curves = self.curves(grid.points[None], np.zeros((1, 1), int))
+        log_reached = np.empty(len(age))
+        averages = np.empty(len(age))
+        spilled = np.empty(len(age), bool)
+        for part in chunks(len(age), len(grid.points), BLOCK):
+            log_weight = grid.log_weight[None]
+            if age[part].any():
+                log_weight = log_weight - np.exp(curves.log_gain(None, np.minimum(age[part, None], _ENDLESS)))
+            log_total = log_sum_exp(log_weight)
+            log_weight = log_weight - log_total[:, None]
+            log_reached[part] = log_total
+            averages[part] = average(curves, log_weight, query.take(part).column)
+            spilled[part] = np.exp(log_weight[:, grid.edge]).sum(1) > _SPILLED
+        return log_reached, averages, spilled
+
+    def _rule_for_survivor(self, age: Array) -> Grid:
+        """A rule for this posterior, with its nodes where they would be after one more unit reached the age."""
+        grid, log_reached = self.updated(Observations(age, failed=np.zeros(1, bool)))
+        gain = np.exp(self.curves(grid.points, np.zeros(1, int)).log_gain(None, age))
+        # Take that unit's likelihood, exp(-gain), out of the weights again.
+        return grid._replace(log_weight=grid.log_weight + log_reached + gain)
 
 
 def require_credible(request: Request) -> None:
@@ -107,7 +142,8 @@ def _log_average(curves: Curves, weights: Array, cases: Query) -> Array:
 
 def _predictive_log_gain(curves: Curves, weights: Array, cases: Query) -> Array:
     log_gain = curves.log_gain(cases.age, cases.at)
-    share, gain = np.exp(weights), np.exp(log_gain)
+    share = np.exp(weights)
+    gain = np.exp(log_gain)
     failed = (share * -np.expm1(-gain)).sum(1)
     result = np.log(-np.log1p(-failed))
     if (late := failed > 0.999).any():
@@ -127,65 +163,3 @@ def _predictive_quantile(curves: Curves, weights: Array, cases: Query) -> Array:
 
     log_time = solve_increasing(miss, np.fmin.reduce(ends, 1) - 1e-9, np.fmax.reduce(ends, 1) + 1e-9, 1e-12)
     return np.exp(np.where(np.isinf(cases.at[:, 0]), cases.at[:, 0], np.where(log_time > 699, np.inf, log_time)))
-
-
-class WeibullBayesModel(BayesianModel):
-    """Its points are (log shape, log scale)."""
-
-    def __init__(self, posterior: WeibullPosterior) -> None:
-        self.posterior, self.oldest = posterior, posterior.data.oldest
-
-    @property
-    def grid(self) -> Grid:
-        return self.posterior.grid
-
-    def curves(self, points: Array, row: Array) -> Curves:
-        return LocationScaleCurves(WEIBULL, points[..., 1], np.exp(-points[..., 0]))
-
-    def updated(self, data: Observations) -> tuple[Grid, float]:
-        after = WeibullPosterior(self.posterior.prior, self.posterior.data.joined(data))
-        return after.grid, after.log_evidence - self.posterior.log_evidence
-
-    def draws(self, rng: np.random.Generator) -> Array:
-        below = np.cumsum(np.exp(self.grid.log_weight))
-        return self.grid.points[
-            np.searchsorted(below, below[-1] * (np.arange(N_DRAWS) + rng.random(N_DRAWS)) / N_DRAWS)
-        ]
-
-    @quiet
-    def credible(self, query: Query, probabilities: Array) -> Array:
-        u, v, log_mass = self.posterior.fine_table
-        logged = query.kind in ("quantile", "mean")
-
-        def quantiles(values: Array, _: slice) -> Array:
-            values = np.log(values) if logged else values
-            return grid_quantiles(values.reshape(-1, *v.shape), np.exp(log_mass), probabilities)
-
-        found = self.reduce_over(np.c_[np.repeat(u, v.shape[1]), v.ravel()], query, quantiles)
-        return np.exp(found) if logged else found
-
-
-class OddsModel(BayesianModel):
-    """Lives, or surge peaks, whose one unknown is x = log Q. Every quantity is monotone in it."""
-
-    def __init__(self, odds: Odds, link: Link, oldest: float = np.inf) -> None:
-        self.odds, self.link, self.oldest = odds, link, oldest
-
-    @property
-    def grid(self) -> Grid:
-        return self.odds.grid
-
-    def curves(self, points: Array, row: Array) -> Curves:
-        return LocationScaleCurves(self.link.family, self.link.mu(points[..., 0]), np.array(1 / self.link.power))
-
-    def updated(self, data: Observations) -> tuple[Grid, float]:
-        after = self.odds.given(self.link, data)
-        return after.grid, after.log_total - self.odds.log_total
-
-    def draws(self, rng: np.random.Generator) -> Array:
-        return self.odds.ppf((np.arange(N_DRAWS) + 0.5) / N_DRAWS)[:, None]
-
-    def credible(self, query: Query, probabilities: Array) -> Array:
-        rising = (query.kind in ("log_gain", "log_hazard")) == (self.link.sign > 0)
-        points = self.odds.ppf(probabilities if rising else 1 - probabilities)[:, None]
-        return self.reduce_over(points, query, lambda values, _: values.T).reshape(len(probabilities), -1)

@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .._data.checks import Array, warn
+from .._data.checks import warn
 from .._data.observations import Observations
+from .._data.types import Array
+from .._numerics.arrays import chunks
 from .._numerics.region import LikelihoodRegion
-from .._numerics.tools import chunks
 from ..exceptions import NotEstimableError
-from .model import ParametricModel, Query, Request
+from .contract import Query, Request
+from .parametric import ParametricModel
 
 #: Maps (batch, rows) weights to the points fitted with them, and to which of those are true estimates.
 Refit = Callable[[Array], tuple[Array, Array]]
@@ -67,7 +69,8 @@ def require_two_failures(data: Observations) -> None:
 
 def percentile_limits(model: ParametricModel, points: Array, query: Query, request: Request) -> Array:
     """Bias-corrected percentile limits."""
-    estimate, size = model.estimate(query), len(points)
+    estimate = model.estimate(query)
+    size = len(points)
 
     def limits(values: Array, part: slice) -> Array:
         centre = estimate[part, None]
@@ -79,4 +82,4 @@ def percentile_limits(model: ParametricModel, points: Array, query: Query, reque
         rank = np.clip(np.rint(share * (size + 1)).astype(int) - 1, 0, size - 1)
         return np.sort(values, axis=1)[np.arange(len(values)), rank]
 
-    return model.reduce_over(points, query, limits)
+    return model.scenarios(points).reduce(query, limits)

@@ -1,22 +1,22 @@
 """The one interface through which every fitted model describes life."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.checks import Array, Seed, as_generator, as_nonnegative, as_numbers, refuse_rows, warn
-from .._data.observations import distinct_rows
-from .._numerics.tools import quiet
+from .._data.checks import as_generator, as_nonnegative, as_numbers, refuse_rows, warn
+from .._data.types import Array, Method, Seed, Side, Values
+from .._numerics.arrays import quiet
 from ..exceptions import ExtrapolationWarning
-from .model import LifeModel, Query, Request, make_request
+from .contract import LifeModel, Lives, make_request
 
 
 class Interval(NamedTuple):
     """Lower and upper bounds, each with the shape of the estimate."""
 
-    lower: Any
-    upper: Any
+    lower: Values
+    upper: Values
 
 
 class LifeDistribution:
@@ -40,12 +40,11 @@ class LifeDistribution:
     """
 
     def __init__(self, model: LifeModel, row: Array | None = None, age: Array | None = None) -> None:
-        self._model, self._age = model, age
-        self._row = np.zeros((), int) if row is None else row
+        self._lives = Lives(model, np.zeros((), int) if row is None else row, age)
 
     def __repr__(self) -> str:
-        rows = f" of {len(self._row)} rows" if self._row.ndim else ""
-        return f"<LifeDistribution{rows}{'' if self._age is None else ', given age'}>"
+        rows = f" of {len(self._lives.row)} rows" if self._lives.row.ndim else ""
+        return f"<LifeDistribution{rows}{'' if self._lives.age is None else ', given age'}>"
 
     def given(self, age: ArrayLike) -> "LifeDistribution":
         """The remaining life of units that have survived to an age.
@@ -61,46 +60,48 @@ class LifeDistribution:
             Its times count from `age`.
         """
         ages = as_nonnegative(age if np.ndim(age) else [age], "age").reshape(np.shape(age))
-        if self._row.size != 1 and ages.size not in (1, self._row.size):
-            raise ValueError(f"age has {ages.size} values for {self._row.size} rows. Give one age, or one per row.")
-        row, ages = np.broadcast_arrays(self._row, ages + (0 if self._age is None else self._age))
-        return LifeDistribution(self._model, row, ages)
+        if self._lives.row.size != 1 and ages.size not in (1, self._lives.row.size):
+            raise ValueError(
+                f"age has {ages.size} values for {self._lives.row.size} rows. Give one age, or one per row."
+            )
+        row, ages = np.broadcast_arrays(self._lives.row, ages + (0 if self._lives.age is None else self._lives.age))
+        return LifeDistribution(self._lives.model, row, ages)
 
     @quiet
-    def reliability(self, t: ArrayLike) -> Any:
+    def reliability(self, t: ArrayLike) -> Values:
         """The probability of lasting beyond the times `t`."""
         return np.exp(-self.cumulative_hazard(t))
 
     @quiet
-    def cdf(self, t: ArrayLike) -> Any:
+    def cdf(self, t: ArrayLike) -> Values:
         """The probability of failing by the times `t`."""
         return -np.expm1(-self.cumulative_hazard(t))
 
     @quiet
-    def cumulative_hazard(self, t: ArrayLike) -> Any:
+    def cumulative_hazard(self, t: ArrayLike) -> Values:
         """Minus the log of the reliability at the times `t`."""
-        return np.exp(self._estimate("log_gain", _as_times(t)))
+        return np.exp(self._lives.estimate("log_gain", _as_times(t)))
 
     @quiet
-    def hazard(self, t: ArrayLike) -> Any:
+    def hazard(self, t: ArrayLike) -> Values:
         """The failure rate among survivors at the times `t`."""
-        return np.exp(self._estimate("log_hazard", _as_times(t)))
+        return np.exp(self._lives.estimate("log_hazard", _as_times(t)))
 
     @quiet
-    def pdf(self, t: ArrayLike) -> Any:
+    def pdf(self, t: ArrayLike) -> Values:
         """The probability density at the times `t`."""
         gain = self.cumulative_hazard(t)
-        return np.where(gain == np.inf, 0.0, np.exp(self._estimate("log_hazard", _as_times(t)) - gain))[()]
+        return np.where(gain == np.inf, 0.0, np.exp(self._lives.estimate("log_hazard", _as_times(t)) - gain))[()]
 
-    def quantile(self, p: ArrayLike) -> Any:
+    def quantile(self, p: ArrayLike) -> Values:
         """The time by which a fraction `p` has failed. B10 life is ``quantile(0.1)``."""
-        return np.maximum(self._estimate("quantile", log_gain_at(p)), 0)
+        return np.maximum(self._lives.estimate("quantile", log_gain_at(p)), 0)
 
-    def median(self) -> Any:
+    def median(self) -> Values:
         """The time by which half have failed."""
         return self.quantile(0.5)
 
-    def mean(self) -> Any:
+    def mean(self) -> Values:
         """The mean life; for a Bayesian model, its posterior median.
 
         Warns
@@ -109,9 +110,9 @@ class LifeDistribution:
             If the mean lies beyond the oldest unit observed, where the family decides it and not the data.
             A step function that has not reached 0 has no mean, and gives NaN.
         """
-        mean = np.maximum(self._estimate("mean", np.zeros(())), 0)
-        oldest = self._model.oldest
-        if not np.all(mean + (0 if self._age is None else self._age) <= oldest * (1 + 1e-9)):
+        mean = np.maximum(self._lives.estimate("mean", np.zeros(())), 0)
+        oldest = self._lives.model.oldest
+        if not np.all(mean + (0 if self._lives.age is None else self._lives.age) <= oldest * (1 + 1e-9)):
             warn(
                 f"The mean life rests on ages beyond the oldest observed ({oldest:g}), of which the data say "
                 "nothing. Prefer a low quantile such as quantile(0.1), with its bounds.",
@@ -135,17 +136,17 @@ class LifeDistribution:
         ndarray
             Infinite where a step function does not reach.
         """
-        gain = as_generator(random_state).exponential(size=(*self._row.shape, *np.atleast_1d(size)))
-        query, _ = self._query("quantile", np.zeros(np.atleast_1d(size)))
-        return np.maximum(self._model.estimate(query._replace(at=np.log(gain).ravel())), 0).reshape(gain.shape)
+        gain = as_generator(random_state).exponential(size=(*self._lives.row.shape, *np.atleast_1d(size)))
+        query = self._lives.query("quantile", np.zeros(np.atleast_1d(size)))
+        return np.maximum(self._lives.model.estimate(query._replace(at=np.log(gain).ravel())), 0).reshape(gain.shape)
 
     @quiet
     def reliability_interval(
         self,
         t: ArrayLike,
         level: float = 0.95,
-        method: str = "auto",
-        side: str = "both",
+        method: Method = "auto",
+        side: Side = "both",
         *,
         n_resamples: int = 2000,
         random_state: Seed = None,
@@ -174,59 +175,40 @@ class LifeDistribution:
             A named tuple.
         """
         request = make_request(level, method, side, n_resamples, random_state)
-        low, high = self._limits("log_gain", _as_times(t), request._replace(signs=-request.signs[::-1]))
+        low, high = self._lives.limits("log_gain", _as_times(t), request._replace(signs=-request.signs[::-1]))
         return Interval(np.exp(-np.exp(high)), np.exp(-np.exp(low)))
 
     def quantile_interval(
         self,
         p: ArrayLike,
         level: float = 0.95,
-        method: str = "auto",
-        side: str = "both",
+        method: Method = "auto",
+        side: Side = "both",
         *,
         n_resamples: int = 2000,
         random_state: Seed = None,
     ) -> Interval:
         """Bounds on ``quantile(p)``. The other arguments are those of `reliability_interval`."""
         request = make_request(level, method, side, n_resamples, random_state)
-        return Interval(*np.maximum(self._limits("quantile", log_gain_at(p), request), 0))
+        return Interval(*np.maximum(self._lives.limits("quantile", log_gain_at(p), request), 0))
 
     def mean_interval(
         self,
         level: float = 0.95,
-        method: str = "auto",
-        side: str = "both",
+        method: Method = "auto",
+        side: Side = "both",
         *,
         n_resamples: int = 2000,
         random_state: Seed = None,
     ) -> Interval:
         """Bounds on the mean life. The arguments are those of `reliability_interval`."""
         request = make_request(level, method, side, n_resamples, random_state)
-        return Interval(*np.maximum(self._limits("mean", np.zeros(()), request), 0))
+        return Interval(*np.maximum(self._lives.limits("mean", np.zeros(()), request), 0))
 
-    def _take(self, rows: Any) -> "LifeDistribution":
-        return LifeDistribution(self._model, self._row[rows, ...], None if self._age is None else self._age[rows, ...])
 
-    def _query(self, kind: str, at: Array) -> tuple[Query, tuple[int, ...]]:
-        age = None if self._age is None else np.repeat(self._age, at.size)
-        query = Query(kind, np.repeat(self._row, at.size), age, np.tile(at.ravel(), self._row.size))
-        return query, self._row.shape + at.shape
-
-    def _estimate(self, kind: str, at: Array) -> Array:
-        if self._age is None and self._row.size > 1 and not self._row.any():  # the rows are all alike
-            return np.broadcast_to(self._take(0)._estimate(kind, at), self._row.shape + at.shape)
-        query, shape = self._query(kind, at)
-        return self._model.estimate(query).reshape(shape)
-
-    def _limits(self, kind: str, at: Array, request: Request) -> Array:
-        """Lower and upper limits, infinite on a side that was not requested."""
-        query, shape = self._query(kind, at)
-        limits = np.full((2, len(query.at)), [[-np.inf], [np.inf]])
-        if len(query.at):
-            keys = [query.row, query.at] + ([] if query.age is None else [query.age])
-            first, copies = distinct_rows(keys)
-            limits[(request.signs + 1) // 2] = self._model.limits(query.take(first), request)[:, copies]
-        return limits.reshape(2, *shape)
+def lives_of(life: LifeDistribution) -> Lives:
+    """The way in to the model contract, for the package's own front ends. ``LifeDistribution(*lives)`` leads back."""
+    return life._lives
 
 
 def _as_times(t: ArrayLike) -> Array:

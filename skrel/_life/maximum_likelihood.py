@@ -6,13 +6,16 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from .._data.checks import Array, as_generator
+from .._data.checks import as_generator
 from .._data.observations import Observations
+from .._data.types import Array
+from .._numerics.arrays import chunks, quiet
+from .._numerics.differences import Derivatives, differentiate
 from .._numerics.region import LikelihoodRegion
-from .._numerics.tools import Derivatives, chunks, differentiate, quiet
 from .bootstrap import percentile_limits, refit_resamples, require_two_failures, widened
-from .curves import Curves
-from .model import N_DRAWS, ParametricModel, Query, Request
+from .contract import Query, Request
+from .curves import TransformedCurves
+from .parametric import N_DRAWS, ParametricModel
 
 
 class Fit(Protocol):
@@ -34,10 +37,12 @@ class MaximumLikelihoodModel(ParametricModel):
     """Limits are found on a working scale that has no ends, and then carried back."""
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.centre, self.oldest = fit, fit.point, fit.data.oldest
+        self.fit = fit
+        self.centre = fit.point
+        self.oldest = fit.data.oldest
 
     @abstractmethod
-    def local_curves(self, local: Array, row: Array) -> Curves:
+    def local_curves(self, local: Array, row: Array) -> TransformedCurves:
         """The curves from the few combinations of the parameters that matter to each row."""
 
     def projection(self, row: Array) -> Array | None:
@@ -48,12 +53,12 @@ class MaximumLikelihoodModel(ParametricModel):
         """Whether the quantity is sure to have no local extremes on the likelihood region."""
         return False
 
-    def curves(self, points: Array, row: Array) -> Curves:
+    def curves(self, points: Array, row: Array) -> TransformedCurves:
         projection = self.projection(row)
         local = points if projection is None else np.einsum("...kp,...p->...k", projection, points)
         return self.local_curves(local, row)
 
-    def draws(self, rng: np.random.Generator) -> Array:
+    def drawn_points(self, rng: np.random.Generator) -> Array:
         return self.fit.region.draw(N_DRAWS, rng)
 
     @quiet
@@ -97,7 +102,8 @@ class MaximumLikelihoodModel(ParametricModel):
         if not len(cases):
             return self._natural(query, value), points
         usable = np.isfinite(error)  # it is not where the fitted mean is infinite
-        origin, scale = np.where(usable, value, 0), sign / np.where(usable, error, 1)
+        origin = np.where(usable, value, 0)
+        scale = sign / np.where(usable, error, 1)
         ahead = np.where(usable[:, None], direction * scale[:, None], np.eye(direction.shape[1])[0] * sign[:, None])
         starts = [region.stretch(radius * ahead[cases], 0.1)]
         if not self.is_convex(query):
@@ -110,11 +116,13 @@ class MaximumLikelihoodModel(ParametricModel):
             return ((value - origin[chosen]) * factor, gradient * factor[:, None], hessian * factor[:, None, None])
 
         heights, ends = region.highest(objective, radius, np.array(starts))
-        value[cases], points[cases] = origin[cases] + heights / scale[cases], region.points(ends)
+        value[cases] = origin[cases] + heights / scale[cases]
+        points[cases] = region.points(ends)
         return self._natural(query, value), points
 
     def _derivatives(self, query: Query, points: Array) -> Derivatives:
-        cases, projection = query.column, self.projection(query.row)
+        cases = query.column
+        projection = self.projection(query.row)
 
         def working(local: Array) -> Array:
             curves = self.local_curves(local, cases.row)
@@ -138,7 +146,7 @@ class MaximumLikelihoodModel(ParametricModel):
         return np.exp(np.where(np.abs(working) > 700, np.inf * working, working))
 
 
-def _is_logged(query: Query, curves: Curves) -> bool:
+def _is_logged(query: Query, curves: TransformedCurves) -> bool:
     return query.kind in ("quantile", "mean") and (curves.positive or query.age is not None)
 
 

@@ -2,24 +2,27 @@
 
 import numpy as np
 
-from .._data.checks import TIE, Array
+from .._data.checks import TIE
 from .._data.observations import Observations
-from .._numerics.risk import censoring_survival
-from .._numerics.tools import chunks, log_probability, quiet
+from .._data.types import Array
+from .._numerics.arrays import chunks, quiet
+from .._numerics.logs import log_probability
+from .._numerics.risk_sets import censoring_survival
 from ..exceptions import NotEstimableError
-from .distribution import LifeDistribution
-from .model import Query
-from .steps import StepModel
+from .contract import Lives, Query
+from .distribution import LifeDistribution, lives_of
 
 
 @quiet
 def mean_log_likelihood(life: LifeDistribution, data: Observations) -> float:
     """Per unit. Each row is the survival from entry to `lower`, times the failure that follows, if any."""
-    if life._age is not None:
+    lives = lives_of(life)
+    if lives.age is not None:
         raise ValueError("Score the life from new, and give the ages of the units as entry in the target.")
-    if isinstance(life._model, StepModel):
+    if lives.model.steps is not None:
         raise NotEstimableError("A step function has no density, and so no log-likelihood. Use the Brier score.")
-    row, counted = _rows(life, data), data.weights > 0
+    row = _rows(lives, data)
+    counted = data.weights > 0
     total = 0.0
 
     def estimate(kind: str, chosen: Array, age: Array | None, end: Array) -> tuple[Array, Array]:
@@ -27,9 +30,10 @@ def mean_log_likelihood(life: LifeDistribution, data: Observations) -> float:
         query = Query(
             kind, row[chosen], None if age is None else age[chosen], (end if age is None else end - age)[chosen]
         )
-        return data.weights[chosen], life._model.estimate(query)
+        return data.weights[chosen], lives.model.estimate(query)
 
-    late, left = data.entries > 0, data.failed & (data.lower == 0)
+    late = data.entries > 0
+    left = data.failed & (data.lower == 0)
     for chosen, age in ((~late & ~left, None), (late, data.entries)):
         weight, log_gain = estimate("log_gain", chosen, age, data.lower)
         total -= weight @ np.exp(log_gain)
@@ -69,7 +73,8 @@ def brier_scores(
     for sample in (data, training or data):
         require_right_censored(sample, "Brier score")
     uncensored = censoring_survival(training or data)
-    at_times, at_failure = uncensored(times * (1 + TIE)), uncensored(data.lower * (1 - TIE))
+    at_times = uncensored(times * (1 + TIE))
+    at_failure = uncensored(data.lower * (1 - TIE))
     total = np.zeros(len(times))
     for part in chunks(len(data), len(times)):
         reliability = _reliability(predicted, data, part, times)
@@ -90,13 +95,15 @@ def brier_scores(
 def _reliability(predicted: LifeDistribution | Array, data: Observations, part: slice, times: Array) -> Array:
     if not isinstance(predicted, LifeDistribution):
         return predicted if predicted.ndim == 1 else predicted[part]
-    if isinstance(predicted._model, StepModel):  # only here is its last value carried forward
-        times = np.minimum(times, predicted._model.oldest)
-    _rows(predicted, data)
-    return (predicted._take(part) if predicted._row.size > 1 else predicted).reliability(times)
+    lives = lives_of(predicted)
+    if lives.model.steps is not None:  # only here is its last value carried forward
+        times = np.minimum(times, lives.model.oldest)
+    _rows(lives, data)
+    lives = lives.take(part) if lives.row.size > 1 else lives
+    return np.exp(-np.exp(lives.estimate("log_gain", times)))
 
 
-def _rows(life: LifeDistribution, data: Observations) -> Array:
-    if life._row.size not in (1, len(data)):
-        raise ValueError(f"There are {life._row.size} predictions for {len(data)} rows of y. Give one per row.")
-    return np.broadcast_to(life._row, len(data))
+def _rows(lives: Lives, data: Observations) -> Array:
+    if lives.row.size not in (1, len(data)):
+        raise ValueError(f"There are {lives.row.size} predictions for {len(data)} rows of y. Give one per row.")
+    return np.broadcast_to(lives.row, len(data))

@@ -1,1 +1,1 @@
-"""Layer 4: the mathematics, on NumPy and SciPy alone."""
+"""Layer 4: the mathematics that several methods share, on NumPy and SciPy alone."""

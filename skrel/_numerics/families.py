@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._data.checks import Array
-from .tools import Derivatives, log_one_minus_exp, log_probability
+from .._data.types import Array
+from .differences import Derivatives
+from .logs import log_one_minus_exp, log_probability
 
 _SHORT = 1e-4  # below this a difference of hazard sums cancels, and the midpoint rule is exact enough
 _LAGUERRE = special.roots_laguerre(32)

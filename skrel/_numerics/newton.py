@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.checks import Array
-from .tools import Derivatives, quiet
+from .._data.types import Array
+from .arrays import quiet
+from .differences import Derivatives
 
 #: Maps parameters (m, p), and which m problems of the batch they belong to, to value, gradient and Hessian.
 Objective = Callable[[Array, Array], Derivatives]
@@ -46,7 +47,8 @@ def maximise(
     point = np.array(start, float)
     value, gradient, hessian = objective(point, np.arange(len(point)))
     converged = np.zeros(len(point), bool)
-    damping, idle = np.ones(len(point)), np.zeros(len(point))
+    damping = np.ones(len(point))
+    idle = np.zeros(len(point))
     active = np.flatnonzero(all_finite(value, gradient, hessian))
     for _ in range(rounds):
         if not len(active):
@@ -61,7 +63,10 @@ def maximise(
         converged[active[done]] = True
         point[active[done]] += step[done]
         going = ~(done | spent)
-        active, step, length, noise = active[going], step[going], length[going], noise[going]
+        active = active[going]
+        step = step[going]
+        length = length[going]
+        noise = noise[going]
         if not len(active):
             break
         step *= (damping[active] * np.minimum(1, longest / length))[:, None]

@@ -1,4 +1,4 @@
-"""Find where a density lives, integrate it there, and read quantiles off a grid."""
+"""Find where a density lives, and integrate it there."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._data.checks import Array
-from .tools import log_sum_exp, quiet, solve_increasing
+from .._data.types import Array
+from .arrays import quiet
+from .logs import log_sum_exp
+from .roots import solve_increasing
 
 LogDensity = Callable[[Array], Array]
 
@@ -50,7 +52,8 @@ def locate(log_density: LogDensity, low: Array, high: Array, depth: float) -> Sp
         values = finite_or_none(values)
         top = values.max(-1, keepdims=True)
         kept = values >= top - depth
-        start, stop = (np.maximum(kept.argmax(-1) - 1, 0), np.minimum(last + 1 - kept[..., ::-1].argmax(-1), last))
+        start = np.maximum(kept.argmax(-1) - 1, 0)
+        stop = np.minimum(last + 1 - kept[..., ::-1].argmax(-1), last)
         low, high = low + width * start / last, low + width * stop / last
         if ((stop - start >= last // 3) | (width < 1e-13 * np.abs(low))).all():
             break
@@ -92,7 +95,8 @@ class Density:
         self.log_density = log_density
         span = locate(log_density, np.array(low), np.array(high), 50)
         core = locate(log_density, span.low, span.high, 4)
-        self.low, self.high = float(span.low), float(span.high)
+        self.low = float(span.low)
+        self.high = float(span.high)
         self.edges = graded_edges(self.low, self.high, float(core.low + core.high) / 2, float(core.high - core.low) / 2)
         self.nodes, self.log_masses = self._integrate(self.edges)
         self.log_total = float(log_sum_exp(self.log_masses.ravel()))
@@ -117,37 +121,3 @@ class Density:
     def ppf(self, p: Array) -> Array:
         panel = np.clip(np.searchsorted(self._below, p) - 1, 0, len(self.edges) - 2)
         return solve_increasing(lambda x: self.cdf(x) - p, self.edges[panel], self.edges[panel + 1], 1e-12)
-
-
-@quiet
-def grid_quantiles(values: Array, weight: Array, probabilities: Array) -> Array:
-    """Quantiles of smooth functions tabulated as (cases, rows, columns), on a grid with these weights.
-
-    Summing the weights below a threshold would be accurate only to the grid's spacing. Here each node is
-    spread over that spacing by a kernel whose first five moments vanish, which leaves the sixth power.
-    """
-    kept = weight > 1e-13
-    values, mass = np.clip(values, -1e150, 1e150), weight[kept]
-    order = np.argsort(values[:, kept], axis=1)
-    ranked, below = np.take_along_axis(values[:, kept], order, 1), np.cumsum(mass[order], axis=1)
-
-    def rough(p: float) -> Array:
-        return ranked[np.arange(len(ranked)), np.minimum((below < p).sum(1), len(mass) - 1)]
-
-    centre, spread = rough(0.5), 4 * (rough(0.75) - rough(0.25)) + 1e-300
-    tamed = np.arcsinh((values - centre[:, None, None]) / spread[:, None, None])  # heavy tails would blur all
-    spacing = np.hypot(*np.gradient(tamed, axis=(1, 2)))[:, kept] + 1e-300
-    tamed, quantiles = tamed[:, kept], []
-    for p in probabilities:
-        at = np.arcsinh((rough(p) - centre) / spread)
-        reach = spacing[np.arange(len(at)), np.abs(tamed - at[:, None]).argmin(1)]
-        for _ in range(3):
-            z = np.clip((at[:, None] - tamed) / spacing, -9, 9)
-            square = z * z
-            bell = np.exp(-square / 2) / np.sqrt(2 * np.pi) / 8
-            miss = (special.ndtr(z) + bell * z * (7 - square)) @ mass - p
-            slope = (bell * (15 + square * (square - 10)) / spacing) @ mass
-            at -= np.where(slope > 0, np.clip(miss / slope, -reach, reach), 0)
-        quantiles.append(centre + spread * np.sinh(at))
-    result = np.array(quantiles)
-    return np.where(np.abs(result) > 1e149, np.inf * result, result)

@@ -1,14 +1,15 @@
 """The data sets that ship with the package."""
 
 from importlib import resources
-from typing import Any
+from typing import Any, Literal, overload
 
 import pandas as pd
 from sklearn.utils import Bunch
 
-from .._data.checks import Array, as_option
-from .._data.profiles import make_step_up_data
+from .._data.checks import as_option
 from .._data.target import make_interval_target, make_target
+from .._data.types import Array
+from .._methods.step_up import make_step_up_data
 
 _MEEKER = "Real data: Meeker and Escobar, Statistical Methods for Reliability Data (1998), as in R's survival package"
 
@@ -22,7 +23,11 @@ def _bundle(frame: pd.DataFrame, data: Any, target: Array, description: str, ret
     return (data, target) if return_X_y else Bunch(frame=frame, data=data, target=target, DESCR=description)
 
 
-def load_generator_fans(*, return_X_y: bool = False) -> Any:
+@overload
+def load_generator_fans(*, return_X_y: Literal[False] = ...) -> Bunch: ...
+@overload
+def load_generator_fans(*, return_X_y: Literal[True]) -> tuple[None, Array]: ...
+def load_generator_fans(*, return_X_y: bool = False) -> Bunch | tuple[None, Array]:
     """Real data: hours in service of 70 diesel generator fans, of which 12 failed.
 
     From Meeker and Escobar, *Statistical Methods for Reliability Data* (1998), as tabulated in R's survival
@@ -42,7 +47,11 @@ def load_generator_fans(*, return_X_y: bool = False) -> Any:
     return _bundle(frame, None, make_target(frame.hours, frame.event), f"{_MEEKER} (genfan).", return_X_y)
 
 
-def load_insulating_fluid(*, return_X_y: bool = False) -> Any:
+@overload
+def load_insulating_fluid(*, return_X_y: Literal[False] = ...) -> Bunch: ...
+@overload
+def load_insulating_fluid(*, return_X_y: Literal[True]) -> tuple[pd.DataFrame, Array]: ...
+def load_insulating_fluid(*, return_X_y: bool = False) -> Bunch | tuple[pd.DataFrame, Array]:
     """Real data: 41 times to breakdown of an insulating fluid, at four voltages in kV.
 
     From Meeker and Escobar, *Statistical Methods for Reliability Data* (1998), as tabulated in R's survival
@@ -52,7 +61,11 @@ def load_insulating_fluid(*, return_X_y: bool = False) -> Any:
     return _bundle(frame, frame[["kv"]], make_target(frame.time), f"{_MEEKER} (ifluid).", return_X_y)
 
 
-def load_turbine_cracks(*, return_X_y: bool = False) -> Any:
+@overload
+def load_turbine_cracks(*, return_X_y: Literal[False] = ...) -> Bunch: ...
+@overload
+def load_turbine_cracks(*, return_X_y: Literal[True]) -> tuple[None, Array]: ...
+def load_turbine_cracks(*, return_X_y: bool = False) -> Bunch | tuple[None, Array]:
     """Real data: days to cracking of 167 turbine parts, each inspected up to 8 times.
 
     From Meeker and Escobar, *Statistical Methods for Reliability Data* (1998), as tabulated in R's survival
@@ -63,7 +76,11 @@ def load_turbine_cracks(*, return_X_y: bool = False) -> Any:
     return _bundle(frame, None, target, f"{_MEEKER} (cracks).", return_X_y)
 
 
-def load_step_up(*, return_X_y: bool = False) -> Any:
+@overload
+def load_step_up(*, return_X_y: Literal[False] = ...) -> Bunch: ...
+@overload
+def load_step_up(*, return_X_y: Literal[True]) -> tuple[Array, Array]: ...
+def load_step_up(*, return_X_y: bool = False) -> Bunch | tuple[Array, Array]:
     """Simulated data: final voltages of 40 specimens in a step-up test with holds of 1 and 60 minutes.
 
     The truth is shape 0.8, exponent 12 and scale 60 kV. The argument and result are as in `load_generator_fans`.
@@ -73,7 +90,11 @@ def load_step_up(*, return_X_y: bool = False) -> Any:
     return _bundle(frame, X, y, "Simulated data: shape 0.8, exponent 12, scale 60 kV.", return_X_y)
 
 
-def load_cable_surges(*, return_X_y: bool = False) -> Any:
+@overload
+def load_cable_surges(*, return_X_y: Literal[False] = ...) -> Bunch: ...
+@overload
+def load_cable_surges(*, return_X_y: Literal[True]) -> tuple[None, Array]: ...
+def load_cable_surges(*, return_X_y: bool = False) -> Bunch | tuple[None, Array]:
     """Simulated data: the seven surge peaks, per unit of strength, of Chiodo, Di Noia and Mottola (2018).
 
     The paper prints six. The seventh, marked ``inferred`` in the frame, is the value that gives its printed sum
@@ -84,7 +105,11 @@ def load_cable_surges(*, return_X_y: bool = False) -> Any:
     return _bundle(frame, None, make_target(frame.peak), credit, return_X_y)
 
 
-def load_switchgear(sample: str = "field", *, return_X_y: bool = False) -> Any:
+@overload
+def load_switchgear(sample: str = ..., *, return_X_y: Literal[False] = ...) -> Bunch: ...
+@overload
+def load_switchgear(sample: str = ..., *, return_X_y: Literal[True]) -> tuple[None, Array]: ...
+def load_switchgear(sample: str = "field", *, return_X_y: bool = False) -> Bunch | tuple[None, Array]:
     """Simulated data: the lives of low-voltage switchgear, in hours, of Zhang et al. (2017).
 
     Parameters

@@ -1,15 +1,39 @@
 """Simulated data."""
 
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import Bunch
 
-from .._data.checks import Seed, as_count, as_generator, as_number
+from .._data.checks import as_count, as_generator, as_number
 from .._data.target import make_target
+from .._data.types import Array, Seed
 from ._load import _bundle
 
 
+@overload
+def make_fleet(
+    n_units: int = ...,
+    *,
+    shape: float = ...,
+    scale: float = ...,
+    max_age: float = ...,
+    record_length: float | None = ...,
+    return_X_y: Literal[False] = ...,
+    random_state: Seed = ...,
+) -> Bunch: ...
+@overload
+def make_fleet(
+    n_units: int = ...,
+    *,
+    shape: float = ...,
+    scale: float = ...,
+    max_age: float = ...,
+    record_length: float | None = ...,
+    return_X_y: Literal[True],
+    random_state: Seed = ...,
+) -> tuple[None, Array]: ...
 def make_fleet(
     n_units: int = 200,
     *,
@@ -19,7 +43,7 @@ def make_fleet(
     record_length: float | None = 30.0,
     return_X_y: bool = False,
     random_state: Seed = None,
-) -> Any:
+) -> Bunch | tuple[None, Array]:
     """Simulated data: a fleet with Weibull lives, installed evenly over the years, whose records began late.
 
     Parameters
@@ -49,8 +73,11 @@ def make_fleet(
     >>> make_fleet(100, random_state=0).target.dtype.names
     ('event', 'time', 'entry')
     """
-    n_units, rng = as_count(n_units, "n_units"), as_generator(random_state)
-    shape, scale, max_age = (as_number(shape, "shape"), as_number(scale, "scale"), as_number(max_age, "max_age"))
+    n_units = as_count(n_units, "n_units")
+    rng = as_generator(random_state)
+    shape = as_number(shape, "shape")
+    scale = as_number(scale, "scale")
+    max_age = as_number(max_age, "max_age")
     window = max_age if record_length is None else as_number(record_length, "record_length")
     # A unit is on record with the probability that it reached its entry age.
     ages = np.linspace(0, max_age, 2001)

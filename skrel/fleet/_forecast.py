@@ -5,21 +5,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
-from .._data.checks import Array, Seed, as_generator, as_nonnegative, as_number
-from .._numerics.counts import count_quantiles, count_sums
-from .._numerics.tools import condense, quiet
+from .._data.checks import as_generator, as_nonnegative, as_number
+from .._data.types import Array, Covariates, Seed
+from .._life.contract import Scenarios
+from .._numerics.arrays import quiet
+from .._numerics.condense import condense
+from ._counts import count_quantiles, count_sums
 from ._units import Units, read_units, warn_if_far
 
 _MOST_GROUPS = 1000
 
 
 def forecast_failures(
-    model: Any,
+    model: BaseEstimator,
     ages: ArrayLike,
     horizons: ArrayLike,
     *,
-    X: Any = None,
+    X: Covariates | None = None,
     count: ArrayLike | None = None,
     level: float = 0.95,
     random_state: Seed = None,
@@ -74,12 +78,12 @@ def forecast_failures(
 
 
 def spares_needed(
-    model: Any,
+    model: BaseEstimator,
     ages: ArrayLike,
     horizon: float,
     *,
     service_level: float = 0.95,
-    X: Any = None,
+    X: Covariates | None = None,
     count: ArrayLike | None = None,
     random_state: Seed = None,
 ) -> int:
@@ -99,7 +103,8 @@ def spares_needed(
     int
         The number of spares.
     """
-    horizon, level = (as_number(horizon, "horizon", closed=True), as_number(service_level, "service_level", 0, 1))
+    horizon = as_number(horizon, "horizon", closed=True)
+    level = as_number(service_level, "service_level", 0, 1)
     return int(_forecast(model, ages, horizon, X, count, np.array([level]), random_state)[1][0, 0])
 
 
@@ -107,29 +112,33 @@ def spares_needed(
 def _forecast(
     model: Any, ages: ArrayLike, horizons: ArrayLike, X: Any, count: ArrayLike | None, levels: Array, random_state: Seed
 ) -> tuple[Array, Array]:
-    horizons, rng = as_nonnegative(np.atleast_1d(horizons), "horizons"), as_generator(random_state)
-    units = read_units(model, ages, X, count)[1]
+    horizons = as_nonnegative(np.atleast_1d(horizons), "horizons")
+    rng = as_generator(random_state)
+    units = read_units(model, ages, X, count)
     units = units.take(units.count > 0)
     if not (len(units.age) and len(horizons)):
         return np.zeros(len(horizons)), np.zeros((len(levels), len(horizons)), int)
     warn_if_far(units.model, units.age.max() + horizons.max(), "The horizon takes units to")
-    units, points = units if units.row.any() else _by_age(units), units.model.draws(rng)
-    expected, sums = np.empty(len(horizons)), np.empty((3, len(horizons), len(points)))
+    draws = units.model.draws(rng)
+    units = units if units.row.any() else _by_age(units)
+    expected = np.empty(len(horizons))
+    sums = np.empty((3, len(horizons), len(draws.weight)))
     for index, horizon in enumerate(horizons):
         probability = units.probability(horizon)
-        expected[index], few = units.count @ probability, _thinned(units, probability)
-        sums[:, index] = _sums_at(points, few, horizon)
+        expected[index] = units.count @ probability
+        few = _thinned(units, probability)
+        sums[:, index] = _sums_at(draws, few, horizon)
     order = np.argsort(horizons)
-    bounds = count_quantiles(sums, levels, units.count.sum())
+    bounds = count_quantiles(sums, draws.weight, levels, units.count.sum())
     bounds[:, order] = np.maximum.accumulate(bounds[:, order], axis=1)
     return expected, bounds
 
 
-def _sums_at(points: Array, units: Units, horizon: float) -> Array:
+def _sums_at(draws: Scenarios, units: Units, horizon: float) -> Array:
     def partial_sums(gain: Array, part: slice) -> Array:
         return count_sums(-np.expm1(-np.exp(gain)), units.count[part])[..., None]
 
-    return units.model.reduce_over(points, units.over(horizon), partial_sums).sum(-1)
+    return draws.reduce(units.over(horizon), partial_sums).sum(-1)
 
 
 def _by_age(units: Units) -> Units:

@@ -2,34 +2,35 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
+from sklearn.base import BaseEstimator
 
-from .._data.checks import Array, as_column, as_count, as_number
+from .._data.checks import as_column, as_count, as_number
+from .._data.types import Array, Covariates, Method
 from .._life.distribution import LifeDistribution
-from .._life.model import LifeModel
-from .._numerics.tools import quiet
+from .._numerics.arrays import quiet
 from ._units import Units, read_units, warn_if_far
 
-_KNOTS, _MOST_SEARCHED = 60, 1000
+_KNOTS = 60
+_MOST_SEARCHED = 1000
 _COLUMNS = ["probability_lower", "probability_upper", "remaining_life", "remaining_life_lower", "remaining_life_upper"]
 
 
 @quiet
 def rank_units(
-    model: Any,
+    model: BaseEstimator,
     ages: ArrayLike,
     horizon: float,
     *,
-    X: Any = None,
+    X: Covariates | None = None,
     ids: ArrayLike | None = None,
     top: int | None = None,
     level: float = 0.95,
-    method: str = "auto",
+    method: Method = "auto",
 ) -> pd.DataFrame:
     """The units in order of their probability of failing within a horizon.
 
@@ -65,7 +66,8 @@ def rank_units(
     >>> rank_units(model, [12, 44, 30], horizon=5, ids=["T1", "T2", "T3"]).index.tolist()
     ['T2', 'T3', 'T1']
     """
-    horizon, (life, units) = as_number(horizon, "horizon", closed=True), read_units(model, ages, X, None)
+    horizon = as_number(horizon, "horizon", closed=True)
+    units = read_units(model, ages, X, None)
     labels = ages.index if ids is None and isinstance(ages, pd.Series) else np.arange(len(units.age))
     labels = pd.Index(
         labels if ids is None else as_column(ids, "ids", len(units.age)), name="unit", tupleize_cols=False
@@ -73,7 +75,8 @@ def rank_units(
     warn_if_far(units.model, units.age.max(initial=0) + horizon, "The horizon takes units to")
     probability = _over_ages(units, lambda some: some.probability(horizon)[None])[0]
     order = np.lexsort((-units.age, -probability))[: None if top is None else as_count(top, "top")]
-    ranked, details = units.take(order), partial(_details, life._model, horizon, level)
+    ranked = units.take(order)
+    details = partial(_details, horizon, level)
     if method == "auto" and ranked.row.any() and len(order) > _MOST_SEARCHED:
         columns = np.hstack(
             [
@@ -87,8 +90,8 @@ def rank_units(
     return pd.DataFrame(table, index=labels[order])
 
 
-def _details(model: LifeModel, horizon: float, level: float, method: str, units: Units) -> Array:
-    life = LifeDistribution(model, units.row, units.age)
+def _details(horizon: float, level: float, method: Method, units: Units) -> Array:
+    life = LifeDistribution(units.model, units.row, units.age)
     low, high = life.reliability_interval(horizon, level, method)
     return np.array([1 - high, 1 - low, life.median(), *life.quantile_interval(0.5, level, method)])
 

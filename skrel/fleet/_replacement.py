@@ -1,16 +1,19 @@
 """The age at which to replace a unit that has not failed."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
+from sklearn.base import BaseEstimator
 
-from .._data.checks import Array, as_number
-from .._life.bayesian import BayesianModel
+from .._data.checks import as_number
+from .._data.types import Array, Covariates
+from .._life.distribution import lives_of
+from .._life.estimator import predict_life
+from .._numerics.arrays import quiet
 from .._numerics.quadrature import gauss_panels
-from .._numerics.tools import quiet
 from ..exceptions import NotEstimableError
-from ._units import parametric_life, warn_if_far
+from ._units import warn_if_far
 
 
 class Replacement(NamedTuple):
@@ -24,7 +27,12 @@ class Replacement(NamedTuple):
 
 @quiet
 def optimal_replacement_age(
-    model: Any, planned_cost: float, failure_cost: float, *, discount_rate: float = 0.0, X: Any = None
+    model: BaseEstimator,
+    planned_cost: float,
+    failure_cost: float,
+    *,
+    discount_rate: float = 0.0,
+    X: Covariates | None = None,
 ) -> Replacement:
     """The age of planned replacement with the lowest cost per unit of time, over endless renewals.
 
@@ -60,22 +68,24 @@ def optimal_replacement_age(
     >>> optimal_replacement_age(model, planned_cost=1, failure_cost=10).policy
     'run to failure'
     """
-    planned, failure = as_number(planned_cost, "planned_cost"), as_number(failure_cost, "failure_cost")
-    rate, (life, parametric) = (as_number(discount_rate, "discount_rate", closed=True), parametric_life(model, X))
-    if life._row.size != 1:
-        raise ValueError(f"X has {life._row.size} rows. Pass the covariates of one unit at a time.")
-    bayesian = isinstance(parametric, BayesianModel)
-    points = parametric.draws(np.random.default_rng(0)) if bayesian else parametric.centre[None]
-    curves, new = parametric.curves(points[:, None], life._row.reshape(1, 1)), np.zeros((1, 1))
-    ages = np.median(curves.quantile(new, np.arange(-24, 3.5, 0.15)[None]), axis=0)
+    planned = as_number(planned_cost, "planned_cost")
+    failure = as_number(failure_cost, "failure_cost")
+    rate = as_number(discount_rate, "discount_rate", closed=True)
+    lives = lives_of(predict_life(model, X))
+    scenarios = lives.model.expectation(few=True)
+    if lives.row.size != 1:
+        raise ValueError(f"X has {lives.row.size} rows. Pass the covariates of one unit at a time.")
+    curves = scenarios.curves(lives.row.reshape(1, 1))
+    new = np.zeros((1, 1))
+    ages = np.median(curves.quantile(new, np.arange(-24, 3.5, 0.15)[:, None]), axis=1)
     if not np.isfinite(ages[len(ages) // 2]):
         raise NotEstimableError("The estimated life is infinite, as there were no failures. Use MaxEntWeibullBayes.")
     ages = ages[(ages > 0) & (ages < np.inf)]
     edges = np.unique(np.r_[0, ages, np.geomspace(1e-3, 50, 30) / rate if rate else []])
 
     def worth(t: Array) -> Array:
-        """The discounted reliability, of shape (points, times)."""
-        return np.exp(-np.exp(curves.log_gain(new, t[None])) - rate * t)
+        """The discounted reliability, of shape (scenarios, times)."""
+        return np.exp(-np.exp(curves.log_gain(new, t[:, None]).T) - rate * t)
 
     def service(edges: Array) -> Array:
         nodes, log_weights = gauss_panels(edges)
@@ -95,5 +105,5 @@ def optimal_replacement_age(
         bounds=edges[[best, best + 2]],
         options={"xatol": 1e-8 * edges[best]},
     )
-    warn_if_far(parametric, found.x, "The best policy replaces at")
+    warn_if_far(lives.model, found.x, "The best policy replaces at")
     return Replacement(float(found.x), "replace at age", float(found.fun), never)

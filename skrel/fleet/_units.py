@@ -4,32 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
-from .._data.checks import Array, as_nonnegative, warn
-from .._estimators.base import predict_life
-from .._life.bayesian import BayesianModel
-from .._life.distribution import LifeDistribution
-from .._life.model import ParametricModel, Query
-from .._life.step_up import RidgeModel
-from .._numerics.tools import quiet
+from .._data.checks import as_nonnegative, warn
+from .._data.types import Array, Covariates
+from .._life.contract import LifeModel, Query
+from .._life.distribution import lives_of
+from .._life.estimator import predict_life
+from .._numerics.arrays import quiet
 from ..exceptions import ExtrapolationWarning
 
 #: Ages are far beyond the data once they pass this multiple of the oldest observed.
 FAR_BEYOND = 1.5
 
 
-def parametric_life(model: Any, X: Any) -> tuple[LifeDistribution, ParametricModel]:
-    life = predict_life(model, X)
-    parametric = life._model.leader if isinstance(life._model, RidgeModel) else life._model
-    if not isinstance(parametric, ParametricModel):
-        raise ValueError(
-            "A step function says nothing beyond the ages observed, so it cannot guide a fleet. Fit a parametric "
-            "model such as CensoredWeibullMLE, or MaxEntWeibullBayes if failures are few."
-        )
-    return life, parametric
-
-
-def warn_if_far(model: ParametricModel, age: float, subject: str) -> None:
+def warn_if_far(model: LifeModel, age: float, subject: str) -> None:
     if age > FAR_BEYOND * model.oldest:
         warn(
             f"{subject} the age {age:.4g}, far beyond the oldest observed ({model.oldest:.4g}). There the family "
@@ -41,7 +30,7 @@ def warn_if_far(model: ParametricModel, age: float, subject: str) -> None:
 class Units(NamedTuple):
     """Rows of the model's covariates, with the age and the number of the units in each."""
 
-    model: ParametricModel
+    model: LifeModel
     row: Array
     age: Array
     count: Array  # type: ignore[assignment]
@@ -55,19 +44,15 @@ class Units(NamedTuple):
     @quiet
     def probability(self, horizon: float) -> Array:
         """Of failing within the horizon: at the fitted parameters, or its posterior mean."""
-        if not isinstance(self.model, BayesianModel):
-            return -np.expm1(-np.exp(self.model.estimate(self.over(horizon))))
-        points, log_weight, _ = self.model.grid
-        kept, weight = log_weight > -25, np.exp(log_weight)
-        return self.model.reduce_over(
-            points[kept], self.over(horizon), lambda gain, _: -np.expm1(-np.exp(gain)) @ weight[kept]
-        )
+        scenarios = self.model.expectation()
+        return scenarios.reduce(self.over(horizon), lambda log_gain, _: -np.expm1(-np.exp(log_gain)) @ scenarios.weight)
 
 
-def read_units(model: Any, ages: ArrayLike, X: Any, count: ArrayLike | None) -> tuple[LifeDistribution, Units]:
+def read_units(estimator: BaseEstimator, ages: ArrayLike, X: Covariates | None, count: ArrayLike | None) -> Units:
     ages = as_nonnegative(ages if np.ndim(ages) else [ages], "ages")
-    life, parametric = parametric_life(model, X)
-    if life._row.size not in (1, len(ages)):
-        raise ValueError(f"X has {life._row.size} rows for {len(ages)} ages. Give one row for each unit.")
+    model, row, _ = lives_of(predict_life(estimator, X))
+    model.expectation()  # a model that cannot look ahead is refused, even for an empty fleet
+    if row.size not in (1, len(ages)):
+        raise ValueError(f"X has {row.size} rows for {len(ages)} ages. Give one row for each unit.")
     counts = np.ones(len(ages)) if count is None else as_nonnegative(count, "count", len(ages))
-    return life, Units(parametric, np.broadcast_to(life._row, len(ages)), ages, counts)
+    return Units(model, np.broadcast_to(row, len(ages)), ages, counts)

@@ -9,10 +9,11 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.checks import Array, as_option
+from .._data.checks import as_option
 from .._data.target import make_target
-from .._estimators.base import final_step, predict_life
+from .._data.types import Array, Covariates, Target
 from .._life.distribution import LifeDistribution
+from .._life.estimator import final_step, predict_life
 from ..metrics import concordance_scorer, log_likelihood_scorer
 
 _SCORERS = {"log_likelihood": log_likelihood_scorer, "concordance_index": concordance_scorer}
@@ -42,7 +43,7 @@ class LifelinesFitter(MetaEstimatorMixin, BaseEstimator):
     3
     """
 
-    def __init__(self, estimator: Any) -> None:
+    def __init__(self, estimator: BaseEstimator) -> None:
         self.estimator = estimator
 
     def fit(
@@ -70,7 +71,8 @@ class LifelinesFitter(MetaEstimatorMixin, BaseEstimator):
         """
         named = {"time": duration_col, "event": event_col, "entry": entry_col, "count": weights_col}
         columns = {role: name for role, name in named.items() if name is not None}
-        self.estimator_, self._columns = clone(self.estimator).fit(*_split_frame(df, columns)), columns
+        self.estimator_ = clone(self.estimator).fit(*_split_frame(df, columns))
+        self._columns = columns
         return self
 
     def score(self, df: pd.DataFrame, scoring_method: str = "log_likelihood") -> float:
@@ -83,7 +85,8 @@ class LifelinesFitter(MetaEstimatorMixin, BaseEstimator):
 def _split_frame(df: pd.DataFrame, columns: dict[str, str]) -> tuple[Any, ...]:
     if missing := [name for name in columns.values() if name not in df]:
         raise ValueError(f"The frame has no column {missing[0]!r}. Its columns are {list(df.columns)}.")
-    X, y = (df.drop(columns=list(columns.values())), make_target(**{role: df[name] for role, name in columns.items()}))
+    X = df.drop(columns=list(columns.values()))
+    y = make_target(**{role: df[name] for role, name in columns.items()})
     return (X, y) if X.shape[1] else (y,)
 
 
@@ -101,10 +104,10 @@ class AsRisk(MetaEstimatorMixin, BaseEstimator):
         The fitted clone.
     """
 
-    def __init__(self, estimator: Any) -> None:
+    def __init__(self, estimator: BaseEstimator) -> None:
         self.estimator = estimator
 
-    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+    def fit(self, X: Covariates, y: Target | None = None, **params: Any) -> Self:
         """Fit a clone of the estimator, passing any `params` on to it."""
         self.estimator_ = clone(self.estimator).fit(X, y, **params)
         return self
@@ -119,25 +122,22 @@ class AsRisk(MetaEstimatorMixin, BaseEstimator):
         """Their names, if X had any."""
         return self.estimator_.feature_names_in_
 
-    def predict_life(self, X: Any = None) -> LifeDistribution:
+    def predict_life(self, X: Covariates | None = None) -> LifeDistribution:
         """The estimator's distribution of life."""
         check_is_fitted(self)
         return predict_life(self.estimator_, X)
 
-    def _as_observed(self, life: LifeDistribution) -> LifeDistribution:
-        return final_step(self.estimator_)[0]._as_observed(life)
-
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Covariates) -> Array:
         """Minus the median life, so that a higher value means an earlier failure."""
         return -np.minimum(self.predict_life(X).median(), 1e300)
 
-    def predict_survival_function(self, X: Any) -> Array:
+    def predict_survival_function(self, X: Covariates) -> Array:
         """The reliability as one function of time per row."""
         check_is_fitted(self)
         model, X = final_step(self.estimator_, X)
         return model.predict_survival_function(X)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Covariates, y: Target | None = None) -> float:
         """The concordance index, as for scikit-survival's own estimators."""
         return concordance_scorer(self, X, y)
 

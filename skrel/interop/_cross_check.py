@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
-from .._data.checks import Array
 from .._data.observations import Observations
 from .._data.target import parse_target
-from .._estimators.base import final_step, split_arguments
-from .._estimators.nonparametric import KaplanMeierFit, NelsonAalenFit
-from .._estimators.parametric import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredWeibullMLE
+from .._data.types import Array, Covariates, Target
+from .._life.estimator import final_step, split_arguments
+from .._methods.location_scale import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredWeibullMLE
+from .._methods.step_functions import KaplanMeierFit, NelsonAalenFit
 
 #: lifelines' name for each family, for its location parameter and for its spread parameter.
 _FAMILIES = {
@@ -32,7 +32,7 @@ class CrossCheck(NamedTuple):
     max_gap: float
 
 
-def cross_check(estimator: Any, X: Any, y: Any = None) -> CrossCheck:
+def cross_check(estimator: BaseEstimator, X: Covariates, y: Target | None = None) -> CrossCheck:
     """Fit an estimator and the matching lifelines model to the same data, and compare them.
 
     Parameters
@@ -66,8 +66,9 @@ def cross_check(estimator: Any, X: Any, y: Any = None) -> CrossCheck:
     'agree'
     """
     X, y = split_arguments(X, y, "cross_check")
-    model, X = final_step(clone(estimator).fit(*((y,) if X is None else (X, y))), X)
-    parametric, data = type(model) in _FAMILIES, parse_target(y)
+    model, columns = final_step(clone(estimator).fit(*((y,) if X is None else (X, y))), X)
+    parametric = type(model) in _FAMILIES
+    data = parse_target(y)
     if any(model.get_params().values()) or not (parametric or isinstance(model, KaplanMeierFit | NelsonAalenFit)):
         raise ValueError(
             f"lifelines has no match for {model!r}. Use KaplanMeierFit, NelsonAalenFit, or the Weibull, lognormal "
@@ -76,34 +77,42 @@ def cross_check(estimator: Any, X: Any, y: Any = None) -> CrossCheck:
     informative = (data.weights > 0) & (data.last_seen > data.entries)  # lifelines refuses the others
     data = data.take(informative)
     if parametric:
-        times, ours = (np.quantile(data.last_seen, np.linspace(0, 1, 50)), model.summary(method="wald").estimate)
-        curves = model.predict_life(X).reliability(times)
-        X, curves = (None, curves) if X is None else (np.asarray(X, float)[informative], curves[informative])
+        times = np.quantile(data.last_seen, np.linspace(0, 1, 50))
+        ours = model.summary(method="wald").estimate
+        curves = model.predict_life(columns).reliability(times)
+        if columns is not None:
+            columns = np.asarray(columns, float)[informative]
+            curves = curves[informative]
     else:
         times = np.unique(np.r_[model.times_, data.oldest]) * (1 + 1e-11)
-        ours, curves = (
-            pd.Series(model.survival_, pd.Index(model.times_, name="time")),
-            model.predict_life().reliability(times),
-        )
+        ours = pd.Series(model.survival_, pd.Index(model.times_, name="time"))
+        curves = model.predict_life().reliability(times)
     own_value = getattr(model, "log_likelihood_", np.nan)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            fit = _fit_family(_FAMILIES[type(model)], X, data, times) if parametric else _fit_steps(model, data, times)
+            fit = (
+                _fit_family(_FAMILIES[type(model)], columns, data, times)
+                if parametric
+                else _fit_steps(model, data, times)
+            )
     except Exception as error:  # it raises many kinds, and any of them is the finding
-        fit, failure = (
-            (np.nan, np.nan, np.nan),
-            f"lifelines failed: {type(error).__name__}: {str(error).strip()[:200]}",
-        )
+        fit = (np.nan, np.nan, np.nan)
+        failure = f"lifelines failed: {type(error).__name__}: {str(error).strip()[:200]}"
     else:
         failure = "lifelines failed: its curve is not finite."
-    theirs, value, gap = fit[0], fit[1], float(np.max(np.abs(fit[2] - curves)))
+    theirs = fit[0]
+    value = fit[1]
+    gap = float(np.max(np.abs(fit[2] - curves)))
     if not np.isfinite(gap):
-        status, message = "lifelines failed", failure
+        status = "lifelines failed"
+        message = failure
     elif own_value - value > (1e-3 if gap < 1e-3 else 0):
-        status, message = ("lifelines lower", f"lifelines stopped {own_value - value:.3g} lower in log-likelihood.")
+        status = "lifelines lower"
+        message = f"lifelines stopped {own_value - value:.3g} lower in log-likelihood."
     else:
-        status, message = "agree" if gap < 1e-3 else "differ", f"The curves differ by at most {gap:.2g}."
+        status = "agree" if gap < 1e-3 else "differ"
+        message = f"The curves differ by at most {gap:.2g}."
     parameters = pd.DataFrame({"skrel": ours, "lifelines": theirs})
     return CrossCheck(status, message, parameters, pd.Series({"skrel": own_value, "lifelines": value}), gap)
 
@@ -132,14 +141,16 @@ def _fit_family(
 
     family, location, spread = names
     if X is None:
-        fitter, options = (getattr(lifelines, f"{family}Fitter")(), {"entry": data.entry, "weights": data.weight})
+        fitter = getattr(lifelines, f"{family}Fitter")()
+        options = {"entry": data.entry, "weights": data.weight}
         if data.upper is None:
             fitter.fit(data.lower, data.failed, **options)
         else:
             fitter.fit_interval_censoring(data.lower, data.upper, **options)
         values = fitter.params_[[location, spread] if family == "LogNormal" else [spread, location]]
         return values.to_numpy(), fitter.log_likelihood_, fitter.survival_function_at_times(times).to_numpy()
-    covariates, fitter = pd.DataFrame(X).add_prefix("x"), getattr(lifelines, f"{family}AFTFitter")()
+    covariates = pd.DataFrame(X).add_prefix("x")
+    fitter = getattr(lifelines, f"{family}AFTFitter")()
     frame = covariates.assign(lower=data.lower, weights=data.weights, entry=data.entries)
     columns = {"weights_col": "weights", "entry_col": "entry"}
     if data.upper is None:

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.checks import Array
+from .._data.types import Array
 from ._numbers import is_blank
 from ._table import Column
 
 ORDERS = ("dmy", "mdy", "ymd")
 _EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
-_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+_FIRST_YEAR = 1800
+_LAST_YEAR = 2200
 _MONTHS = [
     "january",
     "february",
@@ -70,10 +71,12 @@ def _days(value: Any) -> list[float]:
         if number > 1e7:
             return [_day(int(number) // 10_000, int(number) // 100 % 100, int(number) % 100)] * 3
         return [_EXCEL_ZERO + number if _LAST_YEAR < number < 100_000 else np.nan] * 3
-    text, fraction = _WEEKDAY.sub("", str(value).lower()), 0.0
+    text = _WEEKDAY.sub("", str(value).lower())
+    fraction = 0.0
     if clock := _CLOCK.search(text):
         hours = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-        text, fraction = (text[: clock.start()], (hours + int(clock[2]) / 60 + float(clock[3] or 0) / 3600) / 24)
+        text = text[: clock.start()]
+        fraction = (hours + int(clock[2]) / 60 + float(clock[3] or 0) / 3600) / 24
     if not (parts := _PARTS.fullmatch(text)):
         return [np.nan] * 3
     days = [_in_order(dict(zip(order, parts.groups()))) + fraction for order in ORDERS]
@@ -83,7 +86,9 @@ def _days(value: Any) -> list[float]:
 
 
 def _in_order(parts: dict[str, str]) -> float:
-    year, month, day = parts["y"], parts["m"], parts["d"]
+    year = parts["y"]
+    month = parts["m"]
+    day = parts["d"]
     if not (year.isdigit() and day.isdigit() and len(year) in (2, 4) and len(day) < 3):
         return np.nan
     number = (
@@ -95,12 +100,11 @@ def _in_order(parts: dict[str, str]) -> float:
 
 def read_dates(columns: Sequence[Column], order: str | None) -> tuple[list[Dates], str | None]:
     """The columns, and their common order of day, month and year if that mattered."""
-    results, tables = {}, {}
+    results = {}
+    tables = {}
     for place, column in enumerate(columns):
-        numbers, filled = (
-            np.array([_number(value) for value in column.values]),
-            ~np.array([is_blank(value) for value in column.values]),
-        )
+        numbers = np.array([_number(value) for value in column.values])
+        filled = ~np.array([is_blank(value) for value in column.values])
         years = (numbers >= _FIRST_YEAR) & (numbers <= _LAST_YEAR)
         if 2 * years.sum() > filled.sum():
             column.refuse(
@@ -111,7 +115,8 @@ def read_dates(columns: Sequence[Column], order: str | None) -> tuple[list[Dates
             tables[place] = np.array([_days(value) for value in column.values]), filled
     valid = sum((np.isfinite(days).sum(0) for days, _ in tables.values()), np.zeros(3))
     best = int(valid.argmax()) if order is None else ORDERS.index(order)
-    rivals, mattered = (valid == valid[best]) & (order is None), False
+    rivals = (valid == valid[best]) & (order is None)
+    mattered = False
     for place, (days, filled) in tables.items():
         remedy = "Write dates in one way throughout, such as 2001-04-30, and leave the cell blank if there is none."
         columns[place].refuse(filled & np.isnan(days[:, best]), "is not a date", remedy)
@@ -119,7 +124,8 @@ def read_dates(columns: Sequence[Column], order: str | None) -> tuple[list[Dates
         differs = (days != days[:, [best]]) & filled[:, None]
         remedy = "Nothing in the file says which comes first, day or month. Set date_order= to 'dmy', 'mdy' or 'ymd'."
         columns[place].refuse(differs[:, rivals].any(1), "has ambiguous dates", remedy)
-        results[place], mattered = (Dates(columns[place].spread(days[:, best]), False), mattered or differs.any())
+        results[place] = Dates(columns[place].spread(days[:, best]), False)
+        mattered = mattered or differs.any()
     return [results[place] for place in range(len(columns))], ORDERS[best] if mattered else None
 
 

@@ -80,13 +80,15 @@ def _detect_encoding(content: bytes) -> tuple[str, str]:
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name, ""
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    even = content[:400:2].count(0)
+    odd = content[1:400:2].count(0)
     if max(even, odd) > len(content[:400]) / 4:
         return "utf-16-le" if odd > even else "utf-16-be", ""
     try:
         content.decode()
     except UnicodeDecodeError as error:
-        start, line = content.rfind(b"\n", 0, error.start) + 1, content.count(b"\n", 0, error.start) + 1
+        start = content.rfind(b"\n", 0, error.start) + 1
+        line = content.count(b"\n", 0, error.start) + 1
         text = content.decode(errors="replace")
         damaged = text.count("\ufffd")
         if len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged:
@@ -111,13 +113,15 @@ def _text_rows(content: bytes, delimiter: str) -> Rows:
     reader = csv.reader(
         io.TextIOWrapper(io.BytesIO(content), "utf-8", newline=""), delimiter=delimiter, skipinitialspace=True
     )
-    line, width = 1, 0
+    line = 1
+    width = 0
     try:
         for row in reader:
             if reader.line_num > line and _hides_rows(row, delimiter, max(width, len(row))):
                 raise csv.Error("a quotation mark is not closed")
             yield line, row
-            line, width = reader.line_num + 1, len(row) or width
+            line = reader.line_num + 1
+            width = len(row) or width
     except csv.Error as error:
         raise ValueError(f"The row at line {line} cannot be read: {error}. Correct its quotation marks.") from None
 

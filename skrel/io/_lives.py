@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.checks import DAYS_PER_YEAR, Array, refuse_rows
+from .._data.checks import DAYS_PER_YEAR, refuse_rows
 from .._data.target import make_interval_target, make_target
+from .._data.types import Array
 from ._dates import Dates, read_dates, read_option
 from ._names import FAILURE_DATES, listed, plain_name, unit_of
 from ._numbers import is_blank, read_numbers
@@ -97,10 +98,8 @@ class LifeReader:
             if self.options[name] is not None:
                 dates[name] = read_option(self.options[name], name, order or self.options["date_order"])
                 self.table.choices[name] = str(self.options[name])
-        in_years, blank = (
-            any(column.in_years for column in dates.values()),
-            Dates(np.full(len(self.table.lines), np.nan), True),
-        )
+        in_years = any(column.in_years for column in dates.values())
+        blank = Dates(np.full(len(self.table.lines), np.nan), True)
         names = ("installed", "ended", "removed", "inspected", "as_of", "observed_since")
         scaled = {name: dates.get(name, blank).years if in_years else dates.get(name, blank).values for name in names}
         return (scaled, 1 if in_years else DAYS_PER_YEAR, dates.get("ended", dates.get("removed", blank)).in_years)
@@ -131,11 +130,13 @@ class LifeReader:
 
     def _from_dates(self, numbers: dict[str, Any], state: Array | None) -> tuple[Array, Array]:
         dates, year, whole_years = self._dates()
-        start, as_of = dates["installed"], dates["as_of"]
+        start = dates["installed"]
+        as_of = dates["as_of"]
         refuse_rows(np.isnan(start), "The installation date is missing", "Fill it in, or remove the row.")
         end = np.where(np.isnan(dates["ended"]), dates["removed"], dates["ended"])
         state = self._state_from_dates(state, dates["ended"], end, as_of)
-        failed, running = state == FAILED, (state == RUNNING) | (state == NOT_FAILED)
+        failed = state == FAILED
+        running = (state == RUNNING) | (state == NOT_FAILED)
         if running.any() and self.options["as_of"] is None:
             raise ValueError(
                 "Some units are still in service. Set as_of= to the date up to which the register is complete."
@@ -155,7 +156,8 @@ class LifeReader:
                 raise ValueError("entry= and observed_since= both say when records began. Give one of them.")
             numbers["entry"] = np.maximum(dates["observed_since"] - start, 0) / year
         age = (end - start) / year
-        lower, upper = (np.where(failed & ~np.isnan(dates["inspected"]), (dates["inspected"] - start) / year, age), age)
+        lower = np.where(failed & ~np.isnan(dates["inspected"]), (dates["inspected"] - start) / year, age)
+        upper = age
         if whole_years and (first_year := failed & (age == numbers.get("entry", 0))).any():
             self.table.notes.append(
                 f"{first_year.sum()} unit(s) failed in their first year on record, and count as failing at "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.checks import Array
+from .._data.types import Array
 from ._table import Column
 
 BLANKS = frozenset(["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "nat", "null", "none"])
@@ -28,7 +28,8 @@ def is_blank(value: Any) -> bool:
 
 def _read(values: list[Any], mark: str) -> Array:
     """NaN for what is not a number with this decimal mark."""
-    matches, plain = _PATTERNS[mark].fullmatch, _PLAIN[mark]
+    matches = _PATTERNS[mark].fullmatch
+    plain = _PLAIN[mark]
 
     def number(value: Any) -> float:
         if not isinstance(value, str):

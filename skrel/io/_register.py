@@ -1,16 +1,17 @@
 """The register reader."""
 
+import datetime
 import os
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.checks import Array, RowError, as_option
+from .._data.checks import RowError, as_option
+from .._data.types import Array, Labels
 from ._dates import ORDERS
 from ._files import readings
 from ._lives import LifeReader
@@ -72,8 +73,8 @@ def read_register(
     *,
     time: str | None = None,
     event: str | None = None,
-    failed: Any = None,
-    retired: Any = None,
+    failed: Labels | None = None,
+    retired: Labels | None = None,
     all_failed: bool = False,
     entry: str | None = None,
     count: str | None = None,
@@ -83,8 +84,8 @@ def read_register(
     ended: str | None = None,
     removed: str | None = None,
     inspected: str | None = None,
-    as_of: Any = None,
-    observed_since: Any = None,
+    as_of: str | float | datetime.date | np.datetime64 | None = None,
+    observed_since: str | float | datetime.date | np.datetime64 | None = None,
     id: str | None = None,
     by: str | None = None,
     covariates: Sequence[str] | None = None,
@@ -195,7 +196,8 @@ def _ids(table: Table, name: str | None) -> Array:
 
 def _labels(table: Table, name: str) -> Array:
     """Text in which spellings that differ only in case, width or a final full stop are the commonest one."""
-    column, commonest = table.column(name), dict[str, str]()
+    column = table.column(name)
+    commonest = dict[str, str]()
     spellings = [as_text(value) for value in column.values]
     keys = [unicodedata.normalize("NFKC", spelling).casefold().rstrip(".") for spelling in spellings]
     for place in np.argsort(-np.bincount(column.codes), kind="stable").tolist():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.checks import Array
+from .._data.types import Array
 from ._names import listed, plain_name
 from ._numbers import is_blank
 from ._table import Column, as_text, tidy
@@ -42,7 +42,9 @@ def _keys(labels: Any) -> set[str]:
 
 def read_status(column: Column, failed: Any, retired: Any) -> tuple[Array, dict[str, str]]:
     """The state of each row, and which values were taken to mean what."""
-    keys, failed, retired = [_key(value) for value in column.values], _keys(failed), _keys(retired)
+    keys = [_key(value) for value in column.values]
+    failed = _keys(failed)
+    retired = _keys(retired)
     shown = listed(sorted(set(map(as_text, column.values))))
     for option, labels in (("failed", failed), ("retired", retired)):
         if labels and not labels & set(keys) and (len(set(keys)) > 1 or _WORDS.get(keys[0]) == FAILED):

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._data.checks import Array, refuse_rows
+from .._data.checks import refuse_rows
+from .._data.types import Array
 from ._files import Reading
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
@@ -65,7 +66,8 @@ def read_table(candidates: list[Reading], is_wanted: Callable[[str], bool]) -> T
     found = sorted(
         ((_best_header(reading, is_wanted), -place) for place, reading in enumerate(candidates)), reverse=True
     )
-    (wanted, _, filled, line), reading = found[0][0], candidates[-found[0][1]]
+    wanted, _, filled, line = found[0][0]
+    reading = candidates[-found[0][1]]
     if not filled:
         for _ in reading.rows():  # any fault in the first rows is the better message
             pass
@@ -88,14 +90,19 @@ def _best_header(reading: Reading, is_wanted: Callable[[str], bool]) -> tuple[in
 
 
 def _read_from(reading: Reading, header_line: int) -> Table:
-    rows, notes, above = reading.rows(), [reading.doubt] if reading.doubt else [], 0
+    rows = reading.rows()
+    notes = [reading.doubt] if reading.doubt else []
+    above = 0
     for line, header in rows:
         if line == header_line:
             break
         above += any(tidy(cell) != "" for cell in header)
     if above:
         notes.append(f"Skipped {above} line(s) of text above the header, which is at line {header_line}.")
-    width, cells, lines, short = len(header), [], [], []
+    width = len(header)
+    cells = []
+    lines = []
+    short = []
     for line, row in rows:
         if not (row and (str(row[0]).strip() or any(tidy(cell) != "" for cell in row))):
             continue

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
-from .._data.checks import Array, as_nonnegative
+from .._data.checks import as_nonnegative
+from .._data.types import Array, Covariates, Method
+from .._life.contract import Lives, make_request
 from .._life.distribution import LifeDistribution
-from .._life.model import make_request
-from .._life.steps import StepModel
-from .._numerics.tools import quiet
+from .._numerics.arrays import quiet
 from ._display import Display, shade_beyond, single_life
 
 
@@ -27,12 +28,12 @@ class _CurveDisplay(Display):
     @quiet
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any = None,
+        estimator: BaseEstimator,
+        X: Covariates | None = None,
         *,
         times: ArrayLike | None = None,
         level: float | None = 0.95,
-        method: str = "auto",
+        method: Method = "auto",
         name: str | None = None,
         ax: Axes | None = None,
         **style: Any,
@@ -63,20 +64,19 @@ class _CurveDisplay(Display):
         display
             With the plotted ``data``, and ``ax_`` and ``figure_``.
         """
-        model, life = single_life(estimator, X)
-        ages, steps = (
-            _default_times(life) if times is None else np.sort(as_nonnegative(times, "times")),
-            isinstance(life._model, StepModel),
-        )
-        data = pd.DataFrame({"estimate": cls._from_log(life._estimate(cls._kind, ages))}, pd.Index(ages, name="time"))
+        default_name, lives = single_life(estimator, X)
+        ages = _default_times(lives) if times is None else np.sort(as_nonnegative(times, "times"))
+        data = pd.DataFrame({"estimate": cls._from_log(lives.estimate(cls._kind, ages))}, pd.Index(ages, name="time"))
         if level is not None:
-            data["lower"], data["upper"] = np.sort(
-                cls._from_log(life._limits(cls._kind, ages, make_request(level, method))), axis=0
-            )
-        return cls(data, name or type(model).__name__, oldest=life._model.oldest, steps=steps).plot(ax, **style)
+            limits = lives.limits(cls._kind, ages, make_request(level, method))
+            data["lower"], data["upper"] = np.sort(cls._from_log(limits), axis=0)
+        steps = lives.model.steps is not None
+        return cls(data, name or default_name, oldest=lives.model.oldest, steps=steps).plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
-        data, steps, first = self.data, self._details["steps"], not ax.lines
+        data = self.data
+        steps = self._details["steps"]
+        first = not ax.lines
         right, top = (0, 0) if first else (ax.get_xlim()[1], ax.get_ylim()[1])
         style.setdefault("drawstyle", "steps-post" if steps else "default")
         (line,) = ax.plot(data.index, data.estimate, **style)
@@ -95,11 +95,11 @@ class _CurveDisplay(Display):
         shade_beyond(ax, self._details["oldest"])
 
 
-def _default_times(life: LifeDistribution) -> Array:
-    model = life._model
-    if isinstance(model, StepModel):
-        return np.r_[0, model.curve.times[:: 1 + len(model.curve.times) // 2000], model.oldest]
-    end = 1.5 * model.oldest if 0 < model.oldest < np.inf else life.quantile(0.95)
+def _default_times(lives: Lives) -> Array:
+    model = lives.model
+    if model.steps is not None:
+        return np.r_[0, model.steps[:: 1 + len(model.steps) // 2000], model.oldest]
+    end = 1.5 * model.oldest if 0 < model.oldest < np.inf else LifeDistribution(*lives).quantile(0.95)
     return np.linspace(0, end, 121)[1:]
 
 
@@ -122,4 +122,5 @@ class CumulativeHazardDisplay(_CurveDisplay):
 class HazardDisplay(_CurveDisplay):
     """The failure rate of survivors against age, with a band. Make one with `from_estimator`."""
 
-    _kind, _axis_label = "log_hazard", "Hazard (failures per unit per unit of time)"
+    _kind = "log_hazard"
+    _axis_label = "Hazard (failures per unit per unit of time)"

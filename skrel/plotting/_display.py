@@ -5,9 +5,12 @@ from typing import Any, Self
 
 import pandas as pd
 from matplotlib.axes import Axes
+from sklearn.base import BaseEstimator
 
-from .._estimators.base import final_step
-from .._life.distribution import LifeDistribution
+from .._data.types import Covariates
+from .._life.contract import Lives
+from .._life.distribution import lives_of
+from .._life.estimator import final_step
 
 _BEYOND = "Beyond the data"
 
@@ -24,7 +27,9 @@ class Display(ABC):
     """
 
     def __init__(self, data: pd.DataFrame, name: str | None = None, **details: Any) -> None:
-        self.data, self.name, self._details = data, name, details
+        self.data = data
+        self.name = name
+        self._details = details
 
     @abstractmethod
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None: ...
@@ -35,7 +40,8 @@ class Display(ABC):
             import matplotlib.pyplot as plt  # only here, so that a server or a report never needs a window
 
             ax = plt.subplots(layout="constrained")[1]
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         self._draw(ax, {"label": as_label(self.name)} | style)
         ax.grid(True, alpha=0.3)
         if ax.get_legend_handles_labels()[0]:
@@ -51,12 +57,13 @@ def as_label(text: Any) -> str | None:
     return " " * label.startswith("_") + label
 
 
-def single_life(estimator: Any, X: Any) -> tuple[Any, LifeDistribution]:
+def single_life(estimator: BaseEstimator, X: Covariates | None) -> tuple[str, Lives]:
+    """The name of the estimator's class, and the one life to draw."""
     model, X = final_step(estimator, X)
-    life = model.predict_life(X)
-    if life._row.size != 1:
-        raise ValueError(f"X has {life._row.size} rows. Plot one at a time, passing the same ax to each.")
-    return model, life._take(0) if life._row.ndim else life
+    lives = lives_of(model.predict_life(X))
+    if lives.row.size != 1:
+        raise ValueError(f"X has {lives.row.size} rows. Plot one at a time, passing the same ax to each.")
+    return type(model).__name__, lives.take(0) if lives.row.ndim else lives
 
 
 def shade_beyond(ax: Axes, oldest: float) -> None:

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
-from .._data.checks import Seed
+from .._data.types import Covariates, Seed
 from ..fleet import forecast_failures
 from ._display import Display
 
@@ -18,11 +19,11 @@ class ForecastDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator,
         ages: ArrayLike,
         horizons: ArrayLike,
         *,
-        X: Any = None,
+        X: Covariates | None = None,
         count: ArrayLike | None = None,
         level: float = 0.95,
         random_state: Seed = None,

@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from sklearn.base import BaseEstimator
 
-from .._data.checks import Array, as_option
+from .._data.checks import as_option
 from .._data.target import parse_target
-from .._numerics.families import FAMILIES, Family
-from .._numerics.least_squares import plotting_positions
-from .._numerics.tools import quiet
+from .._data.types import Array, Covariates, Target
+from .._life.distribution import LifeDistribution
+from .._life.estimator import as_observed
+from .._methods.least_squares import plotting_positions
+from .._numerics.arrays import quiet
+from .._numerics.families import FAMILIES, WEIBULL, Family
 from ._display import Display, shade_beyond, single_life
 
 _PERCENTS = np.array([1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
@@ -27,10 +31,10 @@ class ProbabilityPlotDisplay(Display):
     @quiet
     def from_estimator(
         cls,
-        estimator: Any,
-        y: Any,
+        estimator: BaseEstimator,
+        y: Target,
         *,
-        X: Any = None,
+        X: Covariates | None = None,
         paper: str | None = None,
         level: float | None = 0.95,
         name: str | None = None,
@@ -60,15 +64,11 @@ class ProbabilityPlotDisplay(Display):
         display
             With the plotted ``data``, and ``ax_`` and ``figure_``.
         """
-        model, life = single_life(estimator, X)
-        life, data = model._as_observed(life), parse_target(y)
+        default_name, lives = single_life(estimator, X)
+        life = as_observed(LifeDistribution(*lives))
+        data = parse_target(y)
         data = data.reweighted(data.weights)
-        own = getattr(model, "_family", None) or getattr(life._model, "link", [None])[0]
-        family = (
-            FAMILIES[as_option(paper, "paper", FAMILIES)]
-            if paper
-            else own or FAMILIES.get(getattr(model, "family", ""), FAMILIES["weibull"])
-        )
+        family = FAMILIES[as_option(paper, "paper", FAMILIES)] if paper else lives.model.observed.family or WEIBULL
         points = plotting_positions(data, "median" if data.upper is None and data.entry is None else "kaplan-meier")
         if start := data.entries.min():  # the data are silent on failures before the first entry; the model is not
             points = points._replace(fraction=1 - life.reliability(start) * (1 - points.fraction))
@@ -81,14 +81,15 @@ class ProbabilityPlotDisplay(Display):
         curve = pd.DataFrame({"estimate": life.cdf(times)}, pd.Index(times, name="time"))
         if level is not None:
             curve["upper"], curve["lower"] = 1 - np.array(life.reliability_interval(times, level))
-        return cls(curve, name or type(model).__name__, family=family, points=points, oldest=data.oldest).plot(
-            ax, **style
-        )
+        return cls(curve, name or default_name, family=family, points=points, oldest=data.oldest).plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
-        family, points, curve = (self._details["family"], self._details["points"], self.data.clip(1e-12, 1 - 1e-12))
+        family = self._details["family"]
+        points = self._details["points"]
+        curve = self.data.clip(1e-12, 1 - 1e-12)
         shown = points.fraction if len(points.fraction) else np.array([0.003])
-        low, high = max(shown.min() / 3, 1e-9), np.clip(1 - (1 - shown.max()) / 3, 0.5, 0.9995)
+        low = max(shown.min() / 3, 1e-9)
+        high = np.clip(1 - (1 - shown.max()) / 3, 0.5, 0.9995)
         left, right = curve.index[[0, -1]]
         if ax.lines:
             (low, high), (left, right) = (

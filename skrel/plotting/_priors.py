@@ -2,16 +2,15 @@
 
 from typing import Any, Self
 
-import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from .._data.checks import as_option
-from .._estimators.base import final_step
-from .._estimators.log_logistic_bayes import LogLogisticBayes
-from .._estimators.maxent import MaxEntWeibullBayes
-from ..priors import prior_sensitivity
+from .._data.types import Target
+from .._life.estimator import final_step
+from .._methods.maximum_entropy import MaxEntWeibullBayes, prior_sensitivity, weibull_densities
+from .._methods.surges import LogLogisticBayes, odds_densities
 from ._display import Display, as_label
 
 
@@ -20,7 +19,7 @@ class PriorPosteriorDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, parameter: str | None = None, ax: Axes | None = None, **style: Any
+        cls, estimator: BaseEstimator, *, parameter: str | None = None, ax: Axes | None = None, **style: Any
     ) -> Self:
         """Plot the densities of a fitted Bayesian model. An improper prior is left out.
 
@@ -40,9 +39,9 @@ class PriorPosteriorDisplay(Display):
         """
         model = final_step(estimator)[0]
         if isinstance(model, LogLogisticBayes):
-            data = _odds_densities(model, as_option(parameter or "reliability", "parameter", ("reliability", "odds")))
+            data = odds_densities(model, as_option(parameter or "reliability", "parameter", ("reliability", "odds")))
         elif isinstance(model, MaxEntWeibullBayes):
-            data = _weibull_densities(model, as_option(parameter or "shape", "parameter", ("shape", "scale")))
+            data = weibull_densities(model, as_option(parameter or "shape", "parameter", ("shape", "scale")))
         else:
             raise ValueError(f"{type(model).__name__} has no prior. Pass a LogLogisticBayes or MaxEntWeibullBayes.")
         return cls(data, "Posterior").plot(ax, **style)
@@ -56,41 +55,14 @@ class PriorPosteriorDisplay(Display):
         ax.set_ylim(0, 1.05 * ax.dataLim.y1)
 
 
-def _odds_densities(model: LogLogisticBayes, parameter: str) -> pd.DataFrame:
-    model.predict_life()  # raises if it is not fitted
-    beliefs = {
-        name: odds for name, odds in (("prior", model.odds_prior_), ("posterior", model.odds_posterior_)) if odds
-    }
-    odds = np.unique([np.geomspace(belief.ppf(5e-4), belief.isf(5e-4), 150) for belief in beliefs.values()])
-    label = f"{parameter.capitalize()} at age {model.mission_time:g}"
-    if parameter == "odds":
-        return pd.DataFrame({name: belief.pdf(odds) for name, belief in beliefs.items()}, pd.Index(odds, name=label))
-    reliability = 1 / (1 + odds[::-1])
-    densities = {name: model.reliability_density(reliability, prior=name == "prior") for name in beliefs}
-    return pd.DataFrame(densities, pd.Index(reliability, name=label))
-
-
-def _weibull_densities(model: MaxEntWeibullBayes, parameter: str) -> pd.DataFrame:
-    ends = model.summary(level=0.99 if model.prior is None else 0.9999).loc[parameter]
-    edges = np.geomspace(ends.lower, ends.upper, 91)
-    below = [model.posterior_probability(**{parameter: (0, edge)}) for edge in edges]
-    data = pd.DataFrame({"posterior": np.diff(below) / np.diff(edges)}, (edges[1:] + edges[:-1]) / 2)
-    if model.prior_ is not None:
-        mean, std = getattr(model.prior_, f"{parameter}_mean"), getattr(model.prior_, f"{parameter}_std")
-        wider = np.linspace(max(mean - 3.5 * std, 0), mean + 3.5 * std, 120)
-        data = data.reindex(data.index.union(wider)).interpolate("index", limit_area="inside").fillna(0)
-        data["prior"] = np.exp(model.prior_._density(parameter).log_density(data.index.to_numpy()))
-    return data.rename_axis(f"Weibull {parameter}")
-
-
 class PriorSensitivityDisplay(Display):
     """The probability of a region as a hyperparameter moves. Make one with `from_estimator`."""
 
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        y: Any,
+        estimator: BaseEstimator,
+        y: Target,
         parameter: str,
         values: ArrayLike,
         *,

@@ -7,13 +7,14 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from scipy import special
+from sklearn.base import BaseEstimator
 
-from .._data.profiles import Staircase
 from .._data.target import parse_target
-from .._estimators.base import final_step
-from .._estimators.step_up import StepUpEstimator
-from .._numerics.least_squares import plotting_positions
-from .._numerics.tools import quiet
+from .._data.types import Covariates, Target
+from .._life.estimator import final_step
+from .._methods.least_squares import plotting_positions
+from .._methods.step_up import Staircase, StepUpEstimator, exponent_profile, specimens_of
+from .._numerics.arrays import quiet
 from ._display import Display, as_label
 
 
@@ -29,7 +30,9 @@ class StepUpDisplay(Display):
 
     @classmethod
     @quiet
-    def from_estimator(cls, estimator: Any, X: Any, y: Any, *, ax: Axes | None = None, **style: Any) -> Self:
+    def from_estimator(
+        cls, estimator: BaseEstimator, X: Covariates, y: Target, *, ax: Axes | None = None, **style: Any
+    ) -> Self:
         """Plot a test against stress if every profile is a staircase, and against time otherwise.
 
         Parameters
@@ -47,21 +50,28 @@ class StepUpDisplay(Display):
             With the plotted ``data``, and ``ax_`` and ``figure_``.
         """
         model, X = _step_up_model(estimator, X)
-        specimens, data, parts = model._validate(X, reset=False), parse_target(y), []
-        if len(specimens.profiles) > 10:
-            raise ValueError(f"There are {len(specimens.profiles)} profiles. Pass the specimens of at most ten.")
-        stairs = [profile for profile in specimens.profiles if isinstance(profile, Staircase)]
-        by_stress = len(stairs) == len(specimens.profiles)
-        for place, profile in enumerate(specimens.profiles):
-            own, life = (data.take((specimens.index == place) & (data.weights > 0)), model.predict_life(profile))
+        profiles, index = specimens_of(model, X)
+        data = parse_target(y)
+        parts = []
+        if len(profiles) > 10:
+            raise ValueError(f"There are {len(profiles)} profiles. Pass the specimens of at most ten.")
+        stairs = [profile for profile in profiles if isinstance(profile, Staircase)]
+        by_stress = len(stairs) == len(profiles)
+        for place, profile in enumerate(profiles):
+            own = data.take((index == place) & (data.weights > 0))
+            life = model.predict_life(profile)
             points = plotting_positions(own, "kaplan-meier")
             observed = pd.Series(points.fraction, points.time)
             if own.failed[own.last_seen == own.oldest].all():
                 observed[own.oldest] = 1.0
-            times, label = np.geomspace(life.quantile(0.002), life.quantile(0.998), 150), f"{profile}"
+            times = np.geomspace(life.quantile(0.002), life.quantile(0.998), 150)
+            label = f"{profile}"
             if by_stress:
-                start, step, hold = stairs[place].start, stairs[place].step, stairs[place].hold
-                times, label = (np.unique(np.ceil(times / hold)) * hold, f"From {start:g} by {step:g}, hold {hold:g}")
+                start = stairs[place].start
+                step = stairs[place].step
+                hold = stairs[place].hold
+                times = np.unique(np.ceil(times / hold)) * hold
+                label = f"From {start:g} by {step:g}, hold {hold:g}"
             part = pd.DataFrame(
                 {"fitted": life.cdf(times := np.union1d(times, observed.index)), "observed": observed}, times
             )
@@ -87,7 +97,13 @@ class ProfileLikelihoodDisplay(Display):
     @classmethod
     @quiet
     def from_estimator(
-        cls, estimator: Any, *, level: float = 0.95, name: str | None = None, ax: Axes | None = None, **style: Any
+        cls,
+        estimator: BaseEstimator,
+        *,
+        level: float = 0.95,
+        name: str | None = None,
+        ax: Axes | None = None,
+        **style: Any,
     ) -> Self:
         """Plot the profile log-likelihood of the exponent, relative to its maximum.
 
@@ -109,12 +125,7 @@ class ProfileLikelihoodDisplay(Display):
         exponents = np.geomspace(1, 100, 41)
         if model.identified_:
             exponents = np.union1d(exponents, model.exponent_ * np.exp(np.sinh(np.linspace(-3, 3, 41)) / 10))
-        profile = model._fits[0].likelihood.profile(exponents, model.shape)
-        columns = {
-            "log_likelihood": profile.value - max(profile.value.max(), model.log_likelihood_),
-            "shape": np.exp(profile.point[:, 1]),
-        }
-        data = pd.DataFrame(columns, pd.Index(exponents, name="exponent"))[profile.converged]
+        data = exponent_profile(model, exponents)
         return cls(data, name or type(model).__name__, level=level).plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:

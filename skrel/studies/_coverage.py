@@ -8,28 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
-from .._data.checks import Array, Seed, as_count, as_number
+from .._data.checks import as_count, as_number
 from .._data.target import make_target
-from .._estimators.base import final_step
-from .._life.model import make_request
+from .._data.types import Array, FrozenDistribution, Method, Seed
+from .._life.contract import make_request
+from .._life.distribution import LifeDistribution
+from .._life.estimator import final_step
 from ..exceptions import NotEstimableError
 from ..fleet import forecast_failures
 from ._runner import SimulatedFleet, run_singly
 
 
 def interval_coverage(
-    estimator: Any,
+    estimator: BaseEstimator,
     ages: ArrayLike,
-    life: Any,
+    life: FrozenDistribution | LifeDistribution,
     *,
     entry: ArrayLike | None = None,
     parameters: Mapping[str, float] | None = None,
     p: float = 0.1,
     t: float | None = None,
     horizon: float | None = None,
-    methods: str | Sequence[str] = "auto",
+    methods: Method | Sequence[Method] = "auto",
     level: float = 0.95,
     min_failures: int = 2,
     n_resamples: int = 1000,
@@ -71,10 +73,12 @@ def interval_coverage(
         ``below`` and ``above`` them; ``median_width``; and the numbers of fleets ``n_used``, ``n_skipped`` and with
         ``n_no_estimate``.
     """
-    fleet, methods = (SimulatedFleet(ages, life, entry), [methods] if isinstance(methods, str) else list(methods))
+    fleet = SimulatedFleet(ages, life, entry)
+    methods = [methods] if isinstance(methods, str) else list(methods)
     methods = [make_request(level, method, n_resamples=n_resamples).method for method in methods]
-    p, t = as_number(p, "p", 0, 1), fleet.ages.max() if t is None else as_number(t, "t")
-    truth = {**(parameters or {}), "quantile": fleet.quantile(p), "reliability": 1 - fleet.cdf(t)}
+    p = as_number(p, "p", 0, 1)
+    t = fleet.ages.max() if t is None else as_number(t, "t")
+    truth = {**(parameters or {}), "quantile": float(fleet.quantile(p)), "reliability": 1 - float(fleet.cdf(t))}
     rows = [(method, name) for method in methods for name in truth] + [("auto", "forecast")] * (horizon is not None)
     trial = _Trial(
         estimator, fleet, truth, p, t, horizon, methods, level, as_count(min_failures, "min_failures", 0), n_resamples
@@ -84,8 +88,10 @@ def interval_coverage(
         pd.DataFrame(part, columns=index)
         for part in run_singly(trial, n_replications, n_jobs, random_state).transpose(2, 0, 1)
     )
-    used, skipped = (lower.notna() & upper.notna()).sum(), true.isna().sum()
-    below, above = (true < lower).sum() / used, (true > upper).sum() / used
+    used = (lower.notna() & upper.notna()).sum()
+    skipped = true.isna().sum()
+    below = (true < lower).sum() / used
+    above = (true > upper).sum() / used
     coverage = 1 - below - above
     return pd.DataFrame(
         {
@@ -109,21 +115,25 @@ class _Trial:
     p: float
     t: float
     horizon: float | None
-    methods: list[str]
+    methods: list[Method]
     level: float
     min_failures: int
     n_resamples: int
 
     def __call__(self, rng: np.random.Generator) -> Array:
         """A row of lower, upper and truth for each interval; all NaN if the fleet is skipped."""
-        ages, lives = self.fleet.ages, self.fleet.lives(rng)
-        running, truth = lives > ages, list(self.truth.values()) * len(self.methods)
+        ages = self.fleet.ages
+        lives = self.fleet.lives(rng)
+        running = lives > ages
+        truth = list(self.truth.values()) * len(self.methods)
         if self.horizon is not None:
             truth.append(float(np.sum(running & (lives <= ages + self.horizon))))
         rows = np.full((len(truth), 3), np.nan)
         if np.sum(~running) < self.min_failures:
             return rows
-        rows[:, 2], size, seed = truth, len(self.truth), int(rng.integers(2**31))
+        rows[:, 2] = truth
+        size = len(self.truth)
+        seed = int(rng.integers(2**31))
         with suppress(NotEstimableError):
             model = final_step(
                 clone(self.estimator).fit(make_target(np.minimum(lives, ages), ~running, entry=self.fleet.entry))
@@ -137,8 +147,9 @@ class _Trial:
                 ).iloc[0, 1:]
         return rows
 
-    def _intervals(self, model: Any, method: str, seed: int) -> list[Any]:
+    def _intervals(self, model: Any, method: Method, seed: int) -> list[Any]:
         options = {"level": self.level, "method": method, "n_resamples": self.n_resamples, "random_state": seed}
-        life, names = model.predict_life(), list(self.truth)[:-2]
+        life = model.predict_life()
+        names = list(self.truth)[:-2]
         bounds = model.summary(**options).loc[names, ["lower", "upper"]].to_numpy() if names else []
         return [*bounds, life.quantile_interval(self.p, **options), life.reliability_interval(self.t, **options)]

@@ -8,22 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
-from .._data.checks import Array, Seed
 from .._data.target import make_target
-from .._estimators.base import predict_life
-from .._estimators.parametric import CensoredNormalMLE, CensoredWeibullMLE
+from .._data.types import Array, FrozenDistribution, Seed
+from .._life.distribution import LifeDistribution
+from .._life.estimator import predict_life
+from .._methods.location_scale import CensoredNormalMLE, CensoredWeibullMLE
 from ..exceptions import NotEstimableError
 from ._runner import SimulatedFleet, run_singly
 
 
 def extrapolation_spread(
     ages: ArrayLike,
-    life: Any,
+    life: FrozenDistribution | LifeDistribution,
     *,
     entry: ArrayLike | None = None,
-    estimators: Mapping[str, Any] | None = None,
+    estimators: Mapping[str, BaseEstimator] | None = None,
     n_replications: int = 1000,
     n_jobs: int | None = None,
     random_state: Seed = None,
@@ -64,7 +65,8 @@ def extrapolation_spread(
 
 
 def _trial(fleet: SimulatedFleet, estimators: list[Any], rng: np.random.Generator) -> Array:
-    lives, means = fleet.lives(rng), np.full(len(estimators), np.nan)
+    lives = fleet.lives(rng)
+    means = np.full(len(estimators), np.nan)
     y = make_target(np.minimum(lives, fleet.ages), lives <= fleet.ages, entry=fleet.entry)
     for place, estimator in enumerate(estimators):
         with suppress(NotEstimableError):

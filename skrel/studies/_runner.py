@@ -10,9 +10,10 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from .._data.checks import Array, Seed, as_count, as_generator, as_nonnegative, refuse_rows
-from .._life.distribution import LifeDistribution
-from .._numerics.tools import chunks
+from .._data.checks import as_count, as_generator, as_nonnegative, refuse_rows
+from .._data.types import Array, FrozenDistribution, Seed
+from .._life.distribution import LifeDistribution, lives_of
+from .._numerics.arrays import chunks
 
 #: Maps a generator and a number of replications to their results, along a first axis.
 Batch = Callable[[np.random.Generator, int], Array]
@@ -50,16 +51,23 @@ def _run(batch: Batch, seed: np.random.SeedSequence, size: int) -> Array:
 class SimulatedFleet:
     """Units of given ages, with lives from a known distribution."""
 
-    def __init__(self, ages: ArrayLike, life: Any, entry: ArrayLike | None = None) -> None:
+    cdf: Callable[[Any], Any]
+    quantile: Callable[[Any], Any]
+
+    def __init__(
+        self, ages: ArrayLike, life: FrozenDistribution | LifeDistribution, entry: ArrayLike | None = None
+    ) -> None:
         self.ages = as_nonnegative(ages, "ages")
         self.entry = np.zeros(len(self.ages)) if entry is None else as_nonnegative(entry, "entry", len(self.ages))
         refuse_rows(
             self.entry > self.ages, "entry is after the age", "Give the age at which records began.", self.entry
         )
-        if isinstance(life, LifeDistribution) and not life._row.ndim:
-            self.cdf, self.quantile = life.cdf, life.quantile
+        if isinstance(life, LifeDistribution) and not lives_of(life).row.ndim:
+            self.cdf = life.cdf
+            self.quantile = life.quantile
         elif hasattr(life, "ppf") and not callable(life):
-            self.cdf, self.quantile = life.cdf, life.ppf
+            self.cdf = life.cdf
+            self.quantile = life.ppf
         else:
             raise ValueError("life must be a frozen SciPy distribution, or a LifeDistribution without rows.")
         self._gone = self.cdf(self.entry)

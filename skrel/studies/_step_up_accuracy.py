@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._data.checks import Array, Seed, as_count, as_nonnegative, as_number, as_option
-from .._data.profiles import Staircase, make_step_up_data
-from .._estimators.least_squares import LeastSquaresFit
-from .._estimators.parametric import CensoredWeibullMLE
-from .._estimators.step_up import StepUpCumulativeExposure, StepUpEstimator, StepUpIndependence
-from .._life.step_up import StepUpCurves, steps_needed
-from .._numerics.exposure import ProfileTable, StepUpLaw
-from .._numerics.tools import quiet
+from .._data.checks import as_count, as_nonnegative, as_number, as_option
+from .._data.types import Array, Seed
+from .._methods.least_squares import LeastSquaresFit
+from .._methods.location_scale import CensoredWeibullMLE
+from .._methods.step_up import (
+    KnownStepUp,
+    Staircase,
+    StepUpCumulativeExposure,
+    StepUpEstimator,
+    StepUpIndependence,
+    make_step_up_data,
+)
+from .._numerics.arrays import quiet
 from ..exceptions import NotEstimableError
 from ._runner import run_singly
 
@@ -68,17 +73,15 @@ def step_up_accuracy(
         By method ("likelihood", "least_squares", "weibull") and parameter: ``truth``, ``bias``, ``std``, ``rmse``
         and ``n_no_estimate``, which includes the tests that did not identify the parameter.
     """
-    a, n, independent = (
-        as_number(shape, "shape"),
-        as_number(exponent, "exponent"),
-        as_option(model, "model", _ESTIMATORS) == "independence",
-    )
+    a = as_number(shape, "shape")
+    n = as_number(exponent, "exponent")
+    independent = as_option(model, "model", _ESTIMATORS) == "independence"
     staircases = [Staircase(start, step, hold) for hold in as_nonnegative(np.atleast_1d(holds), "holds")]
     which = np.arange(as_count(n_specimens, "n_specimens", 2)) % len(staircases)
-    law, point = StepUpLaw(independent, as_number(scale, "scale"), 1, 1), np.array([0, np.log(a), np.log(n)])
-    trial = partial(_trial, _ESTIMATORS[model](shape=a if fix_shape else None), law, point, staircases, which)
+    known = KnownStepUp(independent, a, n, as_number(scale, "scale"))
+    trial = partial(_trial, _ESTIMATORS[model](shape=a if fix_shape else None), known, staircases, which)
     index = pd.MultiIndex.from_tuples(_ROWS, names=["method", "parameter"])
-    truth = pd.Series([a, n, a * n, np.exp(law.log_slope(point)), a * n, a * n], index)
+    truth = pd.Series([a, n, a * n, known.slope, a * n, a * n], index)
     errors = pd.DataFrame(run_singly(trial, n_replications, n_jobs, random_state), columns=index) - truth
     columns = {"truth": truth, "bias": errors.mean(), "std": errors.std(), "rmse": (errors**2).mean() ** 0.5}
     return pd.DataFrame({**columns, "n_no_estimate": errors.isna().sum()})
@@ -86,23 +89,14 @@ def step_up_accuracy(
 
 @quiet
 def _trial(
-    estimator: StepUpEstimator,
-    law: StepUpLaw,
-    point: Array,
-    staircases: list[Staircase],
-    which: Array,
-    rng: np.random.Generator,
+    estimator: StepUpEstimator, known: KnownStepUp, staircases: list[Staircase], which: Array, rng: np.random.Generator
 ) -> Array:
-    table = ProfileTable(
-        [stairs._segments(steps_needed(stairs, law, point, 100_000)) for stairs in staircases], law.stress
-    )
-    time = StepUpCurves(law, table, which, point[None]).time(np.log(rng.standard_exponential(len(which))))
-    start, step, hold = (
-        staircases[0].start,
-        staircases[0].step,
-        np.array([stairs.hold for stairs in staircases])[which],
-    )
-    final, estimates = start + step * np.floor(time / hold), np.full(len(_ROWS), np.nan)
+    time = known.breakdown_times(staircases, which, rng)
+    start = staircases[0].start
+    step = staircases[0].step
+    hold = np.array([stairs.hold for stairs in staircases])[which]
+    final = start + step * np.floor(time / hold)
+    estimates = np.full(len(_ROWS), np.nan)
     with suppress(NotEstimableError):
         model = type(estimator)(**estimator.get_params()).fit(
             *make_step_up_data(final, start=start, step=step, hold=hold)

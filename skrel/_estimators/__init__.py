@@ -1,1 +1,0 @@
-"""Layer 2: estimators, which validate, call the numerics and name the results."""

@@ -1,0 +1,164 @@
+"""The contract between a fitted model and the front ends. Plots, fleet tools and scorers use nothing else.
+
+A front end gets `Lives` from `lives_of(predict_life(estimator, X))`. That is a `LifeModel`, with the row and the age
+of each unit. It may then ask the model for:
+
+- `estimate` and `limits` of a `Query`;
+- `expectation` and `draws`, the `Scenarios` over which to average a forecast and to bound it;
+- `oldest`, `steps`, `family` and `observed`, which say how to draw and to score it.
+
+Nothing here says how a model finds its answers. It need have no parameters (a life that is simply known has one
+scenario, and limits equal to its estimates), or may have hundreds (a scenario is whatever the model makes it), and
+its hazard may be a sum of others (`Curves` assumes no family).
+
+A *gain* is the hazard that a unit accumulates over some further time, so its reliability is exp(-gain). Gains are
+kept in logs, which keeps results right where the reliability underflows.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from .._data.checks import as_count, as_number, as_option
+from .._data.observations import distinct_rows
+from .._data.types import Array, Method, Seed, Side
+from .._numerics.arrays import chunks, quiet
+from .._numerics.families import Family
+from .curves import Curves
+
+
+class Query(NamedTuple):
+    """One quantity for many cases, as flat arrays of equal length."""
+
+    kind: str  #: "log_gain", "log_hazard", "quantile" or "mean": the method of `Curves` that computes it
+    row: Array  #: of the covariates or stress profiles
+    age: Array | None
+    at: Array  #: a time; a log gain for a quantile; a position for a parameter
+
+    def take(self, index: Any) -> "Query":
+        return Query(self.kind, self.row[index], None if self.age is None else self.age[index], self.at[index])
+
+    @property
+    def column(self) -> "Query":
+        """The cases along a first axis, to broadcast against parameter sets along a second."""
+        return self.take((slice(None), None))
+
+    def on(self, curves: Curves) -> Array:
+        return getattr(curves, self.kind)(self.age, self.at)
+
+
+class Request(NamedTuple):
+    """The limits wanted: for each sign, -1 lower or +1 upper, one that holds with the given confidence."""
+
+    signs: Array
+    confidence: float
+    method: Method = "auto"
+    n_resamples: int = 2000
+    random_state: Seed = None
+
+    @property
+    def probabilities(self) -> Array:
+        """Of lying below each limit."""
+        return np.where(self.signs > 0, self.confidence, 1 - self.confidence)
+
+
+def make_request(
+    level: float, method: Method = "auto", side: Side = "both", n_resamples: int = 2000, random_state: Seed = None
+) -> Request:
+    """Validate the arguments that every interval takes."""
+    level = as_number(level, "level", 0, 1)
+    signs = {"both": [-1, 1], "lower": [-1], "upper": [1]}[as_option(side, "side", get_args(Side))]
+    as_option(method, "method", get_args(Method))
+    confidence = (1 + level) / 2 if side == "both" else level
+    return Request(np.array(signs), confidence, method, as_count(n_resamples, "n_resamples", 20), random_state)
+
+
+class Scenarios(NamedTuple):
+    """Weighted accounts of what the truth may be. Each holds for every unit at once, so totals are honest."""
+
+    #: Maps a column of rows to their curves, which broadcast to the shape (rows, scenarios).
+    curves: Callable[[Array], Curves]
+    weight: Array  #: adds up to 1
+    cost: int = 1  #: array elements that one curve takes, which sets the size of a chunk
+
+    @quiet
+    def reduce(self, query: Query, reduce: Callable[[Array, slice], Array]) -> Array:
+        """Reduce the (cases, scenarios) values of a query, a few cases at a time. Cases end on the last axis."""
+        nodes = 64 if query.kind == "mean" else 1  # a mean may be an integral
+        parts = []
+        for part in chunks(len(query.at), len(self.weight) * self.cost * nodes):
+            cases = query.take(part).column
+            parts.append(reduce(cases.on(self.curves(cases.row)), part))
+        return np.concatenate(parts, axis=-1) if parts else np.empty(0)
+
+
+class LifeModel(ABC):
+    """A fitted life and its uncertainty."""
+
+    oldest: float  #: the greatest age in the data; infinite where ages beyond them are no extrapolation
+    family: Family | None = None  #: the probability paper on which it is straight, if any
+
+    @property
+    def steps(self) -> Array | None:
+        """The ages at which a step function jumps. None for a life that has a density."""
+        return None
+
+    @property
+    def observed(self) -> "LifeModel":
+        """The distribution of what a target records, which for all but surge peaks is the life itself."""
+        return self
+
+    @abstractmethod
+    def estimate(self, query: Query) -> Array:
+        """One value for each case."""
+
+    @abstractmethod
+    def limits(self, query: Query, request: Request) -> Array:
+        """Confidence or credible limits, of shape (signs, cases). A method that the model lacks is a ValueError."""
+
+    @abstractmethod
+    def expectation(self, few: bool = False) -> Scenarios:
+        """What an expected number or cost is averaged over: the fit alone, or a whole posterior.
+
+        With `few`, at most about a thousand of equal weight. A model that cannot look ahead raises ValueError.
+        """
+
+    @abstractmethod
+    def draws(self, rng: np.random.Generator) -> Scenarios:
+        """About a thousand scenarios that carry the same uncertainty as the default `limits`."""
+
+
+class Lives(NamedTuple):
+    """Some units under a model. `row` and `age` have the same shape, which is () for a life without rows."""
+
+    model: LifeModel
+    row: Array
+    age: Array | None = None  #: None for new units
+
+    def take(self, rows: Any) -> "Lives":
+        return Lives(self.model, self.row[rows, ...], None if self.age is None else self.age[rows, ...])
+
+    def query(self, kind: str, at: Array) -> Query:
+        """Every unit at every value of `at`."""
+        age = None if self.age is None else np.repeat(self.age, at.size)
+        return Query(kind, np.repeat(self.row, at.size), age, np.tile(at.ravel(), self.row.size))
+
+    def estimate(self, kind: str, at: Array) -> Array:
+        """Of shape (*row.shape, *at.shape)."""
+        shape = self.row.shape + at.shape
+        all_alike = self.age is None and self.row.size > 1 and not self.row.any()
+        if all_alike:
+            return np.broadcast_to(self.take(0).estimate(kind, at), shape)
+        return self.model.estimate(self.query(kind, at)).reshape(shape)
+
+    def limits(self, kind: str, at: Array, request: Request) -> Array:
+        """Lower and upper limits along a first axis, infinite on a side that was not requested."""
+        query = self.query(kind, at)
+        limits = np.full((2, len(query.at)), [[-np.inf], [np.inf]])
+        if len(query.at):
+            keys = [query.row, query.at] + ([] if query.age is None else [query.age])
+            first, copies = distinct_rows(keys)
+            limits[(request.signs + 1) // 2] = self.model.limits(query.take(first), request)[:, copies]
+        return limits.reshape(2, *self.row.shape, *at.shape)

@@ -1,0 +1,285 @@
+"""What all the estimators share: reading X and y, and the methods that follow from a life distribution."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence, Sized
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags, check_array
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._data.observations import Observations
+from .._data.target import is_target, parse_target
+from .._data.types import Array, Covariates, Method, Seed, Target, Values
+from .contract import LifeModel, Request, make_request
+from .distribution import LifeDistribution, lives_of
+from .scores import mean_log_likelihood
+
+_FIT_HABIT = (
+    "X has one dimension. For times with failure flags, call fit(make_target(times, events)). "
+    "Reshape your data with X.reshape(-1, 1) if it is one covariate."
+)
+_PREDICT_HABIT = (
+    "X holds covariates, one row per unit, and predict gives the median life of each. For the reliability at "
+    "given times, call predict_life().reliability(times). Reshape your data with X.reshape(-1, 1) if it is "
+    "one covariate."
+)
+
+
+def split_arguments(X: Any, y: Any, owner: str) -> tuple[Any, Any]:
+    """X, or None if there are no covariates, and y, from either (X, y) or a target alone."""
+    if y is None:
+        if X is None or not (is_target(X) or _dimensions(X) == 1):
+            raise ValueError(
+                f"{owner} requires y to be passed, but the target y is None. Pass a target from make_target, "
+                "alone or after the covariates X."
+            )
+        return None, X
+    if not (isinstance(X, np.ndarray) and is_target(X)):
+        return X, y
+    if not is_target(y):
+        raise ValueError("X is a target, but y is something else. Pass the target alone, and any weights by name.")
+    return None, y
+
+
+def _dimensions(X: Any) -> int:
+    return len(X.shape) if hasattr(X, "shape") else np.asarray(X, dtype=object).ndim
+
+
+class LifeEstimator(BaseEstimator, ABC):
+    """Base of the estimators. This default validates X and ignores it."""
+
+    _model: LifeModel
+    _is_step_function: ClassVar[bool] = False
+
+    @abstractmethod
+    def _fit(self, X: Any, data: Observations) -> None:
+        """Set the fitted attributes, from rows that all have weight."""
+
+    @abstractmethod
+    def _summary(self, request: Request) -> pd.DataFrame: ...
+
+    def fit(self, X: Covariates | None = None, y: Target | None = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model, as ``fit(X, y)`` or, without covariates, ``fit(y)``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features), optional
+            Covariates; or the target, if `y` is omitted.
+        y : target, optional
+            From `make_target` or `make_interval_target`; or failure times, a scikit-survival array, or a
+            frame whose columns are named like the arguments of those functions.
+        sample_weight : array-like of shape (n_rows,), optional
+            The number of units that each row stands for. It multiplies the target's counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If `fit` raises, the estimator is left as it was.
+
+        Raises
+        ------
+        NotEstimableError
+            If the data are valid but determine no estimate.
+        """
+        return self._fit_or_restore(X, y, sample_weight, self._fit)
+
+    def _fit_or_restore(self, X: Any, y: Any, sample_weight: Any, fit: Callable[[Any, Observations], None]) -> Self:
+        before = dict(vars(self))
+        try:
+            for name in [name for name in before if name.endswith("_")]:
+                delattr(self, name)
+            X, y = split_arguments(X, y, type(self).__name__)
+            X = None if X is None else self._validate(X, reset=True)
+            data = parse_target(y, sample_weight)
+            if X is not None and len(X) != len(data):
+                raise ValueError(f"X has {len(X)} rows and y has {len(data)}. Give one row of X for each of y.")
+            if data.weight is not None and not data.weight.all():
+                X = None if X is None else X[data.weight > 0]
+                data = data.reweighted(data.weight)
+            fit(X, data)
+        except BaseException:
+            self.__dict__ = before
+            raise
+        return self
+
+    def _validate(self, X: Any, reset: bool) -> Any:
+        if _dimensions(X) < 2:
+            raise ValueError(_FIT_HABIT if reset else _PREDICT_HABIT)
+        if reset or hasattr(self, "n_features_in_"):
+            return validate_data(self, X, reset=reset, dtype="numeric").astype(float, copy=False)
+        return check_array(X, input_name="X")
+
+    def _life(self, X: Array) -> LifeDistribution:
+        return LifeDistribution(self._model, np.zeros(len(X), int))
+
+    def predict_life(self, X: Covariates | None = None) -> LifeDistribution:
+        """The distribution of life, with its bounds.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features), optional
+            Covariates. Omit them for a model that has none.
+
+        Returns
+        -------
+        LifeDistribution
+            With one row for each row of `X`.
+        """
+        check_is_fitted(self)
+        if X is None:
+            return self._life_without_rows()
+        # The one-argument form of cross-validation hands the held-out target over as X.
+        if not hasattr(self, "n_features_in_") and is_target(X) and isinstance(X, Sized):
+            return LifeDistribution(lives_of(self._life_without_rows()).model, np.zeros(len(X), int))
+        return self._life(self._validate(X, reset=False))
+
+    def _life_without_rows(self) -> LifeDistribution:
+        return LifeDistribution(self._model)
+
+    def predict(self, X: Covariates | None = None) -> Values:
+        """The median life: a time, not a risk.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features), optional
+            Covariates. Omit them for a model that has none.
+
+        Returns
+        -------
+        float or ndarray of shape (n_rows,)
+            One value without `X`.
+        """
+        return self.predict_life(X).median()
+
+    def predict_survival_function(self, X: Covariates | None = None) -> Array:
+        """The reliability as one function of time per row, as scikit-survival's scorers expect.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features), optional
+            Covariates. Omit them for a model that has none.
+
+        Returns
+        -------
+        ndarray of callables, of shape (n_rows,)
+            Of length 1 without `X`.
+        """
+        lives = lives_of(self.predict_life(X))
+        rows = map(lives.take, range(len(lives.row))) if lives.row.ndim else [lives]
+        return np.array([LifeDistribution(*row).reliability for row in rows], dtype=object)
+
+    def score(
+        self, X: Covariates | None = None, y: Target | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """The mean log-likelihood per unit; for a step function, minus the integrated Brier score.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        X, y = split_arguments(X, y, type(self).__name__)
+        return self._score(as_observed(self.predict_life(X)), parse_target(y, sample_weight))
+
+    def _score(self, life: LifeDistribution, data: Observations) -> float:
+        return mean_log_likelihood(life, data)
+
+    def summary(
+        self, level: float = 0.95, method: Method = "auto", *, n_resamples: int = 2000, random_state: Seed = None
+    ) -> pd.DataFrame:
+        """The parameters with their bounds; for a step function, its value at each step.
+
+        Parameters
+        ----------
+        level, method, n_resamples, random_state
+            As in `LifeDistribution.reliability_interval`.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``estimate``, ``std_err``, ``lower`` and ``upper``.
+        """
+        check_is_fitted(self)
+        return self._summary(make_request(level, method, "both", n_resamples, random_state))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.positive_only = True
+        return tags
+
+
+def summary_table(
+    names: Sequence[Any] | Array, estimate: ArrayLike, error: ArrayLike, limits: Any, index: str = "parameter"
+) -> pd.DataFrame:
+    columns = {"estimate": estimate, "std_err": error, "lower": limits[0], "upper": limits[1]}
+    return pd.DataFrame(columns, index=pd.Index(names, name=index))
+
+
+def as_observed(life: LifeDistribution) -> LifeDistribution:
+    """The distribution of what a target records."""
+    model, row, age = lives_of(life)
+    return LifeDistribution(model.observed, row, age)
+
+
+def gives_step_function(model: BaseEstimator) -> bool:
+    """Whether an estimator, or a pipeline or search around one, will have no density once it is fitted."""
+    inner = model[-1] if isinstance(model, Pipeline) else getattr(model, "estimator", None)
+    return getattr(model, "_is_step_function", False) if inner is None else gives_step_function(inner)
+
+
+def final_step(model: Any, X: Any = None) -> tuple[Any, Any]:
+    """The estimator inside any pipelines and searches, and X as it reaches that estimator."""
+    while not hasattr(model, "predict_life"):
+        if isinstance(model, Pipeline):
+            steps = [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
+            for step in steps if X is not None else []:
+                X = step.transform(X)
+            model = model[-1]
+        elif hasattr(model, "best_estimator_"):
+            model = model.best_estimator_
+        else:
+            raise ValueError(
+                f"{type(model).__name__} has no life distribution. Pass a fitted skrel estimator, a pipeline that "
+                "ends in one, or a search over either that was fitted with refit=True."
+            )
+    return model, X
+
+
+def predict_life(model: BaseEstimator, X: Covariates | None = None) -> LifeDistribution:
+    """The life distribution from an estimator, through any pipelines and fitted searches around it.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+        It must end in a skrel estimator.
+    X : array-like of shape (n_rows, n_features), optional
+        Covariates, as the outermost step takes them.
+
+    Returns
+    -------
+    LifeDistribution
+        With one row for each row of `X`.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skrel import CensoredWeibullMLE, predict_life
+    >>> from skrel.datasets import load_insulating_fluid
+    >>> from skrel.stress import InversePower
+    >>> X, y = load_insulating_fluid(return_X_y=True)
+    >>> model = make_pipeline(InversePower(), CensoredWeibullMLE()).fit(X.to_numpy(), y)
+    >>> predict_life(model, [[25.0]]).quantile(0.1).round()
+    array([162.])
+    """
+    estimator, X = final_step(model, X)
+    return estimator.predict_life(X)

@@ -1,0 +1,9 @@
+"""Least squares through plotting positions (Dent and Gray).
+
+Read `estimator`, `positions`, `fit` and `model`, in that order.
+"""
+
+from .estimator import LeastSquaresFit
+from .positions import plotting_positions
+
+__all__ = ["LeastSquaresFit", "plotting_positions"]

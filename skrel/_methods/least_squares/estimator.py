@@ -1,0 +1,89 @@
+"""Least squares through plotting positions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._data.checks import as_option
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._life.bootstrap import percentile_limits
+from ..._life.contract import Query, Request
+from ..._life.estimator import LifeEstimator, summary_table
+from ..._numerics.arrays import quiet
+from ..._numerics.families import FAMILIES
+from .model import LeastSquaresModel
+from .positions import POSITIONS
+
+_GENERALISED = "generalised-exponential"
+
+
+class LeastSquaresFit(LifeEstimator):
+    """A line through the failures on probability paper, also called rank regression.
+
+    It is less accurate than maximum likelihood, above all under heavy censoring, and is here to reproduce
+    and to judge results obtained that way. The vertical distances are minimised. The generalised
+    exponential, ``F = (1 - exp(-rate * t)) ** shape``, is straight on no paper and is fitted to the fraction
+    failed itself. Bounds come from the bootstrap. `X` is validated and ignored.
+
+    Parameters
+    ----------
+    family : {"weibull", "normal", "lognormal", "loglogistic", "generalised-exponential"}
+        The distribution of life.
+    positions : {"median", "mean", "kaplan-meier", "failure-ratio"}
+        The fraction failed at each failure: ``(k - 0.3) / (N + 0.4)`` or ``k / (N + 1)``, with the rank k
+        adjusted for censored units, or a step-function estimate, less any point at which it reaches 1. Late
+        entry and interval data need "kaplan-meier".
+
+    Attributes
+    ----------
+    shape_, scale_ : float
+        For the Weibull and log-logistic families.
+    mu_, sigma_ : float
+        For the Normal and lognormal families.
+    rate_ : float
+        With `shape_`, for the generalised exponential.
+    n_failures_ : float
+        The number of failed units.
+
+    Examples
+    --------
+    >>> from skrel import LeastSquaresFit
+    >>> round(LeastSquaresFit("normal", positions="mean").fit([38, 41, 44]).mu_, 6)
+    41.0
+    """
+
+    _model: LeastSquaresModel
+
+    def __init__(self, family: str = "weibull", positions: str = "median") -> None:
+        self.family = family
+        self.positions = positions
+
+    @quiet
+    def _fit(self, X: Any, data: Observations) -> None:
+        family = as_option(self.family, "family", (*FAMILIES, _GENERALISED))
+        self._model = LeastSquaresModel(family, as_option(self.positions, "positions", POSITIONS), data)
+        self.n_failures_ = data.n_failures
+        for name, value in self._named(self._model.centre).items():
+            setattr(self, f"{name}_", float(value))
+
+    def _named(self, points: Array) -> dict[str, Array]:
+        first = points[..., 0]
+        second = points[..., 1]
+        family = self._model.name
+        if family == _GENERALISED:
+            return {"shape": np.exp(first), "rate": np.exp(second)}
+        if FAMILIES[family].has_shape:
+            return {"shape": np.exp(-second), "scale": np.exp(first)}
+        return {"mu": first, "sigma": np.exp(second)}
+
+    @quiet
+    def _summary(self, request: Request) -> pd.DataFrame:
+        points = self._model.resamples(request)
+        named = self._named(self._model.centre)
+        limits = percentile_limits(
+            self._model, points, Query("parameter", np.zeros(2, int), None, np.arange(2)), request
+        )
+        errors = [values.std(ddof=1) for values in self._named(points).values()]
+        return summary_table(list(named), list(named.values()), errors, np.sort(list(self._named(limits).values())).T)

@@ -1,0 +1,55 @@
+"""Curves fitted through plotting positions."""
+
+import numpy as np
+from scipy import optimize
+
+from ..._data.types import Array
+from ..._numerics.arrays import quiet
+from ..._numerics.families import FAMILIES
+from ..._numerics.logs import log_one_minus_exp
+from ...exceptions import NotEstimableError
+from .positions import Positions
+
+
+@quiet
+def fit_positions(family: str, points: Positions) -> Array:
+    """(mu, log sigma), or (log shape, log rate) for the generalised exponential."""
+    time, fraction, weight = points
+    if len(time) < 2 or time[0] == time[-1]:
+        raise NotEstimableError(
+            "Least squares needs failures at two or more ages on the plot, and 1 sample age or none is too few. "
+            "Use CensoredWeibullMLE, with a fixed shape if need be, or a prior (MaxEntWeibullBayes)."
+        )
+    paper = FAMILIES.get(family, FAMILIES["weibull"])
+    x = paper.axis(time)
+    z = paper.standard.z_at(np.log(-np.log1p(-fraction)))
+    x_mean = weight @ x / weight.sum()
+    z_mean = weight @ z / weight.sum()
+    sigma = weight @ (x - x_mean) ** 2 / (weight @ ((x - x_mean) * (z - z_mean)))
+    if family in FAMILIES:
+        return np.array([x_mean - sigma * z_mean, np.log(sigma)])
+    return _generalised_exponential(Positions(time / np.exp(x_mean), fraction, weight)) - [0, x_mean]
+
+
+def _generalised_exponential(points: Positions) -> Array:
+    """No paper makes this family straight, so the squares are those of the fraction failed itself."""
+    time, fraction, weight = points
+    root = np.sqrt(weight)
+
+    def residuals(parameters: Array) -> Array:
+        shape, rate = np.exp(parameters)
+        return root * (np.exp(shape * log_one_minus_exp(-rate * time)) - fraction)
+
+    # For each trial rate, log F is proportional to the shape.
+    every = slice(None, None, 1 + len(time) // 500)
+    log_rates = np.linspace(-14, 6, 81)
+    base = log_one_minus_exp(-np.exp(log_rates)[:, None] * time[every])
+    trust = (weight * fraction**2)[every]
+    shapes = (base * np.log(fraction[every])) @ trust / ((base * base) @ trust)
+    best = np.nanargmin((np.exp(shapes[:, None] * base) - fraction[every]) ** 2 @ weight[every])
+    found = optimize.least_squares(
+        residuals, [np.log(shapes[best]), log_rates[best]], method="lm", xtol=1e-13, ftol=1e-13
+    )
+    if not (found.success and np.isfinite(found.cost) and np.abs(found.x).max() < 600):
+        raise NotEstimableError("No generalised exponential curve fits these points best. Use another family.")
+    return found.x

@@ -1,0 +1,66 @@
+"""The life model of a curve fitted through plotting positions."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._data.checks import as_generator
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._life.bootstrap import percentile_limits, refit_resamples, resampled_counts
+from ..._life.contract import Query, Request
+from ..._life.curves import Curves
+from ..._life.parametric import N_DRAWS, ParametricModel
+from ..._numerics.families import FAMILIES
+from ...exceptions import NotEstimableError
+from ..location_scale import LocationScaleCurves
+from .curves import GeneralisedExponentialCurves
+from .fit import fit_positions
+from .positions import plotting_positions
+
+
+class LeastSquaresModel(ParametricModel):
+    """It has no likelihood, so its uncertainty comes from resampling the units."""
+
+    def __init__(self, family: str, positions: str, data: Observations) -> None:
+        self.name = family
+        self.positions = positions
+        self.data = data
+        self.oldest = data.oldest
+        self.family = FAMILIES.get(family)
+        self.centre = fit_positions(family, plotting_positions(data, positions))
+
+    def curves(self, points: Array, row: Array) -> Curves:
+        first = points[..., 0] + 0.0 * row
+        second = points[..., 1]
+        if self.family is not None:
+            return LocationScaleCurves(self.family, first, np.exp(second))
+        return GeneralisedExponentialCurves(first, second)
+
+    def drawn_points(self, rng: np.random.Generator, size: int = N_DRAWS) -> Array:
+        data = self.data.merged()[0]
+
+        def refit(counts: Array) -> tuple[Array, Array]:
+            points = np.full((len(counts), 2), np.nan)
+            for point, count in zip(points, counts):
+                try:
+                    point[:] = fit_positions(self.name, plotting_positions(data.reweighted(count), self.positions))
+                except NotEstimableError:
+                    continue
+            return points, np.isfinite(points).all(1)
+
+        return refit_resamples(refit, data, size, rng, resampled_counts)
+
+    @cached_property
+    def _default_resamples(self) -> Array:
+        return self.drawn_points(np.random.default_rng(0), Request._field_defaults["n_resamples"])
+
+    def resamples(self, request: Request) -> Array:
+        if request.method not in ("auto", "bootstrap"):
+            raise ValueError("Least squares has bootstrap bounds only. Use method='auto', or CensoredWeibullMLE.")
+        if request[2:] == tuple(Request._field_defaults.values()):  # the same answer on every call
+            return self._default_resamples
+        return self.drawn_points(as_generator(request.random_state), request.n_resamples)
+
+    def limits(self, query: Query, request: Request) -> Array:
+        return percentile_limits(self, self.resamples(request), query, request)

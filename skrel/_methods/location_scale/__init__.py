@@ -1,0 +1,26 @@
+"""Weibull, log-logistic, lognormal and Normal lives by maximum likelihood (Dent and Gray).
+
+Read `estimators`, `fit`, `likelihood` and `model`, in that order.
+"""
+
+from .curves import LocationScaleCurves
+from .estimators import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredNormalMLE, CensoredWeibullMLE
+from .fit import fit_location_scale
+from .likelihood import CensoredLikelihood
+from .model import LocationScaleModel
+from .shape_test import weibull_tops
+from .transformers import Arrhenius, InversePower
+
+__all__ = [
+    "Arrhenius",
+    "CensoredLikelihood",
+    "CensoredLogLogisticMLE",
+    "CensoredLogNormalMLE",
+    "CensoredNormalMLE",
+    "CensoredWeibullMLE",
+    "InversePower",
+    "LocationScaleCurves",
+    "LocationScaleModel",
+    "fit_location_scale",
+    "weibull_tops",
+]

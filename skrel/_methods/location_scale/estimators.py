@@ -1,0 +1,252 @@
+"""Maximum likelihood for the Weibull, log-logistic, Normal and lognormal families."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..._data.checks import as_number
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._life.contract import LifeModel, Query, Request
+from ..._life.distribution import LifeDistribution
+from ..._life.estimator import LifeEstimator, summary_table
+from ..._numerics.arrays import quiet
+from ..._numerics.families import LOG_LOGISTIC, LOGNORMAL, NORMAL, WEIBULL, Family
+from ...exceptions import NotEstimableError
+from .fit import LocationScaleFit, fit_location_scale, standardise
+from .model import LocationScaleModel, NoFailureModel
+
+
+class LocationScaleMLE(LifeEstimator):
+    """The four estimators differ only in their family, and in the names of its parameters."""
+
+    _family: ClassVar[Family]
+    alpha: float
+    #: Rows that turn the coefficients of the standardised design into the intercept and coef_.
+    _readout: Array | None
+
+    def _fixed_sigma(self) -> float | None:
+        name = "shape" if self._family.has_shape else "sigma"
+        if (value := getattr(self, name)) is None:
+            return None
+        return as_number(value, name) ** (-1 if self._family.has_shape else 1)
+
+    @quiet
+    def _fit(self, X: Array | None, data: Observations) -> None:
+        sigma = self._fixed_sigma()
+        alpha = as_number(self.alpha, "alpha", closed=True)
+        self._readout = design = None
+        if X is not None:
+            design, self._mean, self._spread = standardise(X, data.weight)
+            self._readout = np.diag(np.r_[1, 1 / self._spread])
+            self._readout[0, 1:] = -self._mean / self._spread
+        if sigma is not None and not data.failed.any():
+            if X is not None or not (data.lower > data.entries).any():
+                cause = "no time in service" if X is None else "so nothing to show the effect of a covariate"
+                raise NotEstimableError(f"There are no failures, and {cause}. Call fit(y) on units with some service.")
+            self._model = NoFailureModel(self._family, data, sigma)
+            coefficients = np.array([np.inf])
+            self.log_likelihood_ = 0.0
+            self.covariance_ = np.diag([0, np.inf] if self._family.has_shape else [np.inf, 0])
+        else:
+            fit = fit_location_scale(self._family, data, design, self._names(), sigma=sigma, alpha=alpha)
+            self._model = LocationScaleModel(fit)
+            self.log_likelihood_ = fit.log_likelihood
+            sigma = fit.unit
+            coefficients = fit.coefficients if self._readout is None else self._readout @ fit.coefficients
+            self.covariance_ = self._covariance(fit)
+        self.intercept_ = float(coefficients[0])
+        self.coef_ = coefficients[1:]
+        self.n_failures_ = data.n_failures
+        self.aic_ = 2 * (len(coefficients) + (self._fixed_sigma() is None) - self.log_likelihood_)
+        if self._family.has_shape:
+            self.shape_ = float(1 / sigma)
+            self.scale_ = float(np.exp(self.intercept_))
+        else:
+            self.mu_ = self.intercept_
+            self.sigma_ = float(sigma)
+
+    def _names(self) -> list[str]:
+        return list(getattr(self, "feature_names_in_", [f"x{i}" for i in range(getattr(self, "n_features_in_", 0))]))
+
+    def _covariance(self, fit: LocationScaleFit) -> Array:
+        """Of the rows of the summary, by the delta method from (gamma, log tau)."""
+        jacobian = np.eye(len(fit.point)) * fit.unit
+        jacobian[:-1, -1] = -fit.unit * fit.point[:-1]
+        jacobian[-1, -1] = 1 / fit.unit if self._family.has_shape else -fit.unit
+        if self._readout is not None:
+            jacobian[:-1] = self._readout @ jacobian[:-1]
+        elif self._family.has_shape:
+            jacobian = np.array([jacobian[1], jacobian[0] * np.exp(fit.coefficients[0])])
+        return jacobian @ fit.covariance @ jacobian.T
+
+    def _at(self, design: Array | None) -> LifeModel:
+        model = self._model
+        return LocationScaleModel(model.fit, design) if isinstance(model, LocationScaleModel) else model
+
+    def _life(self, X: Array) -> LifeDistribution:
+        if self._readout is not None:
+            return LifeDistribution(
+                self._at(np.c_[np.ones(len(X)), (X - self._mean) / self._spread]), np.arange(len(X))
+            )
+        if (X[0] != X).any():
+            raise ValueError(
+                "This model was fitted without covariates, so X cannot change its predictions. Call fit(X, y) to "
+                "use them, or predict_life().reliability(times) for the reliability at given times."
+            )
+        return super()._life(X)
+
+    def _life_without_rows(self) -> LifeDistribution:
+        if self._readout is not None:
+            raise ValueError("This model was fitted with covariates. Pass X, with one row for each unit.")
+        return super()._life_without_rows()
+
+    @quiet
+    def _summary(self, request: Request) -> pd.DataFrame:
+        size = len(self.coef_) + 1
+        has_shape = self._family.has_shape
+        query = Query("parameter", np.r_[np.arange(size), 0], None, np.r_[np.zeros(size), 1])
+        limits = self._at(self._readout).limits(query, request)
+        limits[:, -1] = np.exp(-limits[::-1, -1] if has_shape else limits[:, -1])
+        spread = "shape" if has_shape else "sigma"
+        error = np.sqrt(np.diag(self.covariance_))
+        if self._fixed_sigma() is not None:
+            limits[:, -1] = getattr(self, f"{spread}_")
+        if self._readout is None and has_shape:
+            return summary_table(
+                ["shape", "scale"], [self.shape_, self.scale_], error, np.c_[limits[:, 1], np.exp(limits[:, 0])]
+            )
+        covariates = [f"{name} (covariate)" if name in ("intercept", spread) else name for name in self._names()]
+        names: list[Any] = ["intercept" if covariates else "mu", *covariates, spread]
+        return summary_table(names, [self.intercept_, *self.coef_, getattr(self, f"{spread}_")], error, limits)
+
+
+class ShapeScaleMLE(LocationScaleMLE):
+    def __init__(self, shape: float | None = None, alpha: float = 0.0) -> None:
+        self.shape = shape
+        self.alpha = alpha
+
+
+class MuSigmaMLE(LocationScaleMLE):
+    def __init__(self, sigma: float | None = None, alpha: float = 0.0) -> None:
+        self.sigma = sigma
+        self.alpha = alpha
+
+
+class CensoredWeibullMLE(ShapeScaleMLE):
+    """Weibull life by maximum likelihood: ``R(t) = exp(-(t / scale) ** shape)``.
+
+    Exact, right-, left- and interval-censored rows may be mixed, with late entry and counts. With
+    covariates, ``log(scale) = intercept_ + X @ coef_``.
+
+    Parameters
+    ----------
+    shape : float, optional
+        Fix the shape at this value. With no failures this is the Weibayes method: the estimate of life is
+        infinite, and its lower bounds are the chi-squared ones.
+    alpha : float, default=0.0
+        Ridge penalty. ``alpha / 2`` times the sum of the squared coefficients of the standardised
+        covariates is taken from the total log-likelihood.
+
+    Attributes
+    ----------
+    shape_ : float
+        Above 1, the hazard rises with age.
+    scale_ : float
+        The age by which 63.2% fail, when every covariate is 0.
+    intercept_ : float
+        The log of `scale_`.
+    coef_ : ndarray of shape (n_features,)
+        The effect of each covariate on log life.
+    covariance_ : ndarray
+        Of the estimates, in the order of the rows of `summary`.
+    log_likelihood_ : float
+        On the scale of time, without the penalty.
+    aic_ : float
+        Akaike's criterion, counting each coefficient in full.
+    n_failures_ : float
+        The number of failed units.
+
+    Examples
+    --------
+    >>> from skrel import CensoredWeibullMLE
+    >>> from skrel.datasets import load_generator_fans
+    >>> model = CensoredWeibullMLE().fit(load_generator_fans().target)
+    >>> round(model.shape_, 3), round(model.scale_)
+    (1.058, 26297)
+    """
+
+    _family = WEIBULL
+
+
+class CensoredLogLogisticMLE(ShapeScaleMLE):
+    """Log-logistic life by maximum likelihood: ``R(t) = 1 / (1 + (t / scale) ** shape)``.
+
+    It takes the same data as `CensoredWeibullMLE`, and has the same attributes. `scale_` is the median.
+
+    Parameters
+    ----------
+    shape : float, optional
+        Fix the shape at this value.
+    alpha : float, default=0.0
+        Ridge penalty on the coefficients of the standardised covariates.
+
+    Examples
+    --------
+    >>> from skrel import CensoredLogLogisticMLE
+    >>> from skrel.datasets import load_generator_fans
+    >>> round(CensoredLogLogisticMLE().fit(load_generator_fans().target).scale_)
+    21166
+    """
+
+    _family = LOG_LOGISTIC
+
+
+class CensoredNormalMLE(MuSigmaMLE):
+    """Normal life by maximum likelihood.
+
+    It takes the same data as `CensoredWeibullMLE`, and has the same attributes, with the mean `mu_` and the
+    standard deviation `sigma_` in place of shape and scale. `coef_` acts on life, not on its log. The
+    family gives some probability to lives below 0: reliability at 0 is below 1, and quantiles stop at 0.
+
+    Parameters
+    ----------
+    sigma : float, optional
+        Fix the standard deviation at this value.
+    alpha : float, default=0.0
+        Ridge penalty on the coefficients of the standardised covariates, in standard deviations of the ages.
+
+    Examples
+    --------
+    >>> from skrel import CensoredNormalMLE
+    >>> from skrel.datasets import load_generator_fans
+    >>> round(CensoredNormalMLE().fit(load_generator_fans().target).mu_)
+    11936
+    """
+
+    _family = NORMAL
+
+
+class CensoredLogNormalMLE(MuSigmaMLE):
+    """Lognormal life by maximum likelihood.
+
+    It takes the same data as `CensoredWeibullMLE`, and has the same attributes, with the mean `mu_` and the
+    standard deviation `sigma_` of log life in place of shape and scale.
+
+    Parameters
+    ----------
+    sigma : float, optional
+        Fix the standard deviation of log life at this value.
+    alpha : float, default=0.0
+        Ridge penalty on the coefficients of the standardised covariates.
+
+    Examples
+    --------
+    >>> from skrel import CensoredLogNormalMLE
+    >>> from skrel.datasets import load_generator_fans
+    >>> round(CensoredLogNormalMLE().fit(load_generator_fans().target).sigma_, 3)
+    1.68
+    """
+
+    _family = LOGNORMAL

@@ -1,0 +1,209 @@
+"""Maximum likelihood for the four location-scale families."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._numerics.arrays import quiet
+from ..._numerics.differences import Derivatives
+from ..._numerics.families import WEIBULL, Family
+from ..._numerics.newton import Maximum, maximise
+from ..._numerics.region import LikelihoodRegion
+from ...exceptions import NotEstimableError
+from . import existence
+from .likelihood import CensoredLikelihood
+from .weibull import solve_weibull
+
+
+@dataclass
+class LocationScaleFit:
+    """A fit in the coordinates in which bounds are found: `point` is (gamma, log tau) of the likelihood.
+
+    `unit` is the fitted sigma, and `anchor` is chosen to leave gamma uncorrelated with tau. That keeps the
+    likelihood region close to an ellipsoid even when there are few failures.
+    """
+
+    family: Family
+    data: Observations
+    design: Array | None
+    anchor: Array
+    unit: float
+    point: Array
+    covariance: Array  #: with a last row and column of 0 when sigma is fixed
+    log_likelihood: float
+    ridge: float = 0.0
+
+    @property
+    def coefficients(self) -> Array:
+        return self.anchor + self.unit * self.point[:-1]
+
+    @property
+    def free(self) -> Array:
+        return np.diag(self.covariance) > 0
+
+    def _likelihood(self) -> CensoredLikelihood:
+        return CensoredLikelihood(self.family, self.data, self.design, self.anchor, self.unit, self.ridge)
+
+    @cached_property
+    @quiet
+    def region(self) -> LikelihoodRegion:
+        likelihood = self._likelihood()
+        if self.design is None and len(self.data) > 2000:
+            likelihood.condense()
+        return LikelihoodRegion(_InLogTau(likelihood), self.point, self.covariance)
+
+    @quiet
+    def refit(self, weights: Array) -> tuple[Array, Array]:
+        """The points fitted with each row of `weights` as counts, and which of them are true maxima."""
+        free = self.free
+        usable = self.data.has_spread(weights) if free[-1] else np.ones(len(weights), bool)
+        points = np.tile(self.point, (len(weights), 1))
+        converged = usable.copy()
+        if free[-1] and _is_plain_weibull(self.family, self.data, self.design):
+            root = solve_weibull(np.log(self.data.lower), self.data.failed, weights[usable])
+            points[usable] = np.c_[root.shape * (root.log_scale - self.anchor), np.log(root.shape * self.unit)]
+        else:
+            start = np.tile(np.r_[self.point[:-1], 1.0], (usable.sum(), 1))
+            best = _maximise_free(self._likelihood(), start, free, weights[usable])
+            points[usable] = np.c_[best.point[:, :-1], np.log(best.point[:, -1])]
+            converged[usable] = best.converged
+        return points, converged
+
+
+@dataclass
+class _InLogTau:
+    likelihood: CensoredLikelihood
+
+    def __call__(self, points: Array) -> Derivatives:
+        parameters = points.copy()
+        tau = parameters[:, -1] = np.exp(points[:, -1])
+        value, gradient, hessian = self.likelihood(parameters)
+        gradient[:, -1] *= tau
+        hessian[:, -1] *= tau[:, None]
+        hessian[:, :, -1] *= tau[:, None]
+        hessian[:, -1, -1] += gradient[:, -1]
+        return value, gradient, hessian
+
+
+def standardise(X: Array, weight: Array | None) -> tuple[Array, Array, Array]:
+    """The design of shape (1 + columns, rows), and the mean and spread taken out of each column."""
+    share = np.full(len(X), 1 / len(X)) if weight is None else weight / weight.sum()
+    mean = share @ X
+    design = np.ones((X.shape[1] + 1, len(X)))
+    columns = np.subtract(X.T, mean[:, None], out=design[1:])
+    spread = np.sqrt(np.einsum("ij,ij,j->i", columns, columns, share))
+    spread[(spread <= 1e-13 * np.abs(mean)) | (columns.max(1) == columns.min(1))] = np.inf
+    columns /= spread[:, None]
+    return design, mean, spread
+
+
+@quiet
+def fit_location_scale(
+    family: Family,
+    data: Observations,
+    design: Array | None = None,
+    names: Sequence[str] = (),
+    *,
+    sigma: float | None = None,
+    alpha: float = 0.0,
+) -> LocationScaleFit:
+    """Fit, or raise NotEstimableError with the cause."""
+    existence.require_spread(data, sigma is not None)
+    if sigma is None and _is_plain_weibull(family, data, design):
+        return _fit_plain_weibull(data)
+    if design is not None and not alpha:
+        existence.require_independent_columns(design, names)
+    anchor, unit, spread = _starting_values(family, data, design, sigma, alpha)
+    ridge = alpha if family.logged else alpha / spread**2
+    likelihood = CensoredLikelihood(family, data, design, anchor, unit, ridge)
+    free = np.r_[np.ones(len(anchor), bool), sigma is None]
+    if design is not None and not alpha:
+        existence.require_finite_coefficients(likelihood, free, names)
+    best = _maximise_free(likelihood, np.r_[np.zeros(len(anchor)), 1.0][None], free)
+    if not best.converged[0]:
+        raise NotEstimableError(_why_no_maximum(family, data, best.point[0, -1], design is not None))
+
+    gamma = best.point[0, :-1]
+    tau = best.point[0, -1]
+    covariance = np.zeros((len(free), len(free)))
+    covariance[np.ix_(free, free)] = np.linalg.inv(-best.hessian[0])
+    tilt = covariance[:-1, -1] / covariance[-1, -1] if sigma is None else gamma
+    change = np.eye(len(free))
+    change[:, -1] = np.r_[-tilt, 1 / tau]
+    penalty = ridge * np.sum((anchor + unit * gamma / tau)[1:] ** 2) / 2
+    value = float(best.value[0] + likelihood.constant + penalty)
+    point = np.r_[gamma - tau * tilt, 0.0]
+    covariance = change @ covariance @ change.T
+    return LocationScaleFit(family, data, design, anchor + unit * tilt, unit / tau, point, covariance, value, ridge)
+
+
+def _is_plain_weibull(family: Family, data: Observations, design: Array | None) -> bool:
+    plain = design is None and data.upper is None and data.entry is None
+    return family.name == WEIBULL.name and plain and bool(data.lower.all())
+
+
+def _fit_plain_weibull(data: Observations) -> LocationScaleFit:
+    shape, log_scale, centre, variance, mean = map(float, solve_weibull(np.log(data.lower), data.failed, data.weight))
+    failures = data.n_failures
+    value = failures * (np.log(shape) + shape * (mean - log_scale) - mean - 1)
+    covariance = np.array([[1, 0], [0, 1 / (1 + shape * shape * variance)]]) / failures
+    point = np.array([shape * (log_scale - centre), 0.0])
+    return LocationScaleFit(WEIBULL, data, None, np.array([centre]), 1 / shape, point, covariance, float(value))
+
+
+def _starting_values(
+    family: Family, data: Observations, design: Array | None, sigma: float | None, alpha: float
+) -> tuple[Array, float, float]:
+    """Coefficients and sigma at which no row is far in the upper tail, and the spread of the times."""
+    time = data.lower if data.upper is None else (data.lower + data.last_seen) / 2
+    weight = data.weights * (time > 0)
+    weight /= weight.sum()
+    axis = family.axis(np.where(time > 0, time, time.max()))
+    anchor = np.array([weight @ axis])
+    residual = axis - anchor[0]
+    spread = float(np.sqrt(weight @ residual**2)) or float(1.0 if family.logged else time.max())
+    if design is not None:
+        anchor = np.r_[anchor, np.zeros(len(design) - 1)]
+        if not alpha:
+            every = slice(None, None, max(1, len(data) // 5000))
+            weighted = design[:, every] * weight[every]
+            anchor += np.linalg.lstsq(weighted @ design[:, every].T, weighted @ residual[every], rcond=1e-8)[0]
+            residual = axis - anchor @ design
+    residual = np.where(time > 0, residual, 0)
+    failure_spread = np.sqrt(np.average(residual[data.failed] ** 2, weights=weight[data.failed]))
+    unit = sigma or float(max(failure_spread, np.abs(residual).max() / 20, 1e-6 * spread))
+    # The exact Weibull intercept for this sigma, which is a fair start for the other families too.
+    top = residual.max()
+    anchor[0] += top + unit * np.log(weight @ np.exp((residual - top) / unit) / (weight @ data.failed))
+    return anchor, unit, spread
+
+
+def _maximise_free(likelihood: CensoredLikelihood, start: Array, free: Array, weights: Array | None = None) -> Maximum:
+    size = int(free.sum())  # only tau, the last parameter, is ever fixed
+    complete: Callable[[Array], Array] = (lambda p: p) if free[-1] else (lambda p: np.c_[p, np.ones(len(p))])
+
+    def objective(parameters: Array, which: Array) -> Derivatives:
+        value, gradient, hessian = likelihood(complete(parameters), None if weights is None else weights[which])
+        return value, gradient[:, :size], hessian[:, :size, :size]
+
+    best = maximise(objective, start[:, :size], rounds=400)
+    return best._replace(point=complete(best.point))
+
+
+def _why_no_maximum(family: Family, data: Observations, tau: float, has_covariates: bool) -> str:
+    if has_covariates and 0.1 < tau <= 100:
+        return (
+            f"The {family.name} likelihood has no clear maximum: it is flat along some coefficient, because a level of "
+            "the covariates has too few failures at known ages. Merge levels, drop a covariate, or set alpha above 0."
+        )
+    if tau > 100:
+        cause = "it keeps rising as the spread of lives shrinks to nothing"
+    elif data.entry is not None:
+        cause = "the units entered late, and their failures say too little about the ages before entry"
+    else:
+        cause = "the fraction found failed does not rise with age, so the spread of lives grows without limit"
+    return f"The {family.name} likelihood has no finite maximum: {cause}. {existence.FIX_SPREAD}"

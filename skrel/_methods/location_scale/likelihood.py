@@ -1,0 +1,169 @@
+"""The censored, truncated log-likelihood of a location-scale model, with analytic derivatives.
+
+With y the time on the family's axis and x a row of the design (whose first entry is 1),
+
+    z = tau * (y - x @ anchor) / unit - x @ gamma,    parameters = (gamma, tau).
+
+z is linear in the parameters, so without truncation the log-likelihood is concave in them. `anchor` and
+`unit` standardise the problem: a good choice puts gamma near 0 and tau near 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._numerics.arrays import BLOCK, chunks
+from ..._numerics.condense import condense
+from ..._numerics.differences import Derivatives
+from ..._numerics.families import Family
+
+_NARROW = 1e-6  # an interval this short is a density times its width, and its differences would cancel
+
+
+class Block(NamedTuple):
+    """Rows that contribute the same kind of term."""
+
+    kind: str  #: exact, survivor, entry, left or interval
+    slopes: Array  #: dz by d(parameters), of shape (parameters, rows)
+    weight: Array
+    rows: Array  #: positions in the data
+    width: Array  #: of each interval on the standardised axis; empty for the other kinds
+
+
+class CensoredLikelihood:
+    """The log-likelihood at a batch of parameter vectors, optionally with other weights for each.
+
+    `design` has shape (columns, rows), or is None for an intercept alone. `ridge` penalises the
+    coefficients after the intercept, on the family's axis.
+    """
+
+    def __init__(
+        self, family: Family, data: Observations, design: Array | None, anchor: Array, unit: float, ridge: float = 0
+    ) -> None:
+        self.standard = family.standard
+        self.anchor = anchor
+        self.unit = unit
+        self.ridge = ridge
+        self.blocks: list[Block] = []
+        weight = data.weights
+        origin = np.broadcast_to(anchor[0] if design is None else anchor @ design, len(data))
+
+        def add(kind: str, chosen: Array, time: Array, width: Array | None = None) -> None:
+            members = np.flatnonzero(chosen)
+            for part in chunks(len(members), len(anchor), 2 * BLOCK):
+                rows = members[part]
+                slopes = np.empty((len(anchor) + 1, len(rows)))
+                slopes[:-1] = -1.0 if design is None else -design.take(rows, axis=1)
+                slopes[-1] = (family.axis(time[rows]) - origin[rows]) / unit
+                self.blocks.append(Block(kind, slopes, weight[rows], rows, rows[:0] if width is None else width[rows]))
+
+        exact = data.exact
+        time = data.lower
+        #: What turns densities of z into densities of time.
+        self.constant = -float(
+            weight[exact] @ (np.log(unit) + (np.log(time[exact]) if family.logged else 0 * time[exact]))
+        )
+        if data.upper is not None:
+            inexact = data.failed & ~exact
+            left = data.failed & (time == 0)
+            span = data.upper - time
+            width = (np.log1p(span / time) if family.logged else span) / unit
+            narrow = inexact & ~left & (width < _NARROW)
+            self.constant += float(weight[narrow] @ np.log(width[narrow]))
+            add("left", left, data.upper)
+            add("interval", inexact & ~left & ~narrow, time, width)
+            exact = exact | narrow
+            time = np.where(narrow, time + span / 2, time)
+        add("exact", exact, time)
+        # A survivor that leaves as it enters adds nothing, except at age 0 of a family that starts before 0.
+        watched = data.failed | (time > data.entries)
+        add("survivor", ~data.failed & (watched if family.logged else watched | (time == 0)), time)
+        if data.entry is not None:
+            add("entry", watched & (data.entry > 0), data.entry)
+
+    def condense(self) -> None:
+        """Shrink a large sample without covariates, for the many evaluations that bounds need."""
+        blocks = []
+        for kind in {block.kind: None for block in self.blocks}:
+            same = [block for block in self.blocks if block.kind == kind]
+            axis = np.concatenate([b.slopes[-1] for b in same])
+            weight = np.concatenate([b.weight for b in same])
+            width = np.concatenate([block.width for block in same])
+            if kind == "interval":
+                pairs, cell = np.unique(axis + 1j * width, return_inverse=True)
+                axis = pairs.real
+                width = pairs.imag
+                weight = np.bincount(cell, weight)
+            elif len(axis) > 500:
+                axis, weight = condense(axis, weight, 0.03)
+            blocks.append(Block(kind, np.stack([-np.ones(len(axis)), axis]), weight, np.empty(0, int), width))
+        self.blocks = blocks
+
+    def __call__(self, parameters: Array, weights: Array | None = None) -> Derivatives:
+        """Value, gradient and Hessian at (batch, p) parameters. `weights` (batch, rows) replace the counts.
+
+        The value leaves out `constant`, which would only add rounding to comparisons.
+        """
+        batch, size = parameters.shape
+        value = np.zeros(batch)
+        gradient = np.zeros((batch, size))
+        hessian = np.zeros((batch, size, size))
+        for block in self.blocks:
+            for part in chunks(batch, block.slopes.size, 2 * BLOCK):
+                weight = block.weight[None] if weights is None else weights[part].take(block.rows, axis=1)
+                terms = self._block_terms(block, parameters[part], weight)
+                value[part] += terms[0]
+                gradient[part] += terms[1]
+                hessian[part] += terms[2]
+        if self.ridge:
+            self._penalise(parameters, value, gradient, hessian)
+        value[~(parameters[:, -1] > 0)] = -np.inf
+        return value, gradient, hessian
+
+    def _block_terms(self, block: Block, parameters: Array, weight: Array) -> Derivatives:
+        slopes = block.slopes
+        tau = parameters[:, -1]
+        z = parameters @ slopes
+        if block.kind == "interval":
+            terms = self.standard.interval_terms(z, tau[:, None] * block.width)
+            value, first, by_width, second, mixed, by_width_twice = terms
+        elif block.kind == "exact":
+            value, first, second = self.standard.density_terms(z)
+        elif block.kind == "left":
+            value, first, second = self.standard.left_terms(z)
+        else:
+            value, first, second = self.standard.survivor_terms(z)
+            weight = -weight if block.kind == "entry" else weight
+        total = (weight * value).sum(1)
+        gradient = (weight * first) @ slopes.T
+        scaled = (weight * second)[:, None, :] * slopes
+        hessian = (scaled.reshape(-1, slopes.shape[1]) @ slopes.T).reshape(len(z), len(slopes), -1)
+        if block.kind == "exact":
+            failures = weight.sum(1)
+            total += failures * np.log(tau)
+            gradient[:, -1] += failures / tau
+            hessian[:, -1, -1] -= failures / tau**2
+        elif block.kind == "interval":
+            gradient[:, -1] += (weight * by_width) @ block.width
+            cross = (weight * mixed * block.width) @ slopes.T
+            hessian[:, -1] += cross
+            hessian[:, :, -1] += cross
+            hessian[:, -1, -1] += (weight * by_width_twice) @ block.width**2
+        return total, gradient, hessian
+
+    def _penalise(self, parameters: Array, value: Array, gradient: Array, hessian: Array) -> None:
+        tau = parameters[:, -1:]
+        rate = self.unit / tau
+        shift = rate * parameters[:, 1:-1]
+        coefficients = self.anchor[1:] + shift
+        value -= self.ridge * (coefficients**2).sum(1) / 2
+        gradient[:, 1:-1] -= self.ridge * coefficients * rate
+        gradient[:, -1] += self.ridge * (coefficients * shift / tau).sum(1)
+        inner = np.arange(1, parameters.shape[1] - 1)
+        hessian[:, inner, inner] -= self.ridge * rate**2
+        cross = self.ridge * rate * (coefficients + shift) / tau
+        hessian[:, -1, 1:-1] += cross
+        hessian[:, 1:-1, -1] += cross
+        hessian[:, -1, -1] -= self.ridge * (shift * (shift + 2 * coefficients) / tau**2).sum(1)

@@ -1,0 +1,55 @@
+"""The life model of a Weibull posterior."""
+
+import numpy as np
+
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._life.bayesian import BayesianModel
+from ..._life.contract import Query
+from ..._life.curves import Curves
+from ..._life.parametric import N_DRAWS
+from ..._numerics.arrays import quiet
+from ..._numerics.families import WEIBULL
+from ..._numerics.quadrature import Grid
+from ..location_scale import LocationScaleCurves
+from .posterior import WeibullPosterior
+from .quantiles import grid_quantiles
+
+
+class WeibullBayesModel(BayesianModel):
+    """Its points are (log shape, log scale)."""
+
+    family = WEIBULL
+
+    def __init__(self, posterior: WeibullPosterior) -> None:
+        self.posterior = posterior
+        self.oldest = posterior.data.oldest
+
+    @property
+    def grid(self) -> Grid:
+        return self.posterior.grid
+
+    def curves(self, points: Array, row: Array) -> Curves:
+        return LocationScaleCurves(WEIBULL, points[..., 1], np.exp(-points[..., 0]))
+
+    def updated(self, data: Observations) -> tuple[Grid, float]:
+        after = WeibullPosterior(self.posterior.prior, self.posterior.data.joined(data))
+        return after.grid, after.log_evidence - self.posterior.log_evidence
+
+    def drawn_points(self, rng: np.random.Generator) -> Array:
+        below = np.cumsum(np.exp(self.grid.log_weight))
+        return self.grid.points[
+            np.searchsorted(below, below[-1] * (np.arange(N_DRAWS) + rng.random(N_DRAWS)) / N_DRAWS)
+        ]
+
+    @quiet
+    def credible(self, query: Query, probabilities: Array) -> Array:
+        u, v, log_mass = self.posterior.fine_table
+        logged = query.kind in ("quantile", "mean")
+
+        def quantiles(values: Array, _: slice) -> Array:
+            values = np.log(values) if logged else values
+            return grid_quantiles(values.reshape(-1, *v.shape), np.exp(log_mass), probabilities)
+
+        found = self.scenarios(np.c_[np.repeat(u, v.shape[1]), v.ravel()]).reduce(query, quantiles)
+        return np.exp(found) if logged else found

@@ -1,0 +1,10 @@
+"""Kaplan-Meier, Nelson-Aalen and the failure ratio (Dent and Gray), and Turnbull's estimate for intervals.
+
+Read `estimators`, `curve` and `model`, in that order.
+"""
+
+from .curve import failure_ratio, kaplan_meier
+from .estimators import FailureRatioFit, KaplanMeierFit, NelsonAalenFit
+from .turnbull import turnbull
+
+__all__ = ["FailureRatioFit", "KaplanMeierFit", "NelsonAalenFit", "failure_ratio", "kaplan_meier", "turnbull"]

@@ -1,0 +1,118 @@
+"""The step functions that are products over the risk table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._data.checks import TIE
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._numerics.arrays import quiet, running_sum
+from ..._numerics.risk_sets import risk_table
+
+
+@dataclass
+class StepCurve:
+    """A cumulative hazard H that jumps at `times`. Position 0 of a cumulative array is before the first.
+
+    A jump is infinite where all at risk fail. Those are counted apart, so that with late entry the curve
+    beyond one is still known to units that start beyond it.
+    """
+
+    times: Array
+    jumps: Array
+    at_risk: Array
+    #: Cov(H[i], H[j]) for i <= j is early[i] * late[j], or matrix[i, j].
+    early: Array | None = None
+    late: Array | None = None
+    matrix: Array | None = None
+
+    @cached_property
+    def finals(self) -> Array:
+        """The positions that an infinite jump leads to, and one past the end."""
+        return np.append(np.flatnonzero(np.isinf(self.jumps)), len(self.jumps)) + 1
+
+    @cached_property
+    def total(self) -> Array:
+        """The sum of the finite jumps."""
+        finite = self.jumps.copy()
+        finite[self.finals[:-1] - 1] = 0
+        return running_sum(finite)
+
+    def next_final(self, start: Array | int) -> Array:
+        return self.finals[np.searchsorted(self.finals, start, side="right")]
+
+    def gain(self, start: Array | int, end: Array) -> Array:
+        return np.where(end >= self.next_final(start), np.inf, self.total[end] - self.total[start])
+
+    def gains(self, start: int) -> Array:
+        """From one position to itself and to each later one."""
+        gains = self.total[start:] - self.total[start]
+        gains[self.next_final(start) - start :] = np.inf
+        return gains
+
+    @property
+    def variances(self) -> Array:
+        """Of H; NaN if they are not known."""
+        if self.early is None:
+            return np.full(len(self.times) + 1, np.nan) if self.matrix is None else np.diag(self.matrix)
+        return self.early if self.late is None else self.early * self.late
+
+    def gain_variances(self, start: int) -> Array:
+        """Of the gain from one position to itself and to each later one."""
+        if self.matrix is not None:
+            shared = self.matrix[start, start:]
+        else:
+            shared = (
+                self.variances[start]
+                if self.late is None or self.early is None
+                else self.early[start] * self.late[start:]
+            )
+        return np.maximum(self.variances[start:] + self.variances[start] - 2 * shared, 0)
+
+    def variance_of_sum(self, factors: Array) -> float:
+        """Of factors @ H."""
+        if self.matrix is not None:
+            return float(factors @ self.matrix @ factors)
+        if self.early is None:
+            return np.nan
+        before = factors * self.early
+        return float((factors * (1 if self.late is None else self.late)) @ (2 * np.cumsum(before) - before))
+
+
+@quiet
+def kaplan_meier(data: Observations) -> StepCurve:
+    times, failures, survivors = risk_table(data)
+    at_risk = survivors + failures
+    odds = failures / survivors
+    greenwood = odds / at_risk
+    greenwood[survivors == 0] = 0
+    return StepCurve(times, np.log1p(odds, out=odds), at_risk, running_sum(greenwood))
+
+
+def nelson_aalen(data: Observations) -> StepCurve:
+    times, failures, survivors = risk_table(data)
+    at_risk = survivors + failures
+    return StepCurve(times, failures / at_risk, at_risk, running_sum(failures / at_risk**2))
+
+
+@quiet
+def failure_ratio(data: Observations) -> StepCurve:
+    times, failures, survivors = risk_table(data)
+    failed = np.cumsum(failures)
+    odds = failed / survivors
+    known = failed + survivors
+    early = np.r_[0, np.where(survivors > 0, odds, 0)]
+    return StepCurve(times, np.diff(np.log1p(odds), prepend=0), known, early, np.r_[0, 1 / known])
+
+
+def first_gap(data: Observations) -> tuple[float, float] | None:
+    """The first stretch of ages, between the earliest entry and the last exit, with nobody at risk."""
+    watched = data.last_seen > data.entries
+    if data.entry is None or not watched.any():
+        return None
+    entry = np.sort(data.entry[watched])[1:]
+    leaving = np.sort(data.last_seen[watched])[:-1]
+    empty = np.flatnonzero(entry > leaving * (1 + TIE))
+    return (float(leaving[empty[0]]), float(entry[empty[0]])) if len(empty) else None

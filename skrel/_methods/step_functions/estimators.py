@@ -1,0 +1,177 @@
+"""Step-function estimates, which assume no family."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._data.checks import warn
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._life.contract import Request
+from ..._life.distribution import LifeDistribution, lives_of
+from ..._life.estimator import LifeEstimator, summary_table
+from ..._life.scores import brier_scores, scoring_times
+from ..._numerics.arrays import quiet
+from ...exceptions import IdentifiabilityWarning
+from .curve import failure_ratio, first_gap, kaplan_meier, nelson_aalen
+from .model import StepModel
+from .turnbull import turnbull
+
+
+class StepFunctionFit(LifeEstimator):
+    """Base of the estimators whose curve steps at the failure times."""
+
+    _model: StepModel
+    _is_step_function = True
+
+    @abstractmethod
+    def _step_model(self, data: Observations) -> StepModel: ...
+
+    @quiet
+    def _fit(self, X: Any, data: Observations) -> None:
+        self._model = self._step_model(data)
+        curve = self._model.curve
+        after = slice(1, None)
+        if gap := first_gap(data):
+            warn(
+                f"Late entry leaves nobody at risk between the ages {gap[0]:g} and {gap[1]:g}, so the curve misses "
+                f"any failures there. Beyond the gap use predict_life().given(age={gap[1]:g}), or fit a family.",
+                IdentifiabilityWarning,
+            )
+        elif len(early := curve.finals[curve.finals < len(curve.times)] - 1):
+            warn(
+                f"Every unit at risk at the age {curve.times[early[0]]:g} failed, so the curve is 0 from "
+                "there although "
+                "others entered later. Use predict_life().given(age) with a later age, or fit a family.",
+                IdentifiabilityWarning,
+            )
+        self.times_ = curve.times
+        self.n_at_risk_ = curve.at_risk
+        self.n_failures_ = data.n_failures
+        self.cumulative_hazard_ = curve.gains(0)[after]
+        self.survival_ = np.exp(-self.cumulative_hazard_)
+        self.std_err_ = self._std_err(np.sqrt(curve.variances[after]))
+
+    def _std_err(self, of_cumulative_hazard: Array) -> Array:
+        of_cumulative_hazard[self.survival_ == 0] = np.nan
+        return self.survival_ * of_cumulative_hazard
+
+    def _score(self, life: LifeDistribution, data: Observations) -> float:
+        return -float(brier_scores(life, data, scoring_times(data)).mean())
+
+    @quiet
+    def _summary(self, request: Request) -> pd.DataFrame:
+        gain = np.exp(lives_of(self.predict_life()).limits("log_gain", self.times_, request))
+        return summary_table(self.times_, self.survival_, self.std_err_, np.exp(-gain[::-1]), "time")
+
+
+class KaplanMeierFit(StepFunctionFit):
+    """The Kaplan-Meier estimate of reliability; for interval data, Turnbull's.
+
+    It takes late entry and counts, and validates `X` but ignores it. If every unit entered late, the curve is
+    that of units which reached the earliest entry age. Times that differ only by rounding are ties.
+
+    Attributes
+    ----------
+    times_ : ndarray
+        The failure times. For interval data, the upper ends of the intervals that hold the failures: the
+        data do not say where within one the curve falls.
+    survival_, cumulative_hazard_ : ndarray
+        The reliability just after each time, and minus its log.
+    std_err_ : ndarray
+        Greenwood's standard error of `survival_`, NaN once that is 0. For interval data it comes from the
+        observed information, and is NaN for a curve of more than 2,000 steps.
+    n_at_risk_ : ndarray
+        The units at risk just before each time; for interval data, their expected number.
+    n_failures_ : float
+        The number of failed units.
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If late entry leaves a gap with nobody at risk.
+
+    Examples
+    --------
+    >>> from skrel import KaplanMeierFit, make_target
+    >>> KaplanMeierFit().fit(make_target([3, 5, 8, 9], [1, 0, 1, 0])).survival_
+    array([0.75 , 0.375])
+    """
+
+    def _step_model(self, data: Observations) -> StepModel:
+        return StepModel(kaplan_meier if data.upper is None else turnbull, data)
+
+
+class NelsonAalenFit(StepFunctionFit):
+    """The Nelson-Aalen estimate of the cumulative hazard, also called Nelson-Altschuler.
+
+    It takes right-censored data, with late entry and counts, and validates `X` but ignores it. Its `summary`
+    is of the cumulative hazard.
+
+    Attributes
+    ----------
+    times_ : ndarray
+        The failure times.
+    cumulative_hazard_, survival_ : ndarray
+        The sum of failures over units at risk up to each time, and ``exp(-cumulative_hazard_)``.
+    std_err_ : ndarray
+        The standard error of `cumulative_hazard_`.
+    n_at_risk_ : ndarray
+        The units at risk just before each time.
+    n_failures_ : float
+        The number of failed units.
+
+    Examples
+    --------
+    >>> from skrel import NelsonAalenFit, make_target
+    >>> NelsonAalenFit().fit(make_target([3, 5, 8, 9], [1, 0, 1, 0])).cumulative_hazard_
+    array([0.25, 0.75])
+    """
+
+    def _step_model(self, data: Observations) -> StepModel:
+        if data.upper is not None:
+            raise ValueError("NelsonAalenFit needs the age at each failure. For interval data use KaplanMeierFit.")
+        return StepModel(nelson_aalen, data)
+
+    def _std_err(self, of_cumulative_hazard: Array) -> Array:
+        return of_cumulative_hazard
+
+    @quiet
+    def _summary(self, request: Request) -> pd.DataFrame:
+        gain = np.exp(lives_of(self.predict_life()).limits("log_gain", self.times_, request))
+        return summary_table(self.times_, self.cumulative_hazard_, self.std_err_, gain, "time")
+
+
+class FailureRatioFit(StepFunctionFit):
+    """The failures so far, as a share of those failures and the units still running at that age.
+
+    This baseline from the power literature is biased: it forgets the service of younger survivors, and so
+    understates reliability. Use it for comparison only. It takes right-censored data with counts, and
+    validates `X` but ignores it.
+
+    Attributes
+    ----------
+    times_ : ndarray
+        The failure times.
+    survival_, cumulative_hazard_ : ndarray
+        One minus the ratio just after each time, and minus the log of that.
+    std_err_ : ndarray
+        The binomial standard error of `survival_`, which does not include the bias.
+    n_at_risk_ : ndarray
+        The denominator of the ratio.
+    n_failures_ : float
+        The number of failed units.
+
+    Examples
+    --------
+    >>> from skrel import FailureRatioFit, make_target
+    >>> FailureRatioFit().fit(make_target([3, 5, 8, 9], [1, 0, 1, 0])).survival_.round(3)
+    array([0.75 , 0.333])
+    """
+
+    def _step_model(self, data: Observations) -> StepModel:
+        if data.upper is not None or data.entry is not None:
+            raise ValueError("The failure ratio is not defined with late entry or interval data. Use KaplanMeierFit.")
+        return StepModel(failure_ratio, data)

@@ -1,0 +1,270 @@
+"""The two models of a step-up voltage test."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..._data.checks import as_nonnegative, as_number, refuse_rows, warn
+from ..._data.observations import Observations
+from ..._data.types import Array, Covariates, Method, Seed, Side, Values
+from ..._life.contract import Query, Request, make_request
+from ..._life.distribution import LifeDistribution, lives_of, log_gain_at
+from ..._life.estimator import LifeEstimator, summary_table
+from ..._numerics.arrays import quiet
+from ...exceptions import IdentifiabilityWarning
+from .curves import PARAMETERS
+from .fit import fit_step_up
+from .model import StepUpModel
+from .profiles import Constant, Profile, Ramp, Specimens
+from .ridge import REMEDIES, RidgeModel, refuse_unidentified, with_steady_slope
+
+_COLUMNS = ["start", "step", "hold"]
+_ANY_PROFILE = [Constant(1)]
+_EACH_PARAMETER = Query("parameter", np.zeros(len(PARAMETERS), int), None, np.arange(len(PARAMETERS)))
+
+
+class Withstand(NamedTuple):
+    """A stress, with its bounds."""
+
+    estimate: Values
+    lower: Values
+    upper: Values
+
+
+class StepUpEstimator(LifeEstimator):
+    """Base of the step-up estimators, whose X is each specimen's stress profile."""
+
+    _independent: ClassVar[bool]
+    _model: StepUpModel | RidgeModel
+
+    def __init__(self, shape: float | None = None, exponent: float | None = None) -> None:
+        self.shape = shape
+        self.exponent = exponent
+
+    def _validate(self, X: Any, reset: bool) -> Specimens:
+        if hasattr(X, "columns") and set(X.columns) == set(_COLUMNS):
+            X = X[_COLUMNS]
+        cells = np.asarray(X)
+        if cells.size and cells.dtype == object and cells.shape[1:] in ((), (1,)):
+            specimens = Specimens.from_profiles(cells.ravel())
+        elif cells.ndim == 2 and cells.shape[1] == 3:
+            specimens = Specimens.from_staircases(validate_data(self, X, reset=reset, ensure_all_finite=False))
+        else:
+            raise ValueError(
+                f"X has shape {cells.shape}, but must be one profile per specimen, such as [Constant(20)], or rows of "
+                "start, step and hold from make_step_up_data. For the reliability at given times, call "
+                "predict_life(profiles).reliability(times)."
+            )
+        ramps = np.array([self._independent and isinstance(profile, Ramp) for profile in specimens.profiles])
+        remedy = "Independence has no meaning without steps: use StepUpCumulativeExposure."
+        refuse_rows(ramps[specimens.index], "X holds a Ramp", remedy)
+        return specimens
+
+    @quiet
+    def _fit(self, X: Specimens | None, data: Observations) -> None:
+        if X is None:
+            raise ValueError("A step-up fit needs each specimen's profile. Call fit(*make_step_up_data(...)).")
+        shape, exponent = (
+            None if getattr(self, name) is None else as_number(getattr(self, name), name) for name in PARAMETERS[:2]
+        )
+        self._fits = fit_step_up(self._independent, X, data, shape, exponent)
+        self._tested = set(X.profiles)
+        self.identified_ = len(self._fits) == 1
+        self.n_failures_ = data.n_failures
+        self._model = self._under(_ANY_PROFILE)
+        model, known = self._parameter_model()
+        values = np.where(known, np.exp(model.estimate(_EACH_PARAMETER)), np.nan)
+        self.shape_, self.exponent_, self.voltage_shape_, self.slope_, self.scale_ = values.tolist()
+        self.shape_ = shape or self.shape_
+        self.exponent_ = exponent or self.exponent_
+        self.log_likelihood_ = self._model.leader.fit.log_likelihood
+        self.aic_ = 2 * (int(self._fits[0].free.sum()) - self.log_likelihood_)
+        if not self.identified_:
+            slope = "" if np.isnan(self.slope_) else f" It fixes only the slope of the Weibull plot, {self.slope_:.3g}."
+            warn(
+                f"This test does not separate shape from exponent, so both are NaN.{slope} {REMEDIES}",
+                IdentifiabilityWarning,
+            )
+
+    def _parameter_model(self) -> tuple[StepUpModel | RidgeModel, Array]:
+        """The model that speaks for the parameters, and which of them the data determine."""
+        if self.identified_ or not (steady := with_steady_slope(self._fits)):
+            return self._model, np.full(len(PARAMETERS), self.identified_)
+        known = ("slope", "voltage_shape") if self._independent else ("slope",)
+        return RidgeModel(steady, _ANY_PROFILE), np.isin(PARAMETERS, known)
+
+    def _under(self, profiles: Sequence[Profile]) -> StepUpModel | RidgeModel:
+        return StepUpModel(self._fits[0], profiles) if self.identified_ else RidgeModel(self._fits, profiles)
+
+    @quiet
+    def _life(self, X: Any) -> LifeDistribution:
+        model = self._under(X.profiles)
+        if isinstance(model, RidgeModel):
+            new = np.flatnonzero([profile not in self._tested for profile in X.profiles])
+            if len(new) and not (known := model.agree_on_life(new)).all():
+                raise refuse_unidentified(f"Life under {X.profiles[new[known.argmin()]]}")
+        return LifeDistribution(model, X.index)
+
+    def predict_life(self, X: Covariates | None = None) -> LifeDistribution:
+        """The distribution of time to breakdown under stress profiles, with its bounds.
+
+        Parameters
+        ----------
+        X : profile, sequence of profiles, or array-like of shape (n_rows, 3)
+            It may be omitted if every specimen had the same profile.
+
+        Returns
+        -------
+        LifeDistribution
+            With one row for each profile in a sequence.
+
+        Raises
+        ------
+        NotEstimableError
+            If the answer depends on a split between shape and exponent that the test did not identify.
+        """
+        if isinstance(X, Profile):
+            return LifeDistribution(*lives_of(super().predict_life([X])).take(0))
+        return super().predict_life(X)
+
+    def _life_without_rows(self) -> LifeDistribution:
+        if len(self._tested) > 1:
+            raise ValueError("Life depends on the stress. Pass the profiles as X, such as [Constant(20)].")
+        return self.predict_life(*self._tested)
+
+    @quiet
+    def withstand_stress(
+        self,
+        p: ArrayLike,
+        duration: ArrayLike,
+        level: float = 0.95,
+        method: Method = "auto",
+        side: Side = "both",
+        *,
+        n_resamples: int = 2000,
+        random_state: Seed = None,
+    ) -> Withstand:
+        """The constant stress that breaks a fraction of specimens within a duration.
+
+        Parameters
+        ----------
+        p : array-like
+            The fraction.
+        duration : array-like
+            In the time unit of the test. It broadcasts against `p`.
+        level, method, side, n_resamples, random_state
+            As in `LifeDistribution.reliability_interval`.
+
+        Returns
+        -------
+        estimate, lower, upper : float or ndarray
+            A named tuple.
+
+        Raises
+        ------
+        NotEstimableError
+            If the answer depends on a split between shape and exponent that the test did not identify.
+        """
+        check_is_fitted(self)
+        request = make_request(level, method, side, n_resamples, random_state)
+        log_gain, durations = np.broadcast_arrays(log_gain_at(p), duration)
+        times = as_nonnegative(durations.ravel(), "duration")
+        refuse_rows(times == 0, "duration is 0", "It must be above 0.")
+        query = Query("log_withstand", np.zeros(len(times), int), times, log_gain.ravel())
+        if isinstance(self._model, RidgeModel) and not self._model.agree(query, 0.01).all():
+            raise refuse_unidentified("The withstand stress")
+        limits = np.full((2, len(times)), [[-np.inf], [np.inf]])
+        limits[(request.signs + 1) // 2] = self._model.limits(query, request)
+        return Withstand(*np.exp([self._model.estimate(query), *limits]).reshape(3, *log_gain.shape))
+
+    @quiet
+    def _summary(self, request: Request) -> pd.DataFrame:
+        values = np.array([getattr(self, f"{name}_") for name in PARAMETERS])
+        model, known = self._parameter_model()
+        limits = np.full((2, len(values)), np.nan)
+        limits[:, known] = np.exp(model.limits(_EACH_PARAMETER.take(known), request))
+        gradient = model.leader.linearised(_EACH_PARAMETER)[1]
+        error = values * np.sqrt(((gradient @ model.leader.fit.covariance) * gradient).sum(1))
+        return summary_table(PARAMETERS, values, error, np.where(error == 0, values, limits))
+
+
+class StepUpCumulativeExposure(StepUpEstimator):
+    """Life under any voltage from a step-up test, when damage adds up from step to step.
+
+    At constant stress v, life is Weibull and follows an inverse power law. After steps of stress v and
+    duration t the cumulative hazard is ``sum((v / scale) ** exponent * t) ** shape`` (Tsuru and Hirose, 2009).
+
+    `X` is one profile from `skrel.stress` per specimen, or rows of start, step and hold; `y` is the time on
+    test. `skrel.stress.make_step_up_data` builds both from final voltages.
+
+    One staircase determines only the slope, ``shape * (exponent + 1)``. Use two very different hold times, or
+    fix one of the two parameters.
+
+    Parameters
+    ----------
+    shape : float, optional
+        Fix the Weibull shape of life at constant stress.
+    exponent : float, optional
+        Fix the exponent of the power law.
+
+    Attributes
+    ----------
+    identified_ : bool
+        Whether the profile likelihood separates shape from exponent. If not, what depends on that is NaN.
+    shape_, exponent_ : float
+        Often written a and n.
+    voltage_shape_ : float
+        Their product m: the Weibull shape of breakdown voltage at a fixed duration.
+    slope_ : float
+        Of the Weibull plot of a staircase's final voltages.
+    scale_ : float
+        The stress at which 63.2% break in one unit of time.
+    log_likelihood_, aic_ : float
+        The maximised log-likelihood, and Akaike's criterion.
+    n_failures_ : float
+        The number of broken specimens.
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If `identified_` is false.
+
+    Examples
+    --------
+    >>> from skrel import StepUpCumulativeExposure
+    >>> from skrel.datasets import load_step_up
+    >>> model = StepUpCumulativeExposure().fit(*load_step_up(return_X_y=True))
+    >>> round(model.shape_, 3), round(model.exponent_, 2)
+    (0.828, 12.16)
+    """
+
+    _independent = False
+
+
+class StepUpIndependence(StepUpEstimator):
+    """Life under any voltage from a step-up test, when each step starts afresh.
+
+    The cumulative hazard is ``sum(((v / scale) ** exponent * t) ** shape)``. Data and attributes are those of
+    `StepUpCumulativeExposure`, except that a `Ramp` has no meaning here and `slope_` is ``voltage_shape_ + 1``.
+    One staircase determines only `voltage_shape_`.
+
+    Parameters
+    ----------
+    shape : float, optional
+        Fix the Weibull shape of life at constant stress.
+    exponent : float, optional
+        Fix the exponent of the power law.
+
+    Examples
+    --------
+    >>> from skrel import StepUpIndependence
+    >>> from skrel.datasets import load_step_up
+    >>> round(StepUpIndependence().fit(*load_step_up(return_X_y=True)).exponent_, 2)
+    11.89
+    """
+
+    _independent = True

@@ -1,0 +1,166 @@
+"""What is believed about the odds Q of failure by the mission time, as a density of x = log Q."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._numerics.arrays import quiet
+from ..._numerics.families import Family
+from ..._numerics.logs import log_sum_exp
+from ..._numerics.quadrature import Density, Grid
+from ..._numerics.tabulated import TabulatedDistribution
+from ..location_scale import CensoredLikelihood
+
+_FAR = 700.0  # beyond this, Q is not a floating-point number
+
+
+class Link(NamedTuple):
+    """How x sets the distribution of what is observed: z = power * (log y - anchor) + sign * x."""
+
+    family: Family
+    anchor: float
+    power: float
+    sign: int
+
+    def mu(self, x: Array) -> Array:
+        return self.anchor - self.sign * x / self.power
+
+
+class _Term(NamedTuple):
+    likelihood: CensoredLikelihood
+    sign: int
+    shift: float = 0.0
+
+    def __call__(self, x: Array) -> Array:
+        gamma = -self.sign * (x.ravel() - self.shift)
+        return self.likelihood(np.c_[gamma, np.ones(len(gamma))])[0].reshape(x.shape) + self.likelihood.constant
+
+
+@dataclass(frozen=True)
+class Odds:
+    """The product of Q ** -shape * exp(-scale / Q), of any SciPy density, and of any likelihoods.
+
+    The first factor is an inverse-gamma prior together with the surges, which are conjugate to it. The
+    default is 1 / Q, which is flat in x.
+    """
+
+    shape: float = 0.0
+    log_scale: float = -np.inf
+    log_factor: float = 0.0  #: a constant, which makes the ratio of two totals an evidence
+    base: Any = None  #: a frozen SciPy distribution of Q * exp(-base_shift)
+    base_shift: float = 0.0
+    terms: tuple[_Term, ...] = ()
+
+    @property
+    def is_conjugate(self) -> bool:
+        return self.base is None and not self.terms
+
+    @quiet
+    def log_density(self, x: Array) -> Array:
+        value = self.log_factor - self.shape * x - np.exp(self.log_scale - x)
+        if self.base is not None:
+            value = value + self.base.logpdf(np.exp(x - self.base_shift)) + x - self.base_shift
+        return sum((term(x) for term in self.terms), value)
+
+    @quiet
+    def given(self, link: Link, data: Observations) -> "Odds":
+        """Multiplied by the likelihood of some observations."""
+        if link.sign > 0 or data.upper is not None:
+            likelihood = CensoredLikelihood(link.family, data, None, np.array([link.anchor]), 1 / link.power)
+            if len(data) > 2000:
+                likelihood.condense()
+            return replace(self, terms=(*self.terms, _Term(likelihood, link.sign)))
+        seen = data.take(data.lower > data.entries)
+        log_peak = np.log(seen.lower)
+        read = seen.weights * seen.failed
+        z = link.power * (log_peak - link.anchor)
+        above_trigger = np.log(-np.expm1(link.power * (np.log(seen.entries) - log_peak)))
+        log_scale = log_sum_exp(np.r_[self.log_scale, z + above_trigger + np.log(seen.weights)])
+        factor = read @ (z - log_peak + np.log(link.power))
+        return replace(
+            self, shape=self.shape + read.sum(), log_scale=float(log_scale), log_factor=self.log_factor + factor
+        )
+
+    def shifted(self, shift: float) -> "Odds":
+        """The belief about Q * exp(shift)."""
+        terms = tuple(term._replace(shift=term.shift + shift) for term in self.terms)
+        log_factor = self.log_factor + self.shape * shift
+        return Odds(self.shape, self.log_scale + shift, log_factor, self.base, self.base_shift + shift, terms)
+
+    @cached_property
+    @quiet
+    def density(self) -> Density:
+        low = -_FAR
+        high = _FAR
+        if self.base is not None:
+            low, high = np.clip(np.log(self.base.support()) + self.base_shift, low, high)
+            # A narrow prior's density underflows a little way out, so the zoom needs to start near it.
+            middle = np.log(self.base.median()) + self.base_shift
+            probes = middle + np.outer([-1, 1], np.geomspace(2 * _FAR, 1e-9, 200))
+            dead = np.isneginf(self.base.logpdf(np.exp(np.clip(probes, -_FAR, _FAR) - self.base_shift)))
+            low = probes[0, dead[0]].max(initial=low)
+            high = probes[1, dead[1]].min(initial=high)
+        return Density(self.log_density, low, high)
+
+    @cached_property
+    @quiet
+    def log_total(self) -> float:
+        """The log of the integral; infinite if the density is improper."""
+        if self.is_conjugate:
+            proper = self.shape > 0 and self.log_scale > -np.inf
+            return self.log_factor + special.gammaln(self.shape) - self.shape * self.log_scale if proper else np.inf
+        at_far_ends = self.log_density(np.array([-_FAR, _FAR]))
+        return np.inf if (at_far_ends > self.density.log_total - 25).any() else self.density.log_total
+
+    @quiet
+    def moment(self, power: float) -> float:
+        """E[Q ** power]."""
+        if self.is_conjugate:
+            finite = self.shape > power
+            return float(np.exp(power * self.log_scale) / special.poch(self.shape - power, power)) if finite else np.inf
+        return float(np.exp(replace(self, shape=self.shape - power).log_total - self.log_total))
+
+    @quiet
+    def ppf(self, p: Array) -> Array:
+        """Quantiles of x."""
+        return (
+            self.log_scale - np.log(special.gammainccinv(self.shape, p)) if self.is_conjugate else self.density.ppf(p)
+        )
+
+    @cached_property
+    def grid(self) -> Grid:
+        density = self.density
+        x = density.nodes.ravel()
+        log_weight = density.log_masses.ravel() - density.log_total
+        # The end of a bounded prior is a true end, not a cut.
+        cut = self.log_density(np.array([density.low - 1e-6, density.high + 1e-6])) > -np.inf
+        edge = (cut[0] & (x < density.edges[15])) | (cut[1] & (x > density.edges[-16]))
+        kept = log_weight > -np.inf
+        return Grid(x[kept, None], log_weight[kept], edge[kept])
+
+
+class TabulatedOdds(TabulatedDistribution):
+    """The distribution of Q. Its tail can be heavy, so each moment has a quadrature of its own."""
+
+    def __init__(self, odds: Odds) -> None:
+        ends = (0.0, np.inf) if odds.base is None else np.multiply(odds.base.support(), np.exp(odds.base_shift))
+        super().__init__(odds.density, (float(ends[0]), float(ends[1])))
+        self._odds = odds
+
+    def _inward(self, x: Array) -> tuple[Array, Array | float]:
+        return np.log(x), -np.log(x)
+
+    def _outward(self, x: Array) -> Array:
+        return np.exp(x)
+
+    def moment(self, order: float) -> float:
+        return self._odds.moment(order)
+
+    def var(self) -> float:
+        second = self.moment(2)
+        return second - self.mean() ** 2 if second < np.inf else np.inf

@@ -1,0 +1,76 @@
+"""Who is at risk at each age."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._data.checks import TIE
+from .._data.observations import Observations
+from .._data.types import Array
+from .arrays import running_sum
+
+
+def weight_from(values: Array, weight: Array | None, at: Array) -> Array:
+    """The total weight of the values that are at least each of `at`."""
+    if weight is None:
+        return (len(values) - np.searchsorted(np.sort(values), at)).astype(float)
+    order = np.argsort(values)
+    return running_sum(weight[order[::-1]])[len(values) - np.searchsorted(values[order], at)]
+
+
+def _starts_anew(times: Array) -> Array:
+    """Which of some sorted times differ from the one before by more than rounding."""
+    new = np.ones(len(times), bool)
+    np.greater(times[1:], times[:-1] * (1 + TIE), out=new[1:])
+    return new
+
+
+def distinct_times(times: Array, weight: Array) -> tuple[Array, Array]:
+    """Sorted times, with those that differ only by rounding as one, and the weight of each."""
+    order = np.argsort(times)
+    first = np.flatnonzero(_starts_anew(times[order]))
+    return times[order[first]], np.add.reduceat(weight[order], first)
+
+
+def _unweighted_table(data: Observations) -> tuple[Array, Array, Array]:
+    """The failure times, the failures at each and the units that reached each, from a single sort.
+
+    Floats of one sign sort as their bits do, which leaves the sign's bit free to carry the event.
+    """
+    keys = np.ascontiguousarray(data.lower).view(np.uint64) << np.uint64(1)
+    keys |= ~data.failed
+    keys.sort()
+    place = np.flatnonzero(~(keys.astype(np.uint8) & 1).view(bool))
+    keys >>= np.uint64(1)
+    ages = keys.view(float)
+    times = ages[place]
+    failures = np.ones(len(place))
+    tied = np.flatnonzero(ages[place - 1] * (1 + TIE) >= times)
+    if len(tied):
+        first = np.flatnonzero(_starts_anew(times))
+        place[tied] = np.searchsorted(ages, times[tied] * (1 - TIE))
+        times, failures, place = times[first], np.diff(first, append=len(times)) * 1.0, place[first]
+    return times, failures, len(ages) - place
+
+
+def risk_table(data: Observations) -> tuple[Array, Array, Array]:
+    """The failure times, the failures at each, and the units that were at risk and survived it."""
+    if data.weight is None:
+        times, failures, present = _unweighted_table(data)
+    else:
+        times, failures = distinct_times(data.lower[data.failed], data.weight[data.failed])
+        present = weight_from(data.lower, data.weight, times * (1 - TIE))
+    survivors = present - failures
+    if data.entry is not None:
+        survivors -= weight_from(data.entry, data.weight, times * (1 - TIE))
+    if data.weight is not None or data.entry is not None:
+        survivors[survivors < 1e-12 * present] = 0
+    return times, failures, survivors
+
+
+def censoring_survival(data: Observations) -> Callable[[Array], Array]:
+    """The probability of being still observed beyond a time. At a tie, failures come before censoring."""
+    times, censored = distinct_times(data.lower[~data.failed], data.weights[~data.failed])
+    later = weight_from(data.lower, data.weight, np.nextafter(times * (1 + TIE), np.inf))
+    remaining = np.r_[1, np.cumprod(np.where(censored > 0, later / np.maximum(later + censored, 1e-300), 1))]
+    return lambda t: remaining[np.searchsorted(times, t, side="right")]

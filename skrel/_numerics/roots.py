@@ -1,0 +1,31 @@
+"""Solve a batch of monotone equations at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._data.types import Array
+
+
+def solve_increasing(function: Callable[[Array], Array], low: Array, high: Array, tolerance: float) -> Array:
+    """Roots of increasing functions between brackets, by false position with the Illinois rule."""
+    low = np.array(low, float)
+    high = np.array(high, float)
+    at_low = function(low)
+    at_high = function(high)
+    last = np.zeros(low.shape)
+    for iteration in range(200):
+        if not (high - low > tolerance * (1 + np.abs(low))).any():
+            break
+        share = at_low / (at_low - at_high)
+        halve = ~((share >= 0) & (share <= 1) & np.isfinite(at_high)) | (iteration % 4 == 3)
+        middle = low + (high - low) * np.where(halve, 0.5, np.clip(share, 1e-6, 1 - 1e-6))
+        value = function(middle)
+        side = np.sign(value)
+        keep = np.where(side == last, 0.5, 1.0)
+        low = np.where(side <= 0, middle, low)
+        at_low = np.where(side <= 0, value, at_low * keep)
+        high = np.where(side >= 0, middle, high)
+        at_high = np.where(side >= 0, value, at_high * keep)
+        last = side
+    return (low + high) / 2

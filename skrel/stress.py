@@ -1,0 +1,15 @@
+"""Stress profiles, test planning, and transformers for accelerated life tests."""
+
+from ._methods.location_scale import Arrhenius, InversePower
+from ._methods.step_up import Constant, Ramp, Staircase, Steps, expected_precision, make_step_up_data
+
+__all__ = [
+    "Arrhenius",
+    "Constant",
+    "InversePower",
+    "Ramp",
+    "Staircase",
+    "Steps",
+    "expected_precision",
+    "make_step_up_data",
+]
