@@ -57,9 +57,8 @@ def test_scikit_learns_own_checks(estimator, check):
 
 
 def frame_pipeline():
-    columns = make_column_transformer(
-        (InversePower(), ["kv"]), (OneHotEncoder(drop=["inland"], sparse_output=False), ["site"])
-    )
+    # By position: scikit-learn 1.6 finds a polars column by name through a protocol that polars 2 has dropped.
+    columns = make_column_transformer((InversePower(), [0]), (OneHotEncoder(drop=["inland"], sparse_output=False), [1]))
     return make_pipeline(columns.set_output(transform="pandas"), CensoredWeibullMLE())
 
 
@@ -76,7 +75,8 @@ def test_a_search_over_a_pipeline_of_frames_equals_plain_arrays(library):
         skrel.predict_life(search, X[:2]).quantile_interval(0.1),
         plain.best_estimator_.predict_life(PLAIN[:2]).quantile_interval(0.1),
     )
-    assert search.best_estimator_[-1].summary().index[1] == "inversepower__log_kv"
+    unnamed = library is pl and not hasattr(StandardScaler().fit(X[:, :1]), "feature_names_in_")
+    assert search.best_estimator_[-1].summary().index[1] == f"inversepower__log_{'x0' if unnamed else 'kv'}"
 
 
 def step_up_case(as_profiles):
