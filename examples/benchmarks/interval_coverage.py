@@ -1,90 +1,117 @@
-"""Measure how often the 95% intervals of the Weibull fit cover the truth. All data are simulated.
+"""Measure how often each end of a 95% interval misses the truth. All data are simulated.
 
-python examples/benchmarks/interval_coverage.py [--trials 2000] [--jobs -1]
+    python examples/benchmarks/interval_coverage.py [--trials 4000] [--method auto] [--only PATTERN] [--others]
+
+The exit status is 1 if a cell misses its floor.
 """
 
 import argparse
+import re
+import sys
+import warnings
+import zlib
+from itertools import count
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from designs import FAMILIES, FRACTIONS, HORIZON, STAGGERED, STEP_UP, Design, all_designs
+from joblib import Parallel, delayed
+from scipy import stats
 
-from skrel import CensoredWeibullMLE, FailureRatioFit, KaplanMeierFit, LeastSquaresFit, MaxEntWeibullBayes
+from skrel import FailureRatioFit, KaplanMeierFit, LeastSquaresFit, MaxEntWeibullBayes
+from skrel.exceptions import NotEstimableError
+from skrel.fleet import forecast_failures
 from skrel.studies import interval_coverage
 
-SHAPE = 3.0
-STAGGERED = np.linspace(10, 40, 100)
-#: Each fleet's ages, and the ages at which its records began.
-FLEETS = {
-    "equal": (np.full(100, 40.0), np.zeros(100)),
-    "staggered": (STAGGERED, np.zeros(100)),
-    "late entry": (STAGGERED, np.maximum(STAGGERED - 15, 0)),
-}
+COLUMNS = ["Shape", "B1", "B10", "B50", "Forecast"]
+#: The most that one end may miss, the same for a step-up test, and the least that both together may, in percent.
+MOST, MOST_STEP_UP, LEAST = 4.5, 5.0, 1.5
 
 
-def life_expecting(failures: float, ages: np.ndarray, entry: np.ndarray):
-    """The Weibull life under which the fleet is expected to show this many failures."""
+def trial(design: Design, method: str, rng: np.random.Generator) -> np.ndarray | None:
+    """For each column, whether the lower bound is too high and whether the upper is too low. None if unusable."""
+    sample = design(rng)
+    try:
+        model = sample.estimator.fit(sample.X, sample.y)
+    except NotEstimableError:
+        return None
+    if model.n_failures_ < 2 or not getattr(model, "identified_", True):
+        return None
+    options = {"method": method, "n_resamples": 500, "random_state": 0}
+    name, spread = sample.spread
+    quantiles = np.reshape(model.predict_life(sample.at).quantile_interval(FRACTIONS, **options), (2, -1))
+    bounds = np.vstack([model.summary(**options).loc[name, ["lower", "upper"]], quantiles.T])
+    truth = np.r_[spread, sample.quantiles]
+    if sample.future is not None and method == "auto":
+        ages, failures = sample.future
+        bounds = np.vstack([bounds, forecast_failures(model, ages, HORIZON, random_state=0)[["lower", "upper"]]])
+        truth = np.r_[truth, failures]
+    return np.c_[~(bounds[:, 0] <= truth), ~(bounds[:, 1] >= truth)]
 
-    def excess(scale: float) -> float:
-        return -np.expm1((entry / scale) ** SHAPE - (ages / scale) ** SHAPE).sum() - failures
 
-    return stats.weibull_min(SHAPE, scale=optimize.brentq(excess, 10, 1000))
+def usable_trials(design: Design, method: str, seed: list[int], size: int) -> tuple[list[np.ndarray], int]:
+    """The results of that many usable data sets, and how many it took to find them."""
+    rng = np.random.default_rng(seed)
+    results = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        for tried in count(1):
+            if (result := trial(design, method, rng)) is not None:
+                results.append(result)
+            if len(results) == size:
+                return results, tried
+    raise AssertionError
 
 
-def measure(trials: int, jobs: int) -> pd.DataFrame:
-    tables = {}
-    for name, (ages, entry) in FLEETS.items():
-        for failures in (4, 8, 16):
-            tables[name, failures] = interval_coverage(
-                CensoredWeibullMLE(),
-                ages,
-                life_expecting(failures, ages, entry),
-                entry=entry,
-                parameters={"shape": SHAPE},
-                horizon=10,
-                methods=["auto", "wald", "bootstrap"],
-                n_resamples=500,
-                n_replications=trials,
-                n_jobs=jobs,
-                random_state=len(tables),
-            )
-    return pd.concat(tables, names=["fleet", "failures"])
+def measure(key: tuple[str, str], design: Design, arguments: argparse.Namespace) -> str:
+    """One row of a Markdown table. A cell that misses its floor is bold."""
+    seed = zlib.crc32(" ".join(key).encode())
+    jobs = (delayed(usable_trials)(design, arguments.method, [seed, i], 50) for i in range(arguments.trials // 50))
+    results, tried = zip(*Parallel(arguments.jobs)(jobs))
+    misses = 100 * np.concatenate(results).mean(0)
+    cells = [""] * len(COLUMNS)
+    for column, (high, low) in enumerate(misses):
+        # A forecast's bounds are whole numbers, and so cover more than they claim.
+        too_wide = high + low < LEAST and COLUMNS[column] != "Forecast"
+        too_narrow = max(high, low) > (MOST_STEP_UP if key in STEP_UP else MOST)
+        cells[column] = ("**{:.1f}, {:.1f}**" if too_wide or too_narrow else "{:.1f}, {:.1f}").format(high, low)
+    unusable = 100 * (1 - 50 * len(results) / sum(tried))
+    return f"| {' | '.join([*key, *cells])} | {unusable:.0f} |"
 
 
 def measure_others(trials: int, jobs: int) -> pd.DataFrame:
     """The default intervals of other estimators, on the staggered fleet with 8 expected failures."""
-    life = life_expecting(8, STAGGERED, np.zeros(100))
+    life = stats.weibull_min(3, scale=np.exp(FAMILIES["Weibull"].mu_expecting(8, STAGGERED, 0 * STAGGERED)))
+    slowness = {MaxEntWeibullBayes(): 1, KaplanMeierFit(): 1, FailureRatioFit(): 1, LeastSquaresFit(): 10}
+    options = {"t": 30, "n_jobs": jobs, "random_state": 0}
     return pd.concat(
         {
-            repr(model): interval_coverage(
-                model, STAGGERED, life, t=30, n_replications=trials // share, n_jobs=jobs, random_state=0
-            ).loc["auto"]
-            for model, share in (
-                (MaxEntWeibullBayes(), 1),
-                (KaplanMeierFit(), 1),
-                (FailureRatioFit(), 1),
-                (LeastSquaresFit(), 10),
-            )
+            repr(model): interval_coverage(model, STAGGERED, life, n_replications=trials // share, **options)
+            for model, share in slowness.items()
         }
     )
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=2000)
+    parser.add_argument("--trials", type=int, default=4000)
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--only", default="", help="a regular expression for 'model design'")
+    parser.add_argument("--others", action="store_true", help="measure the estimators that have no likelihood fit")
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    table = measure(arguments.trials, arguments.jobs)
-    table["percent"] = [
-        f"{100 * row.coverage:.1f} ({100 * row.below:.1f}, {100 * row.above:.1f})" for row in table.itertuples()
-    ]
-    print("Coverage in %, then the % of misses with the truth below and above the interval")
-    for method, rows in table.groupby("method", sort=False):
-        rows = rows.droplevel("method")
-        counts = rows[["n_used", "n_skipped", "n_no_estimate"]].xs("shape", level="quantity")
-        print(f"\n{method}\n{counts.join(rows.percent.unstack()).to_string()}")
-    print(f"\n{measure_others(arguments.trials, arguments.jobs).round(3).to_string()}")
+    if arguments.others:
+        print(measure_others(arguments.trials, arguments.jobs).round(3).to_string())
+        return 0
+    print(f"| Model | Design | {' | '.join(COLUMNS)} | Unusable |\n|{'---|' * (len(COLUMNS) + 3)}")
+    missed = False
+    for key, design in all_designs().items():
+        if re.search(arguments.only, " ".join(key)):
+            row = measure(key, design, arguments)
+            print(row, flush=True)
+            missed |= "**" in row
+    return int(missed)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

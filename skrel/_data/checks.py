@@ -77,7 +77,23 @@ def as_numbers(values: Any, name: str, length: int | None = None, unit: str | No
         kind = {"b": "true/false values", "M": "dates", "c": "complex numbers"}.get(column.dtype.kind, "text")
         remedy = "Subtract the installation dates to get ages." if kind == "dates" else "Pass numbers."
         refuse_rows(np.ones(len(column), bool), f"{name} holds {kind}", remedy, column)
+    if column.dtype.kind == "f" and column.dtype.itemsize < 8:
+        return as_written(column)
     return column.astype(float, copy=False)
+
+
+@np.errstate(all="ignore")
+def as_written(short: Array) -> Array:
+    """Short floats as the fewest decimal digits that give them, so that a float32 of 2.3 is 2.3 and not 2.29999995."""
+    exact = short.astype(float)
+    magnitude = np.floor(np.log10(np.abs(exact)))
+    result = exact
+    sure_digits = np.finfo(short.dtype).precision
+    for digits in (sure_digits + 1, sure_digits):
+        factor = 10 ** (digits - 1 - magnitude)
+        rounded = np.rint(exact * factor) / factor
+        result = np.where(rounded.astype(short.dtype) == short, rounded, result)
+    return result
 
 
 def _from_objects(column: Array, name: str) -> Array:

@@ -12,7 +12,7 @@ Array = NDArray[Any]
 Values = NDArray[np.float64] | Any
 Seed = int | np.random.Generator | np.random.RandomState | None
 
-Method = Literal["auto", "likelihood", "wald", "bootstrap"]
+Method = Literal["auto", "calibrated", "likelihood", "wald", "bootstrap"]
 Side = Literal["both", "lower", "upper"]
 
 

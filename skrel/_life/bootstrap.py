@@ -57,7 +57,7 @@ def widened(points: Array, region: LikelihoodRegion) -> Array:
     A handful of failures that happen to lie close together give resamples that all agree, and bounds on the
     shape that miss one time in four. Resamples that spread more than the model expects are left alone.
     """
-    u = (points - region.centre) @ np.linalg.pinv(region.root).T
+    u = region.whiten(points)
     variance, axes = np.linalg.eigh(np.atleast_2d(np.cov(u.T)))
     return region.points(u @ axes / np.sqrt(np.clip(variance, 1e-12, 1)) @ axes.T)
 

@@ -4,7 +4,7 @@ A front end gets `Lives` from `lives_of(predict_life(estimator, X))`. That is a 
 of each unit. It may then ask the model for:
 
 - `estimate` and `limits` of a `Query`;
-- `expectation` and `draws`, the `Scenarios` over which to average a forecast and to bound it;
+- `expectation` and `draws`, the `Scenarios` over which to average a forecast and to bound it, and `rivals`;
 - `oldest`, `steps`, `family` and `observed`, which say how to draw and to score it.
 
 Nothing here says how a model finds its answers. It need have no parameters (a life that is simply known has one
@@ -16,7 +16,7 @@ kept in logs, which keeps results right where the reliability underflows.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -102,13 +102,18 @@ class LifeModel(ABC):
 
     @property
     def steps(self) -> Array | None:
-        """The ages at which a step function jumps. None for a life that has a density."""
+        """The ages at which a step function or its limits jump. None for a life that has a density."""
         return None
 
     @property
     def observed(self) -> "LifeModel":
         """The distribution of what a target records, which for all but surge peaks is the life itself."""
         return self
+
+    @property
+    def rivals(self) -> "Sequence[LifeModel]":
+        """Other fits that the data cannot tell from this one. `limits` allow for them, and a forecast must too."""
+        return []
 
     @abstractmethod
     def estimate(self, query: Query) -> Array:

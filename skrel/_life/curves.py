@@ -94,11 +94,12 @@ class TransformedCurves(Curves):
         return np.choose(which.astype(int), self.parameters())
 
     def log_gain(self, age: Array | None, t: Array) -> Array:
-        from_new = np.where(t == np.inf, np.inf, self.standard.log_hazard_sum(self.z(t if age is None else age + t)))
         if age is None:
-            return from_new
+            return np.where(t == np.inf, np.inf, self.standard.log_hazard_sum(self.z(t)))
         z = self.z(age)
-        return np.where((z == -np.inf) | (t == np.inf), from_new, self.standard.log_hazard_gain(z, self.z_gain(age, t)))
+        gain = self.standard.log_hazard_gain(z, self.z_gain(age, t))
+        as_if_new = (z == -np.inf) | (t == np.inf)
+        return np.where(as_if_new, self.log_gain(None, age + t), gain) if as_if_new.any() else gain
 
     def log_hazard(self, age: Array | None, t: Array) -> Array:
         t = t if age is None else age + t

@@ -159,8 +159,8 @@ class LifeDistribution:
             Times.
         level : float
             The confidence level.
-        method : {"auto", "likelihood", "wald", "bootstrap"}
-            "auto" is the best that the model has: likelihood-ratio bounds for maximum likelihood, credible
+        method : {"auto", "calibrated", "likelihood", "wald", "bootstrap"}
+            "auto" is the best that the model has: calibrated bounds for maximum likelihood, credible
             bounds for a Bayesian model, Greenwood's for a step function and the bootstrap for least squares.
         side : {"both", "lower", "upper"}
             A one-sided interval has the end of the quantity's range as its other bound.

@@ -1,6 +1,7 @@
-"""Wald, likelihood-ratio and bootstrap limits for any maximum-likelihood fit."""
+"""Calibrated, likelihood-ratio, Wald and bootstrap limits for any maximum-likelihood fit."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +12,10 @@ from .._data.observations import Observations
 from .._data.types import Array
 from .._numerics.arrays import chunks, quiet
 from .._numerics.differences import Derivatives, differentiate
+from .._numerics.importance import draw_posterior
+from .._numerics.newton import Objective
 from .._numerics.region import LikelihoodRegion
+from .._numerics.signed_root import calibrate
 from .bootstrap import percentile_limits, refit_resamples, require_two_failures, widened
 from .contract import Query, Request
 from .curves import TransformedCurves
@@ -29,6 +33,12 @@ class Fit(Protocol):
 
     @property
     def region(self) -> LikelihoodRegion: ...
+
+    @property
+    def log_prior(self) -> Callable[[Array], Array]:
+        """The prior under which credible limits keep each tail."""
+
+    def log_posterior(self, points: Array) -> Array: ...
 
     def refit(self, weights: Array) -> tuple[Array, Array]: ...
 
@@ -59,7 +69,7 @@ class MaximumLikelihoodModel(ParametricModel):
         return self.local_curves(local, row)
 
     def drawn_points(self, rng: np.random.Generator) -> Array:
-        return self.fit.region.draw(N_DRAWS, rng)
+        return draw_posterior(self.fit.region, self.fit.log_posterior, N_DRAWS, rng)
 
     @quiet
     def limits(self, query: Query, request: Request) -> Array:
@@ -69,29 +79,41 @@ class MaximumLikelihoodModel(ParametricModel):
             points = refit_resamples(self.fit.refit, self.fit.data, request.n_resamples, rng)
             return percentile_limits(self, widened(points, self.fit.region), query, request)
         radius = float(special.ndtri(request.confidence))
+        # A lower limit with a confidence below a half is an upper one.
         signs = request.signs if radius >= 0 else -request.signs
+        radius = abs(radius)
+        if request.method == "wald" or radius < 1e-3:
+            find = self._wald_limits
+        else:
+            find = self.likelihood_limits if request.method == "likelihood" else self.calibrated_limits
+        width = self.cost * len(self.centre) ** 2 * (64 if query.kind == "mean" else 4)
         limits = np.empty((len(signs), len(query.at)))
-        for part in chunks(len(query.at), self.cost * len(self.centre) ** 2 * (64 if query.kind == "mean" else 4)):
-            if request.method == "wald" or abs(radius) < 1e-3:
-                limits[:, part] = self._wald(query.take(part), signs[:, None], abs(radius))
-            else:
-                cases = query.take(np.tile(np.arange(part.start, part.stop), len(signs)))
-                found = self.search(cases, np.repeat(signs, part.stop - part.start), abs(radius))[0]
-                limits[:, part] = found.reshape(len(signs), -1)
-        return limits
+        for part in chunks(len(query.at), width):
+            limits[:, part] = find(query.take(part), signs, radius)
+        # An estimate can be so biased that a calibrated interval would lie to one side of it.
+        side = signs[:, None]
+        return side * np.maximum(side * limits, side * self.estimate(query))
+
+    def likelihood_limits(self, query: Query, signs: Array, radius: float) -> Array:
+        """Of shape (signs, cases), at the confidence whose normal score is `radius`."""
+        return self.search(*for_each_sign(query, signs), radius, calibrated=False)[0].reshape(len(signs), -1)
+
+    def calibrated_limits(self, query: Query, signs: Array, radius: float) -> Array:
+        """As `likelihood_limits`."""
+        return self.search(*for_each_sign(query, signs), radius, calibrated=True)[0].reshape(len(signs), -1)
 
     @quiet
     def linearised(self, query: Query) -> tuple[Array, Array]:
         """The estimates on the working scale, and their gradients by the parameters."""
         return self._derivatives(query, np.tile(self.centre, (len(query.at), 1)))[:2]
 
-    def _wald(self, query: Query, sign: Array, radius: float) -> Array:
+    def _wald_limits(self, query: Query, signs: Array, radius: float) -> Array:
         value, gradient = self.linearised(query)
         error = np.sqrt(np.einsum("bi,ij,bj->b", gradient, self.fit.covariance, gradient))
-        limit = np.where(np.isfinite(error), value + sign * radius * error, sign * np.inf)
-        return self._natural(query, np.where(_is_certain(query, value), value, limit))
+        limit = np.where(np.isfinite(error), value + signs[:, None] * radius * error, signs[:, None] * np.inf)
+        return self.natural(query, np.where(_is_certain(query, value), value, limit))
 
-    def search(self, query: Query, sign: Array, radius: float) -> tuple[Array, Array]:
+    def search(self, query: Query, sign: Array, radius: float, calibrated: bool) -> tuple[Array, Array]:
         """The extremes of the quantities on a likelihood region, and the points at which they are met."""
         region = self.fit.region
         value, gradient = self.linearised(query)
@@ -100,43 +122,47 @@ class MaximumLikelihoodModel(ParametricModel):
         cases = np.flatnonzero(~_is_certain(query, value) & (error != 0))
         points = np.tile(self.centre, (len(value), 1))
         if not len(cases):
-            return self._natural(query, value), points
-        usable = np.isfinite(error)  # it is not where the fitted mean is infinite
-        origin = np.where(usable, value, 0)
-        scale = sign / np.where(usable, error, 1)
-        ahead = np.where(usable[:, None], direction * scale[:, None], np.eye(direction.shape[1])[0] * sign[:, None])
-        starts = [region.stretch(radius * ahead[cases], 0.1)]
+            return self.natural(query, value), points
+        # Each quantity is climbed in its own standard errors. It has none where the fitted mean is infinite.
+        usable = np.isfinite(error)
+        origin = np.where(usable, value, 0)[cases]
+        scale = (sign / np.where(usable, error, 1))[cases]
+        ahead = np.where(usable[:, None], direction / error[:, None], np.eye(direction.shape[1])[0]) * sign[:, None]
+        starts = [region.stretch(radius * ahead[cases], radius)]
         if not self.is_convex(query):
             starts += [np.tile(corner, (len(cases), 1)) for corner in region.corners(radius)]
 
-        def objective(at: Array, which: Array) -> Derivatives:
-            chosen = cases[which]
-            value, gradient, hessian = self._derivatives(query.take(chosen), at)
-            factor = scale[chosen]
-            return ((value - origin[chosen]) * factor, gradient * factor[:, None], hessian * factor[:, None, None])
+        objective = self.objective(query.take(cases), origin, scale)
+        summit = region.highest(objective, radius, np.array(starts))
+        height, u = calibrate(region, self.fit.log_prior, objective, radius, summit) if calibrated else summit[:2]
+        value[cases] = origin + height / scale
+        points[cases] = region.points(u)
+        return self.natural(query, value), points
 
-        heights, ends = region.highest(objective, radius, np.array(starts))
-        value[cases] = origin[cases] + heights / scale[cases]
-        points[cases] = region.points(ends)
-        return self._natural(query, value), points
+    def objective(self, query: Query, origin: Array, scale: Array) -> Objective:
+        """Each case on the working scale, less its origin and times its scale."""
+
+        def derivatives(at: Array, which: Array) -> Derivatives:
+            value, gradient, hessian = self._derivatives(query.take(which), at)
+            factor = scale[which]
+            return (value - origin[which]) * factor, gradient * factor[:, None], hessian * factor[:, None, None]
+
+        return derivatives
 
     def _derivatives(self, query: Query, points: Array) -> Derivatives:
         cases = query.column
         projection = self.projection(query.row)
 
         def working(local: Array) -> Array:
-            curves = self.local_curves(local, cases.row)
-            value = cases.on(curves)
-            if query.kind == "log_gain":
-                return curves.standard.z_at(value)
-            return np.log(value) if _is_logged(query, curves) else value
+            return working_values(cases, self.local_curves(local, cases.row))
 
         if projection is None:
             return differentiate(working, points)
         value, gradient, hessian = differentiate(working, np.einsum("bkp,bp->bk", projection, points))
         return value, np.einsum("bkp,bk->bp", projection, gradient), projection.mT @ hessian @ projection
 
-    def _natural(self, query: Query, working: Array) -> Array:
+    def natural(self, query: Query, working: Array) -> Array:
+        """The inverse of `working_values`."""
         curves = self.curves(self.centre, query.row[:1])
         if query.kind == "log_gain":
             return curves.standard.log_hazard_sum(working)
@@ -144,6 +170,20 @@ class MaximumLikelihoodModel(ParametricModel):
             return working
         # A search that ends at the edge of the floating-point range has found no limit.
         return np.exp(np.where(np.abs(working) > 700, np.inf * working, working))
+
+
+def working_values(query: Query, curves: TransformedCurves) -> Array:
+    """On a scale that has no ends, and is straight in the location where it can be."""
+    value = query.on(curves)
+    if query.kind == "log_gain":
+        return curves.standard.z_at(value)
+    return np.log(value) if _is_logged(query, curves) else value
+
+
+def for_each_sign(query: Query, signs: Array) -> tuple[Query, Array]:
+    """The cases once for each sign, and the sign of each copy."""
+    size = len(query.at)
+    return query.take(np.tile(np.arange(size), len(signs))), np.repeat(signs, size)
 
 
 def _is_logged(query: Query, curves: TransformedCurves) -> bool:

@@ -46,13 +46,14 @@ class _Step(NamedTuple):
 
 class BoundaryClimb:
     """After `run`, `u` holds where each climb ended, and `summit` its height, or NaN if it did not settle.
+    A climb is `solved` if it ended at a true maximum, and not at a limit.
 
     `survey` maps points, and which climbs they belong to, to a `Survey`. `at_limit` says which points are so far
     out that the region must be unbounded.
     """
 
     def __init__(
-        self, survey: Callable[[Array, Array], Survey], at_limit: Callable[[Array], Array], start: Array, goal: float
+        self, survey: Callable[[Array, Array], Survey], at_limit: Callable[[Array], Array], start: Array, goal: Array
     ) -> None:
         self.survey = survey
         self.at_limit = at_limit
@@ -60,14 +61,15 @@ class BoundaryClimb:
         self.u = start
         self.here = survey(start, np.arange(len(start)))
         self.summit = np.where(self.here.value == np.inf, np.inf, np.nan)
-        self.reach = np.full(len(start), np.sqrt(2 * goal))  # the trust radius
+        self.solved = np.zeros(len(start), bool)
+        self.reach = np.sqrt(2 * goal)  # the trust radius
         self.last_gain = np.full(len(start), np.inf)
 
     def run(self) -> None:
         active = np.flatnonzero(self.here.usable)
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             here = self.here.take(active)
-            step = _boundary_step(here, here.drop - self.goal, self.reach[active])
+            step = _boundary_step(here, here.drop - self.goal[active], self.reach[active])
             ended = self._settle(active, here, step, out_of_time=not rounds_left)
             going = ~ended & np.isfinite(step.move).all(1)
             if not going.any():
@@ -83,29 +85,35 @@ class BoundaryClimb:
 
     def _settle(self, active: Array, here: Survey, step: _Step, out_of_time: bool) -> Array:
         """Record the summits that have been found, and say which climbs are over."""
-        excess = here.drop - self.goal
+        goal = self.goal[active]
+        excess = here.drop - goal
         size = 1 + np.abs(here.value)
-        on_boundary = np.abs(excess) < 1e-5 * self.goal  # the last line below squares this error
-        nothing_to_gain = step.promise <= 1e-9 * step.price + 1e-13 * size  # or no more than rounding
-        solved = on_boundary & nothing_to_gain
+        correction = step.price * excess  # what the quantity would lose on the way back to the boundary
+        # Where the likelihood is level the price is boundless, and a small excess can hide any error.
+        trusted = np.abs(correction) < 1e-3 * size
+        on_boundary = np.abs(excess) < 1e-5 * goal  # the correction squares this error
+        nothing_to_gain = step.promise <= 1e-9 * np.minimum(step.price, 1e3 * size) + 1e-13 * size
+        solved = on_boundary & nothing_to_gain & trusted
 
         step_collapsed = self.reach[active] < 1e-7
         stopped = self.at_limit(self.u[active]) | step_collapsed | out_of_time
         # A quantity can have a finite limit on an unbounded region. Four digits of that will do.
         levelled_off = np.minimum(self.last_gain[active], step.promise) < 1e-4 * size
-        near_boundary = np.abs(excess) < 0.1 * self.goal
-        settled = solved | (stopped & levelled_off & near_boundary)
-        self.summit[active[settled]] = (here.value - step.price * excess)[settled]
+        near_boundary = np.abs(excess) < 0.1 * goal
+        settled = solved | (stopped & levelled_off & near_boundary & (np.abs(correction) < 0.05 * size))
+        self.summit[active[settled]] = (here.value - correction)[settled]
+        self.solved[active[solved]] = True
         return solved | stopped
 
     def _try(self, active: Array, here: Survey, step: _Step) -> None:
         """Take the steps that help, and trust each climb's next step more or less accordingly."""
+        goal = self.goal[active]
         ahead = self.u[active] + step.move
         there = self.survey(ahead, active)
-        gain = self._merit(there, step.price) - self._merit(here, step.price)
+        gain = _merit(there, step.price, goal) - _merit(here, step.price, goal)
         rounding = 1e-13 * (1 + np.abs(here.value)) + 1e-10 * step.price
-        allowed_miss = np.maximum(self.goal / 5, np.abs(here.drop - self.goal))
-        stays_near_boundary = np.abs(there.drop - self.goal) < allowed_miss
+        allowed_miss = np.maximum(goal / 5, np.abs(here.drop - goal))
+        stays_near_boundary = np.abs(there.drop - goal) < allowed_miss
         better = there.usable & (gain > -rounding) & stays_near_boundary
 
         taken = active[better]
@@ -115,10 +123,11 @@ class BoundaryClimb:
             kept[taken] = found[better]
         self.reach[active] = np.where(better, np.maximum(self.reach[active], 2 * step.length), step.length / 3)
 
-    def _merit(self, at: Survey, price: Array) -> Array:
-        """The augmented Lagrangian: the quantity, less the price of the drop and a penalty for missing the goal."""
-        excess = at.drop - self.goal
-        return at.value - price * (excess + excess * excess / self.goal / 2)
+
+def _merit(at: Survey, price: Array, goal: Array) -> Array:
+    """The augmented Lagrangian: the quantity, less the price of the drop and a penalty for missing the goal."""
+    excess = at.drop - goal
+    return at.value - price * (excess + excess * excess / goal / 2)
 
 
 def _boundary_step(here: Survey, excess: Array, reach: Array) -> _Step:

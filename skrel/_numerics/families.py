@@ -43,21 +43,27 @@ class Standard(ABC):
         """log E[exp(sigma (Z - z)) - 1 | Z > z], which is the mean remaining life over the age."""
 
     def log_hazard_sum(self, z: Array) -> Array:
-        """log H. This default is for symmetric distributions."""
-        log_cdf = self.log_sf(-z)
-        return np.where(log_cdf < -40, log_cdf, np.log(-self.log_sf(z)))
+        """log H. This default is for symmetric distributions, whose smaller tail is all that need be computed."""
+        log_tail = self.log_sf(np.abs(z))
+        total = np.where(z > 0, -log_tail, -np.log1p(-np.exp(log_tail)))
+        return np.where((z < 0) & (log_tail < -40), log_tail, np.log(total))
 
     def log_hazard_gain(self, z: Array, width: Array) -> Array:
         """log(H(z + width) - H(z))."""
         end = self.log_hazard_sum(z + width)
         gain = end + log_one_minus_exp(self.log_hazard_sum(z) - end)
-        return np.where(width < _SHORT, self.log_hazard(z + width / 2) + np.log(width), gain)
+        short = width < _SHORT
+        return np.where(short, self.log_hazard(z + width / 2) + np.log(width), gain) if np.any(short) else gain
 
     def width_at(self, z: Array, log_gain: Array) -> Array:
         """The inverse of `log_hazard_gain`."""
         rough = np.exp(log_gain - self.log_hazard(z))
         wide = self.z_at(np.logaddexp(self.log_hazard_sum(z), log_gain)) - z
         return np.where(rough < _SHORT, np.exp(log_gain - self.log_hazard(z + rough / 2)), wide)
+
+    @abstractmethod
+    def log_hazard_slope(self, z: Array, log_hazard: Array) -> Array:
+        """The derivative of `log_hazard`, given its value."""
 
     def survivor_terms(self, z: Array) -> Derivatives:
         """log S and its first two derivatives."""
@@ -101,6 +107,9 @@ class ExtremeValue(Standard):
     def log_hazard(self, z: Array) -> Array:
         return z
 
+    def log_hazard_slope(self, z: Array, log_hazard: Array) -> Array:
+        return np.ones(z.shape)
+
     def log_hazard_sum(self, z: Array) -> Array:
         return z
 
@@ -139,6 +148,9 @@ class Normal(Standard):
         scaled = np.log(np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2)))
         return np.where(z < -20, self.density_terms(z)[0], scaled)
 
+    def log_hazard_slope(self, z: Array, log_hazard: Array) -> Array:
+        return np.where(z > 100, 1 / z, np.exp(log_hazard) - z)  # far in the tail the difference cancels
+
     def z_at(self, log_sum: Array) -> Array:
         return np.where(log_sum < -40, special.ndtri_exp(log_sum), -special.ndtri_exp(-np.exp(log_sum)))
 
@@ -162,6 +174,9 @@ class Logistic(Standard):
 
     def log_hazard(self, z: Array) -> Array:
         return self.log_sf(-z)
+
+    def log_hazard_slope(self, z: Array, log_hazard: Array) -> Array:
+        return -np.expm1(log_hazard)
 
     def z_at(self, log_sum: Array) -> Array:
         return np.exp(log_sum) + log_probability(log_sum)

@@ -45,19 +45,33 @@ def locate(log_density: LogDensity, low: Array, high: Array, depth: float) -> Sp
 
     It needs no derivatives and no starting point, so a narrow peak anywhere in the bracket is found.
     """
+    return _zoom(log_density, low, high, depth)[0]
+
+
+def locate_with_peak(log_density: LogDensity, low: Array, high: Array, depth: float) -> tuple[Span, Array, Array]:
+    """As `locate`, with roughly where each peak is and half its width, at no further cost."""
+    span, nodes, values = _zoom(log_density, low, high, depth)
+    peak = np.take_along_axis(nodes, values.argmax(-1)[..., None], -1)[..., 0]
+    near_top = values > values.max(-1, keepdims=True) - 2  # two standard deviations of a normal
+    return span, peak, near_top.sum(-1) * (nodes[..., 1] - nodes[..., 0]) / 2
+
+
+def _zoom(log_density: LogDensity, low: Array, high: Array, depth: float) -> tuple[Span, Array, Array]:
+    """The span, and the last nodes and values from which it was read."""
     last = len(_STEPS) - 1
     for _ in range(60):
         width = high - low
-        values = log_density(low[..., None] + width[..., None] * _STEPS)
-        values = finite_or_none(values)
-        top = values.max(-1, keepdims=True)
-        kept = values >= top - depth
+        nodes = low[..., None] + width[..., None] * _STEPS
+        values = finite_or_none(log_density(nodes))
+        kept = values >= values.max(-1, keepdims=True) - depth
         start = np.maximum(kept.argmax(-1) - 1, 0)
         stop = np.minimum(last + 1 - kept[..., ::-1].argmax(-1), last)
-        low, high = low + width * start / last, low + width * stop / last
-        if ((stop - start >= last // 3) | (width < 1e-13 * np.abs(low))).all():
+        high = low + width * stop / last
+        low = low + width * start / last
+        resolved = stop - start >= last // 3
+        if (resolved | (width < 1e-13 * np.abs(low))).all():
             break
-    return Span(low, high, log_sum_exp(values) + np.log(width / last))
+    return Span(low, high, log_sum_exp(values) + np.log(width / last)), nodes, values
 
 
 def stretched(

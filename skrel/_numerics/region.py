@@ -5,21 +5,29 @@ parameters, quantiles, reliabilities and means, for every model.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._data.types import Array
 from .arrays import quiet
 from .boundary import BoundaryClimb, Survey
 from .differences import Derivatives
 from .newton import Objective
-from .sobol import sobol_points
 
 #: A parameter on the log scale that has moved by this much is at its limit, 0 or infinity.
 FAR = 13.0
 #: The same for the location, which is in units of the spread.
 _HUGE = 1e4
+
+
+class Summit(NamedTuple):
+    """The greatest values of some quantities on the region."""
+
+    height: Array
+    u: Array
+    solved: Array  #: whether it is a true maximum, and not a limit that is approached far away
+    survey: Survey  #: at u
 
 
 class LikelihoodRegion:
@@ -43,6 +51,10 @@ class LikelihoodRegion:
     def points(self, u: Array) -> Array:
         return self.centre + u @ self.root.T
 
+    def whiten(self, points: Array) -> Array:
+        """The inverse of `points`."""
+        return (points - self.centre) @ np.linalg.pinv(self.root).T
+
     def _whitened(self, derivatives: Derivatives) -> Derivatives:
         value, gradient, hessian = derivatives
         return value, gradient @ self.root, self.root.T @ hessian @ self.root
@@ -52,14 +64,17 @@ class LikelihoodRegion:
         return self.peak - value, -gradient, -hessian
 
     @quiet
-    def stretch(self, u: Array, tolerance: float) -> Array:
-        """Move each u along its ray to where the deviance is what a quadratic likelihood would give it."""
-        goal = np.log((u * u).sum(1) / 2)
+    def stretch(self, u: Array, radius: Array | float) -> Array:
+        """Move each u along its ray to where the deviance is within a tenth of radius^2, or to the limit.
+
+        This is Newton's method for the log of the drop by the log of the distance, kept inside a bracket.
+        """
+        goal = np.broadcast_to(np.log(radius * radius / 2), len(u))
         log_factor = np.zeros(len(u))
         low = np.full(len(u), -np.inf)
         high = np.full(len(u), np.inf)
         limit = np.log(FAR / np.abs(u @ self.root.T)[:, [0, *range(-self.spreads, 0)]].max(1))
-        active = np.flatnonzero(goal > -12)
+        active = np.flatnonzero(goal > -12)  # a smaller drop is quadratic already
         for _ in range(40):
             if not len(active):
                 break
@@ -75,19 +90,8 @@ class LikelihoodRegion:
             proposal = np.where((proposal >= low[active]) & (proposal <= high[active]), proposal, halved)
             at_limit = inside & (now >= limit[active])
             log_factor[active] = np.where(at_limit, now, proposal)
-            active = active[~(at_limit | (np.abs(miss) < tolerance))]
+            active = active[~(at_limit | (np.abs(miss) < 0.1))]
         return u * np.exp(log_factor)[:, None]
-
-    def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """Points that fall in each likelihood region as often as its confidence level says.
-
-        They carry the skew of a likelihood with few failures, and unlike a posterior need no prior.
-        """
-        uniform = sobol_points(size, self.root.shape[1], rng)
-        u = special.ndtri(np.clip(uniform, 1e-9, 1 - 1e-9))
-        if np.allclose(self.stretch(u[:32], 0.1), u[:32], rtol=0.01, atol=0):
-            return self.points(u)  # so many failures that the likelihood is quadratic
-        return self.points(self.stretch(u, 0.1))
 
     def corners(self, radius: float) -> Array:
         """The u at which each log parameter is least and greatest. A second local extreme lies near one."""
@@ -100,8 +104,8 @@ class LikelihoodRegion:
                 return (points * axes[which]).sum(1), axes[which], np.zeros((*points.shape, points.shape[1]))
 
             ahead = axes @ self.root
-            start = self.stretch(radius * ahead / np.linalg.norm(ahead, axis=1, keepdims=True), 0.1)
-            self._corners[radius] = self.highest(along, radius, start[None])[1] if len(axes) else start
+            start = self.stretch(radius * ahead / np.linalg.norm(ahead, axis=1, keepdims=True), radius)
+            self._corners[radius] = self.highest(along, radius, start[None]).u if len(axes) else start
         return self._corners[radius]
 
     def _at_limit(self, u: Array) -> Array:
@@ -112,14 +116,14 @@ class LikelihoodRegion:
         return spread_at_limit | location_diverged
 
     @quiet
-    def highest(self, quantity: Objective, radius: float, start: Array) -> tuple[Array, Array]:
-        """The greatest value of each quantity where the deviance is radius^2, and the u at which it is met.
+    def highest(self, quantity: Objective, radius: Array | float, start: Array) -> Summit:
+        """The greatest value of each quantity where the deviance is radius^2.
 
         It climbs along the boundary from each `start`, of shape (tries, quantities, u), and keeps the best try.
         If that one has not settled, the answer is infinity: no bound, never a false one.
         """
         tries, size = start.shape[:2]
-        goal = radius * radius / 2
+        goal = np.tile(np.broadcast_to(radius, size) ** 2 / 2, tries)
 
         def survey(u: Array, which: Array) -> Survey:
             return Survey(*self._drop(u), *self._whitened(quantity(self.points(u), which % size)))
@@ -130,4 +134,5 @@ class LikelihoodRegion:
         # A quantity that is minus infinity from every start is so throughout.
         nowhere = (climb.here.value == -np.inf).reshape(tries, size).all(0)
         unsettled = np.where(nowhere, -np.inf, np.inf)
-        return np.where(np.isnan(climb.summit[best]), unsettled, climb.summit[best]), climb.u[best]
+        height = np.where(np.isnan(climb.summit[best]), unsettled, climb.summit[best])
+        return Summit(height, climb.u[best], climb.solved[best], climb.here.take(best))

@@ -5,6 +5,7 @@ from scipy import special
 
 from .._data.types import Array
 from .._numerics.arrays import quiet
+from ..exceptions import NotEstimableError
 
 
 def count_sums(probability: Array, weight: Array) -> Array:
@@ -20,6 +21,11 @@ def count_quantiles(sums: Array, weight: Array, levels: Array, units: float) -> 
     Each part of the mixture is the shifted binomial with the same first three moments as the true count, and is
     exact when the units are alike.
     """
+    if not np.isfinite(sums).all():
+        raise NotEstimableError(
+            "The model gives no probability of failure for some of these units, as their ages or covariates are far "
+            "beyond the data. Check that they are in the units of the fit."
+        )
     mean, variance, third = sums
     chance = np.clip(np.nan_to_num(third / variance), 1e-10, 1 - 1e-10)
     trials = variance / (chance * (1 - chance))

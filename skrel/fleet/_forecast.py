@@ -1,7 +1,5 @@
 """How many of the units in service will fail."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -72,8 +70,7 @@ def forecast_failures(
     """
     tail = (1 - as_number(level, "level", 0, 1)) / 2
     expected, (lower, upper) = _forecast(model, ages, horizons, X, count, np.array([tail, 1 - tail]), random_state)
-    # With no failures the draws bound the count only from above.
-    table = {"expected": expected, "lower": np.where(expected > 0, lower, 0), "upper": upper}
+    table = {"expected": expected, "lower": lower, "upper": upper}
     return pd.DataFrame(table, index=pd.Index(np.atleast_1d(horizons), name="horizon"))
 
 
@@ -110,8 +107,15 @@ def spares_needed(
 
 @quiet
 def _forecast(
-    model: Any, ages: ArrayLike, horizons: ArrayLike, X: Any, count: ArrayLike | None, levels: Array, random_state: Seed
+    model: BaseEstimator,
+    ages: ArrayLike,
+    horizons: ArrayLike,
+    X: Covariates | None,
+    count: ArrayLike | None,
+    levels: Array,
+    random_state: Seed,
 ) -> tuple[Array, Array]:
+    """The expected failures by each horizon, and their quantiles of shape (levels, horizons)."""
     horizons = as_nonnegative(np.atleast_1d(horizons), "horizons")
     rng = as_generator(random_state)
     units = read_units(model, ages, X, count)
@@ -119,19 +123,36 @@ def _forecast(
     if not (len(units.age) and len(horizons)):
         return np.zeros(len(horizons)), np.zeros((len(levels), len(horizons)), int)
     warn_if_far(units.model, units.age.max() + horizons.max(), "The horizon takes units to")
-    draws = units.model.draws(rng)
     units = units if units.row.any() else _by_age(units)
-    expected = np.empty(len(horizons))
-    sums = np.empty((3, len(horizons), len(draws.weight)))
-    for index, horizon in enumerate(horizons):
-        probability = units.probability(horizon)
-        expected[index] = units.count @ probability
-        few = _thinned(units, probability)
-        sums[:, index] = _sums_at(draws, few, horizon)
+    expected, bounds = _forecast_under_one_fit(units, horizons, levels, rng)
+    for rival in units.model.rivals:
+        bounds = _outer(bounds, _forecast_under_one_fit(units._replace(model=rival), horizons, levels, rng)[1], levels)
     order = np.argsort(horizons)
-    bounds = count_quantiles(sums, draws.weight, levels, units.count.sum())
     bounds[:, order] = np.maximum.accumulate(bounds[:, order], axis=1)
     return expected, bounds
+
+
+def _forecast_under_one_fit(
+    units: Units, horizons: Array, levels: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    probabilities = (units.probability(horizon) for horizon in horizons)
+    expected, samples = zip(*((units.count @ chance, _thinned(units, chance)) for chance in probabilities))
+
+    def quantiles(scenarios: Scenarios) -> Array:
+        sums = np.stack([_sums_at(scenarios, few, horizon) for few, horizon in zip(samples, horizons)], axis=1)
+        return count_quantiles(sums, scenarios.weight, levels, units.count.sum())
+
+    bounds = quantiles(units.model.draws(rng))
+    fitted = units.model.expectation()
+    if len(fitted.weight) == 1:
+        # The draws need not centre on a biased estimate, but knowing less must never narrow a forecast.
+        bounds = _outer(bounds, quantiles(fitted), levels)
+    return np.array(expected), bounds
+
+
+def _outer(first: Array, second: Array, levels: Array) -> Array:
+    """Of two sets of quantiles, those that lie further from the middle."""
+    return np.where(levels[:, None] < 0.5, np.minimum(first, second), np.maximum(first, second))
 
 
 def _sums_at(draws: Scenarios, units: Units, horizon: float) -> Array:

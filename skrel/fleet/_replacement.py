@@ -8,12 +8,16 @@ from sklearn.base import BaseEstimator
 
 from .._data.checks import as_number
 from .._data.types import Array, Covariates
+from .._life.curves import Curves
 from .._life.distribution import lives_of
 from .._life.estimator import predict_life
 from .._numerics.arrays import quiet
 from .._numerics.quadrature import gauss_panels
 from ..exceptions import NotEstimableError
 from ._units import warn_if_far
+
+#: The cost is level near its minimum, so ages this close, relatively, are the same policy.
+_AGREEMENT = 0.1
 
 
 class Replacement(NamedTuple):
@@ -72,10 +76,24 @@ def optimal_replacement_age(
     failure = as_number(failure_cost, "failure_cost")
     rate = as_number(discount_rate, "discount_rate", closed=True)
     lives = lives_of(predict_life(model, X))
-    scenarios = lives.model.expectation(few=True)
     if lives.row.size != 1:
         raise ValueError(f"X has {lives.row.size} rows. Pass the covariates of one unit at a time.")
-    curves = scenarios.curves(lives.row.reshape(1, 1))
+    best, *others = (
+        _best_policy(fit.expectation(few=True).curves(lives.row.reshape(1, 1)), planned, failure, rate)
+        for fit in (lives.model, *lives.model.rivals)
+    )
+    if not np.allclose([other.age for other in others], best.age, rtol=_AGREEMENT, atol=0):
+        raise NotEstimableError(
+            "Fits that the data cannot tell apart give different replacement ages. Test under a second condition, "
+            "or fix a parameter at a known value."
+        )
+    if best.age < np.inf:
+        warn_if_far(lives.model, best.age, "The best policy replaces at")
+    return best
+
+
+def _best_policy(curves: Curves, planned: float, failure: float, rate: float) -> Replacement:
+    """Scan ages from the first failures to the last, and refine the cheapest."""
     new = np.zeros((1, 1))
     ages = np.median(curves.quantile(new, np.arange(-24, 3.5, 0.15)[:, None]), axis=1)
     if not np.isfinite(ages[len(ages) // 2]):
@@ -105,5 +123,4 @@ def optimal_replacement_age(
         bounds=edges[[best, best + 2]],
         options={"xatol": 1e-8 * edges[best]},
     )
-    warn_if_far(lives.model, found.x, "The best policy replaces at")
     return Replacement(float(found.x), "replace at age", float(found.fun), never)

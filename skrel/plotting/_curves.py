@@ -98,7 +98,9 @@ class _CurveDisplay(Display):
 def _default_times(lives: Lives) -> Array:
     model = lives.model
     if model.steps is not None:
-        return np.r_[0, model.steps[:: 1 + len(model.steps) // 2000], model.oldest]
+        # The even ages follow the bound before the first failure, which has steps of its own.
+        even = np.linspace(0, model.steps.min(initial=model.oldest), 50, endpoint=False)
+        return np.unique(np.r_[even, 1e-6 * even[1], model.steps[:: 1 + len(model.steps) // 2000], model.oldest])
     end = 1.5 * model.oldest if 0 < model.oldest < np.inf else LifeDistribution(*lives).quantile(0.95)
     return np.linspace(0, end, 121)[1:]
 

@@ -8,12 +8,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from sklearn.base import BaseEstimator
 
-from .._data.checks import as_option
+from .._data.checks import TIE, as_option, warn
+from .._data.observations import Observations
 from .._data.target import parse_target
 from .._data.types import Array, Covariates, Target
 from .._life.distribution import LifeDistribution
 from .._life.estimator import as_observed
-from .._methods.least_squares import plotting_positions
+from .._methods.least_squares import Positions, plotting_positions
 from .._numerics.arrays import quiet
 from .._numerics.families import FAMILIES, WEIBULL, Family
 from ._display import Display, shade_beyond, single_life
@@ -44,7 +45,8 @@ class ProbabilityPlotDisplay(Display):
         """Plot observations and a fitted model on probability paper.
 
         Points stand at median ranks adjusted for censoring; with late entry or intervals, at the Kaplan-Meier or
-        Turnbull estimate. If every unit entered late, they start from the model's value at the earliest entry.
+        Turnbull estimate. If every unit entered late, they start from the model's value at the earliest entry. They
+        start from it again if all the units at risk fail before others enter.
 
         Parameters
         ----------
@@ -69,9 +71,7 @@ class ProbabilityPlotDisplay(Display):
         data = parse_target(y)
         data = data.reweighted(data.weights)
         family = FAMILIES[as_option(paper, "paper", FAMILIES)] if paper else lives.model.observed.family or WEIBULL
-        points = plotting_positions(data, "median" if data.upper is None and data.entry is None else "kaplan-meier")
-        if start := data.entries.min():  # the data are silent on failures before the first entry; the model is not
-            points = points._replace(fraction=1 - life.reliability(start) * (1 - points.fraction))
+        points = _points(data, life)
         first = points.time.min(initial=data.oldest)
         times = (
             np.geomspace(first / 2, 2 * data.oldest, 80)
@@ -111,6 +111,30 @@ class ProbabilityPlotDisplay(Display):
             ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
             ax.xaxis.set_minor_formatter(ticker.NullFormatter())
         shade_beyond(ax, self._details["oldest"])
+
+
+def _points(data: Observations, life: LifeDistribution) -> Positions:
+    if data.upper is None and data.entry is None:
+        return plotting_positions(data, "median")
+    parts = []
+    rest = data
+    while len(rest):
+        points = plotting_positions(rest, "kaplan-meier")
+        # The data are silent on failures before the first entry; the model is not.
+        start = rest.entries.min()
+        reached = life.reliability(start) if start else 1.0
+        parts.append(points._replace(fraction=1 - reached * (1 - points.fraction)))
+        # A failure that is not on the paper took the estimate to 1. Only units that entered after it say more.
+        left_off = rest.uppers[rest.uppers > points.time.max(initial=0) * (1 + TIE)].min(initial=np.inf)
+        rest = rest.take((rest.entries >= left_off * (1 - TIE)) & (rest.last_seen > rest.entries))
+    points = Positions(*map(np.concatenate, zip(*parts)))
+    on_paper = points.fraction < 1
+    if not on_paper.all() or (data.failed.any() and not on_paper.any()):
+        warn(
+            "Some failures are not on the paper, because every unit then at risk had failed and the fraction is 1. "
+            "Plot a parametric model, or only the units that entered later."
+        )
+    return Positions(*(column[on_paper] for column in points))
 
 
 def _widest(first: tuple[float, float], second: tuple[float, float]) -> tuple[float, float]:

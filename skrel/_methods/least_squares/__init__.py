@@ -4,6 +4,6 @@ Read `estimator`, `positions`, `fit` and `model`, in that order.
 """
 
 from .estimator import LeastSquaresFit
-from .positions import plotting_positions
+from .positions import Positions, plotting_positions
 
-__all__ = ["LeastSquaresFit", "plotting_positions"]
+__all__ = ["LeastSquaresFit", "Positions", "plotting_positions"]

@@ -15,7 +15,7 @@ from ..._numerics.arrays import quiet
 from ..._numerics.families import LOG_LOGISTIC, LOGNORMAL, NORMAL, WEIBULL, Family
 from ...exceptions import NotEstimableError
 from .fit import LocationScaleFit, fit_location_scale, standardise
-from .model import LocationScaleModel, NoFailureModel
+from .model import LocationScaleModel, NoFailureModel, TwoParameterModel
 
 
 class LocationScaleMLE(LifeEstimator):
@@ -51,7 +51,7 @@ class LocationScaleMLE(LifeEstimator):
             self.covariance_ = np.diag([0, np.inf] if self._family.has_shape else [np.inf, 0])
         else:
             fit = fit_location_scale(self._family, data, design, self._names(), sigma=sigma, alpha=alpha)
-            self._model = LocationScaleModel(fit)
+            self._model = TwoParameterModel(fit) if X is None else LocationScaleModel(fit)
             self.log_likelihood_ = fit.log_likelihood
             sigma = fit.unit
             coefficients = fit.coefficients if self._readout is None else self._readout @ fit.coefficients
@@ -83,7 +83,9 @@ class LocationScaleMLE(LifeEstimator):
 
     def _at(self, design: Array | None) -> LifeModel:
         model = self._model
-        return LocationScaleModel(model.fit, design) if isinstance(model, LocationScaleModel) else model
+        if design is None or not isinstance(model, LocationScaleModel):
+            return model
+        return LocationScaleModel(model.fit, design)
 
     def _life(self, X: Array) -> LifeDistribution:
         if self._readout is not None:

@@ -16,7 +16,11 @@ from ..._numerics.region import LikelihoodRegion
 from ...exceptions import NotEstimableError
 from . import existence
 from .likelihood import CensoredLikelihood
+from .prior import CalibratingPrior
 from .weibull import solve_weibull
+
+#: A spread a million times that of the ages themselves is an infinite one, give or take rounding.
+_LEAST_TAU = 1e-6
 
 
 @dataclass
@@ -45,16 +49,28 @@ class LocationScaleFit:
     def free(self) -> Array:
         return np.diag(self.covariance) > 0
 
-    def _likelihood(self) -> CensoredLikelihood:
+    def likelihood(self) -> CensoredLikelihood:
         return CensoredLikelihood(self.family, self.data, self.design, self.anchor, self.unit, self.ridge)
 
     @cached_property
     @quiet
-    def region(self) -> LikelihoodRegion:
-        likelihood = self._likelihood()
+    def log_likelihood_at(self) -> "InLogTau":
+        likelihood = self.likelihood()
         if self.design is None and len(self.data) > 2000:
             likelihood.condense()
-        return LikelihoodRegion(_InLogTau(likelihood), self.point, self.covariance)
+        return InLogTau(likelihood)
+
+    @cached_property
+    @quiet
+    def region(self) -> LikelihoodRegion:
+        return LikelihoodRegion(self.log_likelihood_at, self.point, self.covariance)
+
+    @cached_property
+    def log_prior(self) -> CalibratingPrior:
+        return CalibratingPrior(self)
+
+    def log_posterior(self, points: Array) -> Array:
+        return self.log_likelihood_at.values(points) + self.log_prior(points)
 
     @quiet
     def refit(self, weights: Array) -> tuple[Array, Array]:
@@ -68,15 +84,22 @@ class LocationScaleFit:
             points[usable] = np.c_[root.shape * (root.log_scale - self.anchor), np.log(root.shape * self.unit)]
         else:
             start = np.tile(np.r_[self.point[:-1], 1.0], (usable.sum(), 1))
-            best = _maximise_free(self._likelihood(), start, free, weights[usable])
+            best = _maximise_free(self.likelihood(), start, free, weights[usable])
             points[usable] = np.c_[best.point[:, :-1], np.log(best.point[:, -1])]
             converged[usable] = best.converged
         return points, converged
 
 
 @dataclass
-class _InLogTau:
+class InLogTau:
+    """A likelihood as a function of points (gamma, log tau)."""
+
     likelihood: CensoredLikelihood
+
+    def values(self, points: Array) -> Array:
+        parameters = points.copy()
+        parameters[:, -1] = np.exp(points[:, -1])
+        return self.likelihood.values(parameters)
 
     def __call__(self, points: Array) -> Derivatives:
         parameters = points.copy()
@@ -191,7 +214,9 @@ def _maximise_free(likelihood: CensoredLikelihood, start: Array, free: Array, we
         return value, gradient[:, :size], hessian[:, :size, :size]
 
     best = maximise(objective, start[:, :size], rounds=400)
-    return best._replace(point=complete(best.point))
+    point = complete(best.point)
+    # With inspections alone the likelihood is smooth through tau = 0, and can be level there. That is no maximum.
+    return best._replace(point=point, converged=best.converged & (point[:, -1] > _LEAST_TAU))
 
 
 def _why_no_maximum(family: Family, data: Observations, tau: float, has_covariates: bool) -> str:

@@ -18,6 +18,7 @@ from ..._numerics.arrays import BLOCK, chunks
 from ..._numerics.condense import condense
 from ..._numerics.differences import Derivatives
 from ..._numerics.families import Family
+from ..._numerics.logs import log_probability
 
 _NARROW = 1e-6  # an interval this short is a density times its width, and its differences would cancel
 
@@ -83,22 +84,27 @@ class CensoredLikelihood:
         if data.entry is not None:
             add("entry", watched & (data.entry > 0), data.entry)
 
-    def condense(self) -> None:
-        """Shrink a large sample without covariates, for the many evaluations that bounds need."""
+    def condense(self, width: float = 0.03, fewest: int = 500) -> None:
+        """Shrink a sample without covariates to bins of this width in z, for the many evaluations that bounds need.
+
+        A kind of row with no more than `fewest` distinct values keeps them.
+        """
         blocks = []
         for kind in {block.kind: None for block in self.blocks}:
             same = [block for block in self.blocks if block.kind == kind]
             axis = np.concatenate([b.slopes[-1] for b in same])
             weight = np.concatenate([b.weight for b in same])
-            width = np.concatenate([block.width for block in same])
+            lengths = np.concatenate([block.width for block in same])
             if kind == "interval":
-                pairs, cell = np.unique(axis + 1j * width, return_inverse=True)
+                pairs, cell = np.unique(axis + 1j * lengths, return_inverse=True)
                 axis = pairs.real
-                width = pairs.imag
-                weight = np.bincount(cell, weight)
-            elif len(axis) > 500:
-                axis, weight = condense(axis, weight, 0.03)
-            blocks.append(Block(kind, np.stack([-np.ones(len(axis)), axis]), weight, np.empty(0, int), width))
+                lengths = pairs.imag
+            else:
+                axis, cell = np.unique(axis, return_inverse=True)
+            weight = np.bincount(cell, weight)
+            if kind != "interval" and len(axis) > fewest:
+                axis, weight = condense(axis, weight, width)
+            blocks.append(Block(kind, np.stack([-np.ones(len(axis)), axis]), weight, np.empty(0, int), lengths))
         self.blocks = blocks
 
     def __call__(self, parameters: Array, weights: Array | None = None) -> Derivatives:
@@ -121,6 +127,31 @@ class CensoredLikelihood:
             self._penalise(parameters, value, gradient, hessian)
         value[~(parameters[:, -1] > 0)] = -np.inf
         return value, gradient, hessian
+
+    def values(self, parameters: Array) -> Array:
+        """The value alone, which is several times cheaper."""
+        tau = parameters[:, -1]
+        total = np.zeros(len(parameters))
+        for block in self.blocks:
+            for part in chunks(len(parameters), len(block.weight), BLOCK):
+                total[part] += self._row_values(block, parameters[part]) @ block.weight
+            if block.kind == "exact":
+                total += block.weight.sum() * np.log(tau)
+        if self.ridge:
+            coefficients = self.anchor[1:] + self.unit * parameters[:, 1:-1] / tau[:, None]
+            total -= self.ridge * (coefficients**2).sum(1) / 2
+        return total
+
+    def _row_values(self, block: Block, parameters: Array) -> Array:
+        z = parameters @ block.slopes
+        if block.kind == "exact":
+            return self.standard.density_terms(z)[0]
+        if block.kind == "left":
+            return log_probability(self.standard.log_hazard_sum(z))
+        log_survival = self.standard.log_sf(z)
+        if block.kind == "interval":
+            return log_survival + log_probability(self.standard.log_hazard_gain(z, parameters[:, -1:] * block.width))
+        return -log_survival if block.kind == "entry" else log_survival
 
     def _block_terms(self, block: Block, parameters: Array, weight: Array) -> Derivatives:
         slopes = block.slopes

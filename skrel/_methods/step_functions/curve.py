@@ -27,6 +27,9 @@ class StepCurve:
     early: Array | None = None
     late: Array | None = None
     matrix: Array | None = None
+    #: For inspections, each jump lies after its `opens` and by its `closes`. An exact one has both at its time.
+    opens: Array | None = None
+    closes: Array | None = None
 
     @cached_property
     def finals(self) -> Array:

@@ -85,7 +85,33 @@ def turnbull(data: Observations) -> StepCurve:
         jumps[kept],
         _expected_at_risk(survivors, jumps, first, last, failures.weights)[kept],
         matrix=matrix,
+        **_room(times[kept], data, failures),
     )
+
+
+def _room(times: Array, data: Observations, failures: Observations) -> dict[str, Array]:
+    """How early and how late each jump may lie: within the intervals that hold it, but not past its neighbours.
+
+    On a fixed schedule that is from one inspection to the next. Where each unit has its own dates it is about a
+    step each way, which is also how uncertain the place of a step is.
+    """
+    opens = times.copy()
+    closes = times.copy()
+    inexact = failures.take(~failures.exact)
+    if len(inexact):
+        by_upper = np.argsort(inexact.uppers)
+        earliest_lower = np.r_[np.minimum.accumulate(inexact.lower[by_upper][::-1])[::-1], np.inf]
+        opens = np.minimum(opens, earliest_lower[np.searchsorted(inexact.uppers[by_upper], times * (1 - TIE))])
+        by_lower = np.argsort(inexact.lower)
+        latest_upper = np.r_[0, np.maximum.accumulate(inexact.uppers[by_lower])]
+        closes = np.maximum(closes, latest_upper[np.searchsorted(inexact.lower[by_lower], times * (1 - TIE))])
+    # The next jump has its mass after the last record of a working unit before it.
+    working = np.r_[0, np.sort(np.where(data.exact, data.lower * (1 - 3 * TIE), data.lower))]
+    next_begins = np.r_[working[np.searchsorted(working, times[1:] * (1 - TIE)) - 1], np.inf]
+    return {
+        "opens": np.maximum(opens, np.r_[0, times[:-1]][: len(times)]),
+        "closes": np.maximum(np.minimum(closes, next_begins), times),
+    }
 
 
 def _position(grid: Array, values: Array) -> Array:

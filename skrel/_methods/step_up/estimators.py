@@ -15,6 +15,7 @@ from ..._life.contract import Query, Request, make_request
 from ..._life.distribution import LifeDistribution, lives_of, log_gain_at
 from ..._life.estimator import LifeEstimator, summary_table
 from ..._numerics.arrays import quiet
+from ..._numerics.spans import found_failed
 from ...exceptions import IdentifiabilityWarning
 from .curves import PARAMETERS
 from .fit import fit_step_up
@@ -73,6 +74,7 @@ class StepUpEstimator(LifeEstimator):
         )
         self._fits = fit_step_up(self._independent, X, data, shape, exponent)
         self._tested = set(X.profiles)
+        self._broken_on = {X.profiles[i] for i in np.unique(X.index[data.failed & ~found_failed(data)])}
         self.identified_ = len(self._fits) == 1
         self.n_failures_ = data.n_failures
         self._model = self._under(_ANY_PROFILE)
@@ -104,7 +106,8 @@ class StepUpEstimator(LifeEstimator):
     def _life(self, X: Any) -> LifeDistribution:
         model = self._under(X.profiles)
         if isinstance(model, RidgeModel):
-            new = np.flatnonzero([profile not in self._tested for profile in X.profiles])
+            # Specimens that all survived a profile, or all broke on its first step, bound its life on one side only.
+            new = np.flatnonzero([profile not in self._broken_on for profile in X.profiles])
             if len(new) and not (known := model.agree_on_life(new)).all():
                 raise refuse_unidentified(f"Life under {X.profiles[new[known.argmin()]]}")
         return LifeDistribution(model, X.index)

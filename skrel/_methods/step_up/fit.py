@@ -14,6 +14,7 @@ from ..._numerics.newton import Maximum
 from ..._numerics.region import LikelihoodRegion
 from ...exceptions import NotEstimableError
 from .likelihood import StepUpLikelihood
+from .prior import StepUpPrior
 from .profiles import Specimens
 
 #: The ends stand for the limits 0 and infinity.
@@ -51,6 +52,13 @@ class StepUpFit:
     @quiet
     def region(self) -> LikelihoodRegion:
         return LikelihoodRegion(self._derivatives, self.point, self.covariance, spreads=2)
+
+    @cached_property
+    def log_prior(self) -> StepUpPrior:
+        return StepUpPrior(self.likelihood, self.point, self.free)
+
+    def log_posterior(self, points: Array) -> Array:
+        return self.likelihood.values(points[:, None])[:, 0] + self.log_prior(points)
 
     @quiet
     def refit(self, weights: Array) -> tuple[Array, Array]:

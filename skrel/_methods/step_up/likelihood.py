@@ -39,6 +39,8 @@ class StepUpLikelihood:
         self.data, first = data.merged(specimens.index)
         index = specimens.index[first]
         self.sizes = np.array([len(profile.levels) for profile in segments])
+        self.segments = segments
+        self.profile_of_row = index
         typical = _typical_failure(self.data, index)
         self.law = _reference_law(independent, segments[index[typical]], self.data.last_seen[typical])
         # A block holds profiles of a like length, so that padding wastes little.
@@ -112,17 +114,17 @@ class StepUpLikelihood:
         """The best fit at each exponent, from a start that puts no specimen far in the upper tail."""
         start = np.c_[np.zeros((len(exponents), 2)), np.log(exponents)]
         for point in start if len(self.data) > 1000 else [start]:
-            log_exposure = self._z(point)
+            log_exposure = self.z(point)
             failed = self.data.weights * self.data.failed / self.data.n_failures
             log_exposure = np.where(
                 np.isfinite(log_exposure), log_exposure - (np.nan_to_num(log_exposure) @ failed)[..., None], 0
             )
             spread = np.maximum(np.sqrt(log_exposure**2 @ failed), np.maximum(log_exposure.max(-1) / 10, 1e-3))
             point[..., 1] = -np.log(spread) if shape is None else np.log(shape)
-            point[..., 0] = special.logsumexp(self._z(point), -1, self.data.weights) - np.log(self.data.n_failures)
+            point[..., 0] = special.logsumexp(self.z(point), -1, self.data.weights) - np.log(self.data.n_failures)
         return self.maximise(start, np.array([True, shape is None, False]), tolerance=tolerance)
 
-    def _z(self, points: Array) -> Array:
+    def z(self, points: Array) -> Array:
         """At each row's last record."""
         p, q, outer, offset = self.law.powers(points[..., None, :])
         z = np.empty((*points.shape[:-1], len(self.data)))

@@ -42,9 +42,9 @@ class StepUpModel(MaximumLikelihoodModel):
             law, ProfileTable([self.segments[i] for i in used], law.stress), position.reshape(row.shape), local
         )
 
-    def search(self, query: Query, sign: Array, radius: float) -> tuple[Array, Array]:
+    def search(self, query: Query, sign: Array, radius: float, calibrated: bool) -> tuple[Array, Array]:
         if query.kind != "quantile" or self.longest == 1:
-            return super().search(query, sign, radius)
+            return super().search(query, sign, radius, calibrated)
         # A quantile has a kink at each step, but the gain at a fixed time is smooth. So find the parameters
         # at which the gain is extreme, move the time to their quantile, and repeat.
         time = self.estimate(query)
@@ -56,8 +56,12 @@ class StepUpModel(MaximumLikelihoodModel):
                 break
             cases = query.take(active)
             before = time[active]
-            gain, points[active] = super().search(cases._replace(kind="log_gain", at=before), -sign[active], radius)
-            time[active] = np.where(np.isfinite(gain), cases.on(self.curves(points[active], cases.row)), np.exp(-gain))
+            gains = cases._replace(kind="log_gain", at=before)
+            gain, points[active] = super().search(gains, -sign[active], radius, calibrated)
+            curves = self.curves(points[active], cases.row)
+            # The search finishes its last small step without moving the point.
+            wanted = cases.at + gains.on(curves) - gain
+            time[active] = np.where(np.isfinite(gain), curves.quantile(cases.age, wanted), np.exp(-gain))
             active = active[np.abs(time[active] - before) > 1e-5 * before]
         time[active] = np.exp(np.inf * sign[active])
         return time, points

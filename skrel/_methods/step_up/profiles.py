@@ -156,8 +156,9 @@ class Specimens:
 
     @classmethod
     def from_staircases(cls, rows: Array) -> "Specimens":
-        first, index = distinct_rows(_staircase_columns(rows[:, 0], rows[:, 1], rows[:, 2], len(rows)))
-        return cls([Staircase(*row) for row in rows[first].tolist()], index)
+        columns = _staircase_columns(rows[:, 0], rows[:, 1], rows[:, 2], len(rows))
+        first, index = distinct_rows(columns)
+        return cls([Staircase(*row) for row in np.transpose(columns)[first].tolist()], index)
 
 
 def _staircase_columns(start: Any, step: Any, hold: Any, length: int) -> list[Array]:

@@ -15,6 +15,10 @@ from .profiles import Profile
 REMEDIES = "Test more specimens with a very different hold time (or a second stress), or fix shape or exponent."
 
 
+#: The deviance within which another fit is not rejected at 95%.
+_AS_GOOD = special.chdtri(1, 0.05)
+
+
 class RidgeModel(LifeModel):
     """Fits that the data cannot tell apart. It answers only where they agree."""
 
@@ -26,6 +30,11 @@ class RidgeModel(LifeModel):
 
     def estimate(self, query: Query) -> Array:
         return self.leader.estimate(query)
+
+    @property
+    def rivals(self) -> Sequence[LifeModel]:
+        peak = max(member.fit.log_likelihood for member in self.members)
+        return [member for member in self.members[1:] if 2 * (peak - member.fit.log_likelihood) < _AS_GOOD]
 
     def expectation(self, few: bool = False) -> Scenarios:
         return self.leader.expectation()
@@ -42,7 +51,7 @@ class RidgeModel(LifeModel):
         return self.agree(query._replace(kind="log_gain", at=self.estimate(query)), 0.1).reshape(-1, 3).min(1)
 
     def limits(self, query: Query, request: Request) -> Array:
-        """Likelihood limits are the envelope of the members', each allowed the deviance that it has left."""
+        """The envelope of the limits of the members, each allowed the deviance that it has left."""
         limits = self.leader.limits(query, request)
         radius = special.ndtri(request.confidence)
         if request.method in ("wald", "bootstrap") or radius <= 0:

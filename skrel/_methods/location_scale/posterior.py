@@ -1,0 +1,164 @@
+"""The calibrating posterior of a fit without covariates, as slices along the shape.
+
+Each slice needs its mass, and gamma at fixed normal scores. For a Weibull without inspections both are closed forms;
+otherwise they come from a rule in gamma. They vary smoothly with the shape, so a few slices are computed and as many
+as a question needs are interpolated.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import make_interp_spline
+
+from ..._data.types import Array
+from ..._numerics.arrays import quiet
+from ..._numerics.families import WEIBULL
+from ..._numerics.logs import log_sum_exp
+from ..._numerics.quadrature import Span, finite_or_none, locate_with_peak, stretched
+from ..._numerics.slices import SCORES
+from ..._numerics.sobol import sobol_points
+from .axes import gamma_bracket, log_tau_bracket, on_slices
+from .fit import InLogTau, LocationScaleFit
+
+_DEPTH = 22  # the rules reach to where the density is exp(-22) of its top, which is past the last score
+_COMPUTED = 49  # slices; each has as many nodes in gamma
+_FINE = 385  # nodes at which a density is added up; the trapezoid rule then errs by under 1e-5
+#: The numbers of slices to try in turn.
+RESOLUTIONS = (97, 385, 1537)
+
+
+class Slices(NamedTuple):
+    points: Array  #: of shape (slices, scores, 2)
+    weight: Array
+
+
+class SlicedPosterior:
+    """With a fixed shape there is one slice."""
+
+    @quiet
+    def __init__(self, fit: LocationScaleFit, closed_form: bool = True) -> None:
+        closed_form &= fit.family.name == WEIBULL.name and fit.data.upper is None
+        conditional = _GammaLaw(fit) if closed_form else _NumericalLaw(fit)
+        self.layout = None
+        if not fit.free[-1]:
+            self.log_mass, self.gamma = conditional.slices(np.zeros(1))
+            return
+        span, peak, width = locate_with_peak(conditional.rough_log_mass, *log_tau_bracket(fit), _DEPTH)
+        self.layout = span.low, span.high, peak, width
+        log_tau, log_step = stretched(*self.layout, np.linspace(0, 1, _COMPUTED))
+        log_mass, self.gamma = conditional.slices(log_tau)
+        self.log_mass = _tamed(log_mass + log_step)
+
+    def _marginal(self, size: int) -> tuple[Array, Array]:
+        """Values of log tau, and their weights."""
+        if self.layout is None:
+            return np.zeros(1), np.ones(1)
+        weight = np.exp(_spline(size) @ self.log_mass)
+        return stretched(*self.layout, np.linspace(0, 1, size))[0], weight / weight.sum()
+
+    def slices(self, size: int) -> Slices:
+        log_tau, weight = self._marginal(size)
+        points = np.empty((len(log_tau), len(SCORES), 2))
+        points[..., 0] = self.gamma if self.layout is None else _spline(size) @ self.gamma
+        points[..., 1] = log_tau[:, None]
+        return Slices(points, weight)
+
+    @quiet
+    def log_tau_quantiles(self, probabilities: Array) -> Array:
+        log_tau, weight = self._marginal(RESOLUTIONS[-1])
+        if self.layout is None:
+            return np.zeros(len(probabilities))
+        return np.interp(special.ndtri(probabilities), _scores(weight), log_tau)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        points, weight = self.slices(RESOLUTIONS[-1])
+        across, along = sobol_points(size, 2, rng).T
+        chosen = points[np.searchsorted(np.cumsum(weight)[:-1], across)]
+        position = np.interp(special.ndtri(along), SCORES, np.arange(len(SCORES)))
+        nearness = np.maximum(1 - np.abs(position[:, None] - np.arange(len(SCORES))), 0)
+        return np.einsum("ds,dsp->dp", nearness, chosen)
+
+
+class _GammaLaw:
+    """For the Weibull, the number of failures to expect is exposure(tau) * exp(-gamma), and has a gamma law."""
+
+    def __init__(self, fit: LocationScaleFit) -> None:
+        self.prior = fit.log_prior
+        self.failures = fit.data.n_failures
+        blocks = fit.log_likelihood_at.likelihood.blocks
+        self.ages = np.concatenate([block.slopes[-1] for block in blocks])
+        self.signed = np.concatenate([-block.weight if block.kind == "entry" else block.weight for block in blocks])
+        self.failure_sum = sum(block.weight @ block.slopes[-1] for block in blocks if block.kind == "exact")
+
+    def _at_one_failure(self, log_tau: Array) -> tuple[Array, Array]:
+        """The log density and gamma where one failure is expected. A slice's mass is proportional to that density."""
+        tau = np.exp(log_tau)
+        oldest = self.ages.max()
+        gamma = tau * oldest + np.log(np.exp(tau[:, None] * (self.ages - oldest)) @ self.signed)
+        log_likelihood = self.failures * (log_tau - gamma) + tau * self.failure_sum
+        return log_likelihood + self.prior(np.stack([gamma, log_tau], axis=1)), gamma
+
+    def rough_log_mass(self, log_tau: Array) -> Array:
+        return self._at_one_failure(log_tau)[0]
+
+    def slices(self, log_tau: Array) -> tuple[Array, Array]:
+        log_mass, gamma = self._at_one_failure(log_tau)
+        expected = special.gammainccinv(self.failures + self.prior.dated_share / 2, special.ndtr(SCORES))
+        return log_mass, gamma[:, None] - np.log(np.maximum(expected, 1e-300))
+
+
+class _NumericalLaw:
+    """Any family and any kind of row."""
+
+    def __init__(self, fit: LocationScaleFit) -> None:
+        self.fit = fit
+        likelihood = fit.likelihood()
+        likelihood.condense(width=0.2, fewest=48)  # which errs by 4e-7 at the fitted shape
+        self.log_likelihood = InLogTau(likelihood).values
+
+    def _log_posterior(self, points: Array) -> Array:
+        return self.log_likelihood(points) + self.fit.log_prior(points)
+
+    def _locate(self, log_tau: Array) -> tuple[Span, Array, Array]:
+        """The prior costs more than the likelihood and moves a slice little, unless late entry leaves that level."""
+        guide = self.log_likelihood if self.fit.data.entry is None else self._log_posterior
+        return locate_with_peak(on_slices(guide, log_tau), *gamma_bracket(self.fit, log_tau), _DEPTH + 3)
+
+    def rough_log_mass(self, log_tau: Array) -> Array:
+        span, peak, _ = self._locate(log_tau)
+        return span.log_mass + (on_slices(self.fit.log_prior, log_tau)(peak) if self.fit.data.entry is None else 0)
+
+    def slices(self, log_tau: Array) -> tuple[Array, Array]:
+        span, peak, width = self._locate(log_tau)
+        gamma, log_step = stretched(span.low, span.high, peak, width, np.linspace(0, 1, _COMPUTED))
+        log_mass = finite_or_none(on_slices(self._log_posterior, log_tau)(gamma) + log_step)
+        fine_gamma = stretched(span.low, span.high, peak, width, np.linspace(0, 1, _FINE))[0]
+        fine_scores = _scores(np.exp(_tamed(log_mass) @ _spline(_FINE).T))
+        at_scores = [np.interp(SCORES, scores, nodes) for scores, nodes in zip(fine_scores, fine_gamma)]
+        return log_sum_exp(log_mass), np.array(at_scores)
+
+
+def _tamed(log_mass: Array) -> Array:
+    """Relative to the top of the last axis, and bent so smoothly below the depth of the rule that no spline rings."""
+    log_mass = finite_or_none(log_mass)
+    drop = np.fmin(log_mass.max(-1, keepdims=True) - log_mass, 1e6)
+    floor = 3 * _DEPTH
+    return -drop / (1 + (drop / floor) ** 8) ** (1 / 8)
+
+
+def _scores(mass: Array) -> Array:
+    """The normal score of each node along the last axis, by the trapezoid rule from whichever end is nearer."""
+    cells = mass[..., 1:] + mass[..., :-1]
+    cells = cells / cells.sum(-1, keepdims=True)
+    edge = np.zeros((*mass.shape[:-1], 1))
+    below = np.concatenate([edge, np.cumsum(cells, axis=-1)], axis=-1)
+    above = np.concatenate([np.cumsum(cells[..., ::-1], axis=-1)[..., ::-1], edge], axis=-1)
+    return np.sign(below - above) * -special.ndtri(np.maximum(np.minimum(below, above), 1e-300))
+
+
+@cache
+def _spline(size: int) -> Array:
+    """The matrix that carries values at the computed nodes to `size` nodes over the same range."""
+    return make_interp_spline(np.linspace(0, 1, _COMPUTED), np.eye(_COMPUTED), k=5)(np.linspace(0, 1, size))

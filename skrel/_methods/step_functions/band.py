@@ -1,0 +1,152 @@
+"""One side of the bounds of a step function, for units of one age.
+
+The side with more failures has each jump as early as the data allow, and the other side as late. With exact times
+the two differ only by Greenwood's error, or the bootstrap's.
+"""
+
+import numpy as np
+from scipy import special
+
+from ..._data.checks import TIE, as_written
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._life.contract import Request
+from ..._numerics.arrays import running_sum
+from ..._numerics.risk_sets import weight_from
+from .curve import StepCurve
+
+
+def just_after(t: Array) -> Array:
+    """The least age that does not count as a tie with each of these."""
+    return np.maximum(t * (1 + 3 * TIE), 1e-300)
+
+
+def unwidened(t: Array | float) -> Array:
+    """What each age was written as, if it came from a float32."""
+    short = np.asarray(t).astype(np.float32)
+    return np.where(short == t, as_written(short), t)
+
+
+def steps_by(times: Array, t: Array | float) -> Array:
+    """How many of the times have been reached at `t`."""
+    return np.searchsorted(times, np.maximum(t, unwidened(t)) * (1 + TIE), side="right")
+
+
+class Band:
+    """A limit of the gain from `age`: the upper if `side` is +1. Its public methods are the kinds of query."""
+
+    def __init__(
+        self,
+        curve: StepCurve,
+        data: Observations,
+        age: float,
+        side: int,
+        request: Request,
+        resamples: list[StepCurve] | None,
+    ) -> None:
+        self.curve = curve
+        self.data = data
+        self.age = age
+        self.side = side
+        self.confidence = request.confidence
+        self.probability = request.confidence if side > 0 else 1 - request.confidence
+        self.is_plain = request.method == "wald"  # Greenwood's formula alone, as in R
+        opens = curve.times if curve.opens is None else curve.opens
+        closes = curve.times if curve.closes is None else curve.closes
+        earliest = np.where(opens < curve.times, just_after(opens), opens)
+        # A jump that may lie on either side of `age` counts towards the upper limit only.
+        self.start = int(steps_by(closes if side > 0 else earliest, age))
+        #: When each jump comes, to report; and the first age at which it counts, to search.
+        self.times = np.maximum(opens if side > 0 else closes, age)[self.start :]
+        self.counts_from = (earliest if side > 0 else closes)[self.start :]
+        self.gains = curve.gains(self.start)
+        self.resampled = None if resamples is None else self._resampled_gains(resamples)
+
+    def _resampled_gains(self, resamples: list[StepCurve]) -> Array:
+        ages = np.r_[0, self.curve.times][self.start :] * (1 + TIE)
+        positions = (np.searchsorted(curve.times, ages, side="right") for curve in resamples)
+        return np.array([curve.gain(at[0], at) for curve, at in zip(resamples, positions)])
+
+    def _pointwise(self) -> Array:
+        """The limit before the next jump, and after each."""
+        gains = self.gains
+        if self.resampled is None:
+            error = np.sqrt(self.curve.gain_variances(self.start)) / gains
+            limit = np.where(gains > 0, gains * np.exp(special.ndtri(self.probability) * error), 0)
+        else:
+            limit = np.quantile(self.resampled, self.probability, axis=0, method="nearest")
+        # A curve that has reached 0 has no standard error, and keeps the bound of its last step above 0.
+        return np.where(gains < np.inf, limit, np.inf if self.side > 0 else limit[gains < np.inf][-1])
+
+    def _steps(self) -> tuple[Array, Array, Array]:
+        """The limit as a step function: `times`, `counts_from` and the value from each."""
+        times = np.r_[self.age, self.times]
+        counts_from = np.r_[0, self.counts_from]
+        values = self._pointwise()
+        if self.is_plain:
+            return times, counts_from, values
+        first_jump = np.r_[self.times, self.data.oldest][0]
+        if self.side > 0 and first_jump > self.age:
+            ages, limits = _before_any_failure(self.data, self.age, first_jump, self.confidence)
+            times = np.r_[self.age, ages[:-1], self.times]
+            counts_from = np.r_[0, just_after(ages[:-1]), self.counts_from]
+            values = np.r_[limits, values[1:]]
+        # The gain cannot fall with age, and so neither should a limit of it.
+        return times, counts_from, np.maximum.accumulate(values)
+
+    def log_gain(self, t: Array) -> Array:
+        _, counts_from, values = self._steps()
+        return np.where(t > 0, np.log(values[steps_by(counts_from, self.age + t) - 1]), -np.inf)
+
+    def quantile(self, log_gain: Array) -> Array:
+        """Where the limit first reaches each gain."""
+        times, _, values = self._steps()
+        # The last failure is no upper limit of life unless the band says so.
+        never = self.data.oldest if self.side > 0 else np.inf
+        reached = np.searchsorted(np.maximum.accumulate(values), np.exp(log_gain) * (1 - 1e-9))
+        return np.r_[times, never][reached] - self.age
+
+    def mean(self, _: Array) -> Array:
+        """The area up to the last observation bounds the mean from below, even if the curve ends above 0."""
+        no_limit = np.array(0.0 if self.side > 0 else np.inf)
+        if self.side < 0 and self.gains[-1] < np.inf:
+            return no_limit
+        widths = np.diff(np.r_[self.age, self.times, self.data.oldest])
+        if self.resampled is not None:
+            return np.quantile(np.exp(-self.resampled) @ widths, 1 - self.probability)
+        areas = np.exp(-self.gains) * widths
+        factors = np.r_[np.zeros(self.start), areas[0] - areas.sum(), areas[1:]]
+        error = np.sqrt(max(self.curve.variance_of_sum(factors), 0)) / max(areas.sum(), 1e-300)
+        if not error and not self.is_plain:  # too few failures to show any spread
+            return no_limit
+        return areas.sum() * np.exp(-special.ndtri(self.probability) * error)
+
+
+def _before_any_failure(data: Observations, age: float, end: float, confidence: float) -> tuple[Array, Array]:
+    """Ages up to `end`, and the upper limit of the gain as far as each, when no unit has failed yet.
+
+    Greenwood's variance is 0 there, but the binomial bound for n survivors is not. With late entry n is the mean
+    number at risk so far, if that is less than the number now: enough for any hazard that does not fall with age.
+    """
+    ages = np.unique(np.r_[data.lower[(data.lower > age) & (data.lower < end)], end])
+    at_risk = weight_from(data.lower, data.weight, ages * (1 - TIE))
+    if data.entry is not None:
+        watched = data.take(data.lower > np.maximum(data.entry, age))
+        entry = np.maximum(watched.entries, age)
+        # If every unit entered late, the curve is that of units which reached the earliest entry.
+        start = max(age, data.entry[data.last_seen > data.entry].min(initial=data.oldest))
+        service = _time_since(entry, watched.weights, ages) - _time_since(watched.lower, watched.weights, ages)
+        at_risk = at_risk - weight_from(data.entry, data.weight, ages * (1 - TIE))
+        if end <= start:
+            return ages, np.zeros(len(ages))
+        at_risk = np.where(ages > start, np.minimum(at_risk, service / (ages - start)).clip(0), 0)
+    limits = -np.log1p(-confidence) / at_risk
+    # What bounds the gain up to a later age bounds it up to an earlier one too.
+    return ages, np.minimum.accumulate(limits[::-1])[::-1]
+
+
+def _time_since(moments: Array, weight: Array, ages: Array) -> Array:
+    """At each age, the weighted sum of the times since those moments that have come."""
+    order = np.argsort(moments)
+    passed = np.searchsorted(moments[order], ages)
+    return ages * running_sum(weight[order])[passed] - running_sum((weight * moments)[order])[passed]

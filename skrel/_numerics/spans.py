@@ -1,0 +1,100 @@
+"""The stretches of age over which units were watched. They are all that a calibrating prior knows of a design.
+
+Two priors give bounds that keep each tail: a flat one if failures end the watch, and Jeffreys' for a Poisson process
+if a date ends it. A design between the two takes each to the power of its share.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.checks import TIE
+from .._data.observations import Observations, distinct_rows
+from .._data.types import Array
+from .logs import log_probability, log_sum_exp
+from .quadrature import finite_or_none
+
+
+class Spans(NamedTuple):
+    """Each is survived from `start` to `end`, unless it is `failing`: then the unit failed somewhere inside it."""
+
+    start: Array
+    end: Array
+    weight: Array
+    failing: Array
+    dated: Array  #: whether a date ended it, and not a failure
+    row: Array  #: position in the data
+
+    @classmethod
+    def of(cls, data: Observations) -> "Spans":
+        watched = np.flatnonzero(data.lower > data.entries)
+        inspected = np.flatnonzero(data.failed & ~data.exact)
+        survivor = ~data.failed[watched] & (not stopped_at_failures(data))
+        row = np.concatenate([watched, inspected])
+        return cls(
+            start=np.concatenate([data.entries[watched], data.lower[inspected]]),
+            end=np.concatenate([data.lower[watched], data.uppers[inspected]]),
+            weight=data.weights[row],
+            failing=np.arange(len(row)) >= len(watched),
+            dated=np.concatenate([survivor, found_failed(data)[inspected]]),
+            row=row,
+        )
+
+    def take(self, chosen: Array) -> "Spans":
+        return Spans(*(part[chosen] for part in self))
+
+    def log_counts(self, log_gain: Array) -> Array:
+        """The information in each span, as a log number of failures, from its gain along the last axis.
+
+        For a survived span that is the gain itself. A failing one is a trial with two outcomes, whose information
+        is gain^2 / (exp(gain) - 1): a unit that was sure to fail says nothing.
+        """
+        if self.failing.any():
+            trial = 2 * log_gain - np.exp(log_gain) - log_probability(log_gain)
+            log_gain = np.where(self.failing, trial, log_gain)
+        return finite_or_none(log_gain + np.log(self.weight))
+
+    def dated_share(self, log_counts: Array) -> float:
+        """The weight of Jeffreys' prior: 0 for a complete sample, and near 1 for a fleet with few failures."""
+        return float(np.exp(log_counts - log_sum_exp(log_counts)) @ self.dated)
+
+    def thinned(self, log_counts: Array, most: int) -> "Spans":
+        """A systematic sample that stands for all the spans, whatever their order and however they were counted."""
+        first, copies = distinct_rows([self.start, self.end, self.failing])
+        spans = self.take(first)._replace(weight=np.bincount(copies, self.weight))
+        if len(first) <= most:
+            return spans
+        counts = np.bincount(copies, np.exp(log_counts - log_sum_exp(log_counts)))
+        # Young units hold little of the fitted hazard but much of it at a small shape, so a share goes to them too.
+        chance = 0.75 * counts + 0.25 / len(first)
+        marks = (np.arange(most) + 0.5) / most
+        chosen, times = np.unique(np.searchsorted(np.cumsum(chance), marks), return_counts=True)
+        return spans.take(chosen)._replace(weight=spans.weight[chosen] * times / (most * chance[chosen]))
+
+
+def stopped_at_failures(data: Observations) -> bool:
+    """Whether every survivor left at the age of a failure, as in a test that is stopped by one.
+
+    In a register kept in whole years some survivors tie with a failure by accident, so only all of them count.
+    """
+    survivors = data.lower[~data.failed & (data.lower > data.entries)]
+    failures = np.append(np.sort(data.lower[data.exact]), np.inf)
+    nearest = failures[np.searchsorted(failures, survivors * (1 - TIE))]
+    return bool((nearest <= survivors * (1 + TIE)).all())
+
+
+def found_failed(data: Observations) -> Array:
+    """The rows that had failed by their first inspection."""
+    return data.failed & ~data.exact & (data.lower <= data.entries)
+
+
+def span_moments(length: Array) -> tuple[Array, Array]:
+    """How far before its end a span's failures lie on average, and their variance. All are in log hazard.
+
+    They follow an exponential law cut off at `length`, so both results are 1 for a unit watched from new.
+    """
+    length = np.clip(length, 1e-100, 100)  # beyond these, the limits have been reached
+    short = length < 1e-3  # where the direct forms cancel
+    distance = np.where(short, length / 2 - length**2 / 12, 1 - length / np.expm1(length))
+    variance = np.where(short, length**2 / 12, 1 - (length / 2 / np.sinh(length / 2)) ** 2)
+    return distance, variance
