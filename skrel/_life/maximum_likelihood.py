@@ -1,7 +1,6 @@
 """Calibrated, likelihood-ratio, Wald and bootstrap limits for any maximum-likelihood fit."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -22,6 +21,15 @@ from .curves import TransformedCurves
 from .parametric import N_DRAWS, ParametricModel
 
 
+class Prior(Protocol):
+    """The prior under which credible limits keep each tail."""
+
+    widening: float  #: see `spans.widening`
+
+    def __call__(self, points: Array) -> Array:
+        """The log density, up to a constant."""
+
+
 class Fit(Protocol):
     """A maximum of a likelihood."""
 
@@ -35,8 +43,7 @@ class Fit(Protocol):
     def region(self) -> LikelihoodRegion: ...
 
     @property
-    def log_prior(self) -> Callable[[Array], Array]:
-        """The prior under which credible limits keep each tail."""
+    def log_prior(self) -> Prior: ...
 
     def log_posterior(self, points: Array) -> Array: ...
 
@@ -100,6 +107,7 @@ class MaximumLikelihoodModel(ParametricModel):
 
     def calibrated_limits(self, query: Query, signs: Array, radius: float) -> Array:
         """As `likelihood_limits`."""
+        radius *= self.fit.log_prior.widening
         return self.search(*for_each_sign(query, signs), radius, calibrated=True)[0].reshape(len(signs), -1)
 
     @quiet

@@ -90,4 +90,4 @@ class _ScoreFinder:
 def _changes_too_fast(scores: Array, weight: Array) -> Array:
     """The trapezoid rule over slices errs by under 1e-5 while the score moves by less than 2 between them."""
     jumps = np.abs(np.diff(np.clip(scores, -3, 3))) > 2
-    return np.asarray((jumps & (weight[1:] > 1e-5)).any(-1))
+    return np.asarray((jumps & (np.minimum(weight[1:], weight[:-1]) > 1e-5)).any(-1))

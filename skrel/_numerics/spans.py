@@ -72,6 +72,16 @@ class Spans(NamedTuple):
         return spans.take(chosen)._replace(weight=spans.weight[chosen] * times / (most * chance[chosen]))
 
 
+def widening(dated_share: float, n_failures: float) -> float:
+    """The factor by which to stretch the normal score of a bound, because a count of failures is a whole number.
+
+    When a date ends the watch, a bound jumps from one count to the next, and a tail under Jeffreys' prior swings
+    between nothing and twice its share. This is about a fifth of a failure at 95%, where the exact and very cautious
+    bound for a Poisson count adds a half.
+    """
+    return 1 + 0.1 * dated_share / np.sqrt(max(n_failures, 1))
+
+
 def stopped_at_failures(data: Observations) -> bool:
     """Whether every survivor left at the age of a failure, as in a test that is stopped by one.
 

@@ -42,27 +42,32 @@ class SlicedPosterior:
         closed_form &= fit.family.name == WEIBULL.name and fit.data.upper is None
         conditional = _GammaLaw(fit) if closed_form else _NumericalLaw(fit)
         self.layout = None
+        self.at_zero = 0.0  #: the probability of a shape of 0, which goes to the first slice
         if not fit.free[-1]:
             self.log_mass, self.gamma = conditional.slices(np.zeros(1))
             return
-        span, peak, width = locate_with_peak(conditional.rough_log_mass, *log_tau_bracket(fit), _DEPTH)
+        lowest, highest = log_tau_bracket(fit)
+        span, peak, width = locate_with_peak(conditional.rough_log_mass, lowest, highest, _DEPTH)
         self.layout = span.low, span.high, peak, width
         log_tau, log_step = stretched(*self.layout, np.linspace(0, 1, _COMPUTED))
         log_mass, self.gamma = conditional.slices(log_tau)
         self.log_mass = _tamed(log_mass + log_step)
+        if span.low == lowest:
+            self.at_zero = _probability_beyond(fit, log_tau[0], self.gamma[0])
 
     def _marginal(self, size: int) -> tuple[Array, Array]:
         """Values of log tau, and their weights."""
         if self.layout is None:
             return np.zeros(1), np.ones(1)
         weight = np.exp(_spline(size) @ self.log_mass)
-        return stretched(*self.layout, np.linspace(0, 1, size))[0], weight / weight.sum()
+        return stretched(*self.layout, np.linspace(0, 1, size))[0], weight / weight.sum() * (1 - self.at_zero)
 
     def slices(self, size: int) -> Slices:
         log_tau, weight = self._marginal(size)
         points = np.empty((len(log_tau), len(SCORES), 2))
         points[..., 0] = self.gamma if self.layout is None else _spline(size) @ self.gamma
         points[..., 1] = log_tau[:, None]
+        weight[0] += self.at_zero
         return Slices(points, weight)
 
     @quiet
@@ -70,7 +75,8 @@ class SlicedPosterior:
         log_tau, weight = self._marginal(RESOLUTIONS[-1])
         if self.layout is None:
             return np.zeros(len(probabilities))
-        return np.interp(special.ndtri(probabilities), _scores(weight), log_tau)
+        above_zero = (probabilities - self.at_zero) / (1 - self.at_zero)
+        return np.where(above_zero > 0, np.interp(special.ndtri(above_zero), _scores(weight), log_tau), -np.inf)
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         points, weight = self.slices(RESOLUTIONS[-1])
@@ -79,6 +85,18 @@ class SlicedPosterior:
         position = np.interp(special.ndtri(along), SCORES, np.arange(len(SCORES)))
         nearness = np.maximum(1 - np.abs(position[:, None] - np.arange(len(SCORES))), 0)
         return np.einsum("ds,dsp->dp", nearness, chosen)
+
+
+def _probability_beyond(fit: LocationScaleFit, log_tau: float, gamma: Array) -> float:
+    """The confidence that the shape is below one that is all but 0, from the likelihood ratio there.
+
+    If every unit entered late, or was inspected only once, the likelihood does not fall away at a shape of 0. A
+    posterior would share that tail among the shapes above it, and its lower bound would then be too high too often.
+    """
+    likelihood = on_slices(fit.log_likelihood_at.values, np.array([log_tau]))
+    best = finite_or_none(likelihood(np.linspace(gamma[0], gamma[-1], 200)[None])).max()
+    drop = fit.log_likelihood_at.values(fit.point[None])[0] - best
+    return float(special.ndtr(-np.sqrt(2 * max(drop, 0))))
 
 
 class _GammaLaw:
@@ -105,7 +123,8 @@ class _GammaLaw:
 
     def slices(self, log_tau: Array) -> tuple[Array, Array]:
         log_mass, gamma = self._at_one_failure(log_tau)
-        expected = special.gammainccinv(self.failures + self.prior.dated_share / 2, special.ndtr(SCORES))
+        widening = self.prior.widening
+        expected = special.gammainccinv(self.failures + self.prior.dated_share / 2, special.ndtr(SCORES * widening))
         return log_mass, gamma[:, None] - np.log(np.maximum(expected, 1e-300))
 
 
@@ -136,7 +155,8 @@ class _NumericalLaw:
         log_mass = finite_or_none(on_slices(self._log_posterior, log_tau)(gamma) + log_step)
         fine_gamma = stretched(span.low, span.high, peak, width, np.linspace(0, 1, _FINE))[0]
         fine_scores = _scores(np.exp(_tamed(log_mass) @ _spline(_FINE).T))
-        at_scores = [np.interp(SCORES, scores, nodes) for scores, nodes in zip(fine_scores, fine_gamma)]
+        wanted = SCORES * self.fit.log_prior.widening
+        at_scores = [np.interp(wanted, scores, nodes) for scores, nodes in zip(fine_scores, fine_gamma)]
         return log_sum_exp(log_mass), np.array(at_scores)
 
 

@@ -20,7 +20,7 @@ from ..._data.types import Array
 from ..._numerics.arrays import BLOCK, chunks, quiet
 from ..._numerics.families import Family
 from ..._numerics.logs import log_sum_exp
-from ..._numerics.spans import Spans, found_failed, span_moments
+from ..._numerics.spans import Spans, found_failed, span_moments, widening
 
 #: Without covariates this many spans give the prior as well as all of them.
 _MOST_SPANS = 24
@@ -57,6 +57,7 @@ class CalibratingPrior:
         self._place(fit, Spans.of(data))
         log_counts = self.spans.log_counts(self._log_gains(*self._ends(fit.point[None])))[0]
         self.dated_share = self.spans.dated_share(log_counts)
+        self.widening = widening(self.dated_share, data.n_failures)
         self.is_flat = not self.dated_share and data.entry is None
         if fit.design is None and not self.is_flat:
             self._place(fit, self.spans.thinned(log_counts, _MOST_SPANS))

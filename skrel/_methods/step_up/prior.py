@@ -15,7 +15,7 @@ from scipy import special
 from ..._data.types import Array
 from ..._numerics.arrays import chunks, quiet
 from ..._numerics.logs import log_sum_exp
-from ..._numerics.spans import Spans
+from ..._numerics.spans import Spans, widening
 from .curves import StepUpCurves
 from .exposure import ProfileTable
 from .likelihood import StepUpLikelihood
@@ -47,6 +47,7 @@ class StepUpPrior:
         log_counts = self._log_counts(point[None])[0]
         self.fitted_share = special.softmax(log_counts)
         self.dated_share = self.spans.dated_share(log_counts)
+        self.widening = widening(self.dated_share, likelihood.data.n_failures)
 
     def _curves(self, points: Array) -> StepUpCurves:
         return StepUpCurves(self.law, self.table, self.profile, points)
