@@ -82,3 +82,25 @@ def simulated_lives(seed, size=40, shape=2.5, scale=50.0):
     rng = np.random.default_rng(seed)
     life, stop = scale * rng.weibull(shape, size), rng.uniform(0.4, 1.8, size) * scale
     return np.minimum(life, stop), life <= stop
+
+
+def late_fleet(seed):
+    """A simulated fleet with few failures, and records for only its last 5 to 15 years."""
+    rng = np.random.default_rng(seed)
+    window, shape, failures = rng.choice([5, 10, 15]), rng.choice([1, 2, 3]), rng.choice([3, 6, 15])
+    age = rng.choice(np.arange(window + rng.choice([1, 15]), 60, 4.0), 100)
+    entry = age - window
+    power = (age**shape - entry**shape).sum() / failures
+    life = (entry**shape + power * rng.exponential(size=100)) ** (1 / shape)
+    rows, count = np.unique(np.c_[np.minimum(life, age), life < age, entry], axis=0, return_counts=True)
+    return skrel.make_target(rows[:, 0], rows[:, 1], entry=rows[:, 2], count=count)
+
+
+def inspected_once(seed):
+    """Simulated units that were each seen at one of four ages."""
+    rng = np.random.default_rng(seed)
+    ages = np.array([12.0, 20, 27, 35])
+    failed = rng.binomial(15, stats.weibull_min.cdf(ages, rng.choice([1, 3]), scale=rng.choice([30, 50])))
+    return skrel.make_interval_target(
+        np.r_[0 * ages, ages], np.r_[ages, [np.inf] * 4], count=np.r_[failed, 15 - failed]
+    )

@@ -92,13 +92,14 @@ def regression() -> Job:
     )
 
 
-def likelihood_bounds() -> Job:
+def bounds(method: str, floor: float, tolerance: float) -> Job:
     time, event = censored_lives(100)
     return Job(
-        "Fit and likelihood-ratio B10 bounds, 100 rows",
-        50,
-        lambda: CensoredWeibullMLE().fit(make_target(time, event)).predict_life().quantile_interval(0.1),
+        f"Fit and {method} B10 bounds, 100 rows",
+        floor,
+        lambda: CensoredWeibullMLE().fit(make_target(time, event)).predict_life().quantile_interval(0.1, method=method),
         {"surpyval": lambda: surpyval.Weibull.fit(time, 1 - event).quantile_cb(0.1, method="lr")},
+        tolerance=tolerance,
     )
 
 
@@ -159,7 +160,8 @@ def compare() -> Iterator[dict[str, Any]]:
         weibull(1_000_000, 20),
         kaplan_meier(),
         regression(),
-        likelihood_bounds(),
+        bounds("likelihood", 50, 1e-3),
+        bounds("calibrated", 150, 0.03),  # beside surpyval's likelihood bounds, which they only approach
         bayesian(),
         bootstrap(),
     ):

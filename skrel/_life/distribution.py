@@ -34,7 +34,7 @@ class LifeDistribution:
     >>> from skrel.datasets import load_generator_fans
     >>> life = CensoredWeibullMLE().fit(load_generator_fans().target).predict_life()
     >>> print(life.quantile(0.1).round(), np.round(life.quantile_interval(0.1)))
-    3137.0 [1420. 5662.]
+    3137.0 [1363. 5729.]
     >>> life.given(age=[1000, 8000]).reliability(2000).round(3)
     array([0.933, 0.927])
     """

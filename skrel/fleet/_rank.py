@@ -35,7 +35,7 @@ def rank_units(
     """The units in order of their probability of failing within a horizon.
 
     Without covariates, results for more than 120 distinct ages are interpolated between that many. With
-    covariates each unit needs its own search for likelihood bounds, so "auto" gives those to the first 1,000
+    covariates each unit needs its own search for calibrated bounds, so "auto" gives those to the first 1,000
     units and Wald bounds to the rest.
 
     Parameters

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from numpy.testing import assert_allclose
 
+from skrel import CensoredWeibullMLE
 from skrel._cli.analysis import MODELS
 from skrel._cli.main import main
 from skrel.datasets import load_generator_fans
@@ -59,9 +60,8 @@ def test_json_keeps_its_layout_and_full_precision(register, capsys):
     )
     assert (fans["name"], fans["n_failed"], fans["n_running"], fans["refusal"]) == (HOSTILE, 12, 58, None)
     assert_allclose(fans["parameters"]["shape"]["estimate"], 1.05844585, rtol=1e-8)
-    assert_allclose(
-        [fans["b_lives"]["B10"][key] for key in ("estimate", "lower", "upper")], [3137.24, 1420.25, 5662.48], rtol=1e-5
-    )
+    bounds = CensoredWeibullMLE().fit(load_generator_fans().target).predict_life().quantile_interval(0.1)
+    assert_allclose([fans["b_lives"]["B10"][key] for key in ("estimate", "lower", "upper")], [3137.24, *bounds], 1e-6)
     assert [list(row) for row in fans["forecast"]] == [["horizon", "expected", "lower", "upper"]] * 2
     assert "Too few failures" in new["refusal"]
 

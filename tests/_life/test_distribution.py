@@ -87,8 +87,10 @@ def test_bad_arguments_are_named(call, message):
 
 def test_likelihood_bounds_on_the_fans_agree_with_r(fans):
     model = CensoredWeibullMLE().fit(fans)
-    assert_allclose(model.summary().loc["shape", ["lower", "upper"]], [0.605974, 1.657941], rtol=1e-5)
-    assert_allclose(model.predict_life().quantile_interval(0.1), [1420.247, 5662.484], rtol=1e-5)
+    assert_allclose(
+        model.summary(method="likelihood").loc["shape", ["lower", "upper"]], [0.605974, 1.657941], rtol=1e-5
+    )
+    assert_allclose(model.predict_life().quantile_interval(0.1, method="likelihood"), [1420.247, 5662.484], rtol=1e-5)
 
 
 @pytest.mark.parametrize("family", ESTIMATORS)
@@ -101,11 +103,11 @@ def test_likelihood_bounds_are_the_extremes_over_the_region(family, y):
     )
     true = distribution(family, edge[:, 0], np.exp(edge[:, 1]))
     for found, values in [
-        (life.quantile_interval(0.2), np.maximum(true.ppf(0.2), 0)),
-        (life.reliability_interval(30), true.sf(30)),
-        (life.mean_interval(), true.mean()),
-        (life.given(40).reliability_interval(10), true.sf(50) / true.sf(40)),
-        (life.given(40).quantile_interval(0.5), true.isf(true.sf(40) / 2) - 40),
+        (life.quantile_interval(0.2, method="likelihood"), np.maximum(true.ppf(0.2), 0)),
+        (life.reliability_interval(30, method="likelihood"), true.sf(30)),
+        (life.mean_interval(method="likelihood"), true.mean()),
+        (life.given(40).reliability_interval(10, method="likelihood"), true.sf(50) / true.sf(40)),
+        (life.given(40).quantile_interval(0.5, method="likelihood"), true.isf(true.sf(40) / 2) - 40),
     ]:
         assert_allclose(found, [values.min(), values.max()], rtol=1e-4)
 
@@ -113,8 +115,10 @@ def test_likelihood_bounds_are_the_extremes_over_the_region(family, y):
 def test_likelihood_bounds_with_covariates_lie_on_the_profile():
     X, y = MIXED[["x1"]].to_numpy(), mixed_target(entry=True)
     model = CensoredWeibullMLE().fit(X, y)
-    bounds = [(b10, "b10") for b10 in np.ravel(model.predict_life([[1.5]]).quantile_interval(0.1))]
-    for bound, kind in bounds + [(slope, "slope") for slope in model.summary().loc["x0", ["lower", "upper"]]]:
+    bounds = [(b10, "b10") for b10 in np.ravel(model.predict_life([[1.5]]).quantile_interval(0.1, method="likelihood"))]
+    for bound, kind in bounds + [
+        (slope, "slope") for slope in model.summary(method="likelihood").loc["x0", ["lower", "upper"]]
+    ]:
 
         def constrained(p, bound=bound, kind=kind):
             sigma = np.exp(p[1])
@@ -135,7 +139,7 @@ def test_likelihood_bounds_with_covariates_lie_on_the_profile():
 def test_bounds_on_a_large_sample_use_every_row():
     y = make_target(*simulated_lives(0, 5000))
     model = CensoredWeibullMLE().fit(y)
-    shape = model.summary().upper["shape"]
+    shape = model.summary(method="likelihood").upper["shape"]
     assert_allclose(
         2 * (model.log_likelihood_ - maximum(lambda p: log_likelihood("weibull", p[0], 1 / shape, y), [4])[1]),
         3.841459,
@@ -148,7 +152,7 @@ def test_a_mean_that_may_be_infinite_has_no_upper_bound(fans):
     assert 10_000 < lower < upper == np.inf
 
 
-@pytest.mark.parametrize("method", ["likelihood", "wald", "bootstrap"])
+@pytest.mark.parametrize("method", ["calibrated", "likelihood", "wald", "bootstrap"])
 def test_one_sided_bounds_are_ends_of_wider_intervals(method):
     life, options = CensoredWeibullMLE().fit(LIVES).predict_life(), {"method": method, "random_state": 0}
     both = life.reliability_interval(30, 0.8, **options)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from reference import ESTIMATORS, MIXED, distribution, sigma_of, simulated_lives
+from reference import ESTIMATORS, MIXED, distribution, late_fleet, sigma_of, simulated_lives
 from scipy import integrate, optimize, stats
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -162,3 +162,28 @@ def test_bad_requests():
             call()
     with pytest.raises(NotEstimableError, match="no failures"):
         optimal_replacement_age(CensoredWeibullMLE(3).fit(make_target([9], [0])), 1, 5)
+
+
+@pytest.mark.parametrize("family", ESTIMATORS)
+@pytest.mark.parametrize("seed", [1, 4])
+def test_a_forecast_after_late_entry_is_wider_than_chance_alone(family, seed):
+    y = late_fleet(seed)
+    model, running = ESTIMATORS[family]().fit(y), y[~y["event"]]
+    mass, count = np.ones(1), 10 * running["count"]
+    for units, chance in zip(count, model.predict_life().given(running["time"]).cdf(5)):
+        mass = np.convolve(mass, stats.binom.pmf(np.arange(units + 1), units, chance))
+    chance_alone = np.searchsorted(mass.cumsum(), [0.025, 0.975])
+    _, lower, upper = forecast_failures(model, running["time"], 5, count=count, random_state=0).iloc[0]
+    assert lower < chance_alone[0] and chance_alone[1] < upper
+
+
+def test_a_forecast_after_late_entry_keeps_its_upper_tail():
+    rng, ages, too_low = np.random.default_rng(0), np.repeat([35.0, 38, 41, 45], 100), []
+    while len(too_low) < 150:
+        lives = ((ages - 5) ** 3 + 100**3 * rng.exponential(size=400)) ** (1 / 3)
+        if np.sum(lives < ages) < 2 or np.log(lives[lives < ages]).mean() < np.log(37.5):
+            continue  # the failures are too young for any positive shape
+        model = CensoredWeibullMLE().fit(make_target(np.minimum(lives, ages), lives < ages, entry=ages - 5))
+        upper = forecast_failures(model, ages[lives > ages], 10, random_state=0).upper.iloc[0]
+        too_low.append(upper < np.sum((lives > ages) & (lives < ages + 10)))
+    assert sum(too_low) <= stats.binom.ppf(0.9, 150, 0.025)

@@ -97,3 +97,20 @@ def test_forecast(fans):
         CensoredWeibullMLE(1).fit(fans), [100], [1000], count=[50], random_state=0
     ).data
     assert_allclose(data.expected, [0, -50 * np.expm1(-1000 * 12 / fans["time"].sum())])
+
+
+def test_the_band_of_inspection_data_falls_at_the_start_of_each_interval():
+    y = skrel.make_interval_target([0, 10, 20], [10, 20, None], count=[30, 30, 40])
+    data = plotting.ReliabilityDisplay.from_estimator(skrel.KaplanMeierFit().fit(y)).data
+    drawn = data.iloc[data.index.searchsorted([0.01, 10.01, 19.9], side="right") - 1]
+    assert (drawn.lower < [0.7, 0.4, 0.4]).all() and (drawn.upper > [0.99, 0.7, 0.7]).all()
+
+
+def test_the_paper_starts_again_after_an_early_unit_fails_alone():
+    y = make_target([3, 22, 27, 31, 40], [1, 1, 1, 1, 0], entry=[0, 10, 10, 10, 10], count=[1, 1, 1, 1, 7])
+    model = CensoredWeibullMLE().fit(y)
+    times, fractions = plotting.ProbabilityPlotDisplay.from_estimator(model, y).ax_.lines[1].get_data()
+    assert times.tolist() == [22, 27, 31]
+    assert_allclose(1 - fractions, stats.weibull_min.sf(10, model.shape_, scale=model.scale_) * np.r_[0.9, 0.8, 0.7])
+    with pytest.warns(UserWarning, match="not on the paper"):
+        plotting.ProbabilityPlotDisplay.from_estimator(model, make_target([3, 20], entry=[0, 10]))

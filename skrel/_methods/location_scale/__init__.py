@@ -1,6 +1,7 @@
 """Weibull, log-logistic, lognormal and Normal lives by maximum likelihood (Dent and Gray).
 
-Read `estimators`, `fit`, `likelihood` and `model`, in that order.
+Read `estimators`, `fit`, `likelihood` and `model`, in that order. For bounds go on to `prior` and, without
+covariates, to `two_parameters`, `posterior` and `outline`.
 """
 
 from .curves import LocationScaleCurves

@@ -1,6 +1,6 @@
 """Kaplan-Meier, Nelson-Aalen and the failure ratio (Dent and Gray), and Turnbull's estimate for intervals.
 
-Read `estimators`, `curve` and `model`, in that order.
+Read `estimators`, `curve`, `model` and `band`, in that order.
 """
 
 from .curve import failure_ratio, kaplan_meier

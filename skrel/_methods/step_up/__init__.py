@@ -1,6 +1,6 @@
 """Step-up voltage tests under the Weibull power law (Tsuru and Hirose).
 
-Read `estimators`, `profiles`, `exposure`, `likelihood`, `fit` and `model`, in that order.
+Read `estimators`, `profiles`, `exposure`, `likelihood`, `fit`, `model` and `ridge`, in that order.
 """
 
 from .estimators import StepUpCumulativeExposure, StepUpEstimator, StepUpIndependence

@@ -178,6 +178,13 @@ def test_the_fast_weibull_path_equals_the_general_one(shape, scale, size):
         (None, make_interval_target([1, 2, 3], [4, 5, 6]), "includes or touches"),
         (None, make_interval_target([0, 0], [4, 5]), "first inspection"),
         (None, make_interval_target([0, 5, 0, 9], [5, None, 9, None], count=[6, 4, 3, 7]), "no finite maximum"),
+        (None, make_interval_target([0, 0, 20, 35], [20, 35, None, None], count=[1, 1, 9, 9]), "does not rise"),
+        (None, make_interval_target([0, 0, 0, 2, 3, 7], [2, 3, 7] + [None] * 3, count=[3, 1, 2] * 2), "does not rise"),
+        (
+            [[0]] * 4 + [[1]] * 4,
+            make_interval_target([0, 0, 20, 35] * 2, [20, 35, None, None] * 2, count=[1, 1, 9, 9, 2, 2, 8, 8]),
+            "does not rise",
+        ),
         (pd.DataFrame({"a": [1, 2, 3, 5], "b": 7}), [3, 1, 4, 2], "'b' are constant"),
         (pd.DataFrame({"c": [0, 20, 50, 9], "f": [32, 68, 122, 48.2]}), [3, 1, 4, 2], "'c', 'f' are collinear"),
         (

@@ -141,3 +141,79 @@ def test_turnbull_reaches_the_likelihood_of_plain_self_consistency(entry):
 def test_data_that_an_estimator_cannot_take_are_refused(estimator, y):
     with pytest.raises(ValueError, match="KaplanMeierFit"):
         estimator().fit(y)
+
+
+SCHEDULE = make_interval_target([0, 10, 20], [10, 20, 30], count=[500, 300, 200])
+
+
+@pytest.mark.parametrize("method", ["auto", "wald", "bootstrap"])
+def test_bounds_allow_for_failures_anywhere_in_their_intervals(method):
+    """They are the bounds of two exact samples: one with every failure early, and one with every failure late."""
+    options = {"method": method, "n_resamples": 100, "random_state": 0}
+    life, early, late = (
+        KaplanMeierFit().fit(y).predict_life()
+        for y in (SCHEDULE, *(make_target(SCHEDULE[end] + 1e-7, count=SCHEDULE["count"]) for end in ("lower", "upper")))
+    )
+    for name, at in (("reliability", [[0.1, 9.9, 10.1, 25]]), ("quantile", [[0.1, 0.6, 0.9]]), ("mean", [])):
+        found, low, high = (getattr(each, f"{name}_interval")(*at, **options) for each in (life, early, late))
+        assert_allclose(found, [low.lower, high.upper], rtol=1e-5, atol=1e-6)
+    assert life.reliability_interval(10, **options).lower > 0.45
+    assert life.reliability_interval(0, **options) == (1, 1)
+
+
+def test_given_an_age_inside_an_interval_its_failures_may_be_past_or_to_come():
+    aged = KaplanMeierFit().fit(SCHEDULE).predict_life().given(5)
+    lower, upper = aged.reliability_interval([1, 15])
+    assert lower[0] < 0.5 and upper[0] == 1
+    assert 0.17 < lower[1] < 0.2 and 0.4 < upper[1] < 0.45
+
+
+@pytest.mark.parametrize("own_dates", [False, True])
+def test_turnbull_bounds_cover_between_inspections(own_dates):
+    rng, true, held = np.random.default_rng(0), stats.weibull_min(2, scale=25), []
+    for _ in range(150):
+        lives, offset = true.rvs(100, random_state=rng), 10 * rng.random(100) * own_dates
+        lower = np.floor((lives - offset) / 10) * 10 + offset
+        life = KaplanMeierFit().fit(make_interval_target(lower.clip(0), lower + 10)).predict_life()
+        bounds = [life.reliability_interval(15), life.quantile_interval(0.1), life.mean_interval()]
+        held.append([low <= at <= high for (low, high), at in zip(bounds, [true.sf(15), true.ppf(0.1), true.mean()])])
+    assert np.mean(held, axis=0).min() > 0.91
+
+
+def test_late_entry_for_all_gives_the_bounds_of_those_who_reached_it():
+    time, event = simulated_lives(0)
+    late, plain = (KaplanMeierFit().fit(make_target(time + 3, event, entry=at)).predict_life() for at in (3, 0))
+    assert_allclose(late.quantile_interval([0.1, 0.5]), plain.quantile_interval([0.1, 0.5]))
+    assert_allclose(late.reliability_interval([4, 40]), plain.reliability_interval([4, 40]))
+
+
+def test_before_the_first_failure_late_entrants_count_for_their_service():
+    y = make_target([50, 21, 60], [0, 1, 0], entry=[0, 20, 20], count=[1, 1, 499])
+    lower = KaplanMeierFit().fit(y).predict_life().reliability_interval([10, 20.9, 21]).lower
+    assert_allclose(lower, 0.025 ** (21 / (21 + 500)))
+
+
+@pytest.mark.filterwarnings("ignore::skrel.exceptions.IdentifiabilityWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_bounds_fall_with_age_and_hold_the_estimate(seed):
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(0, 30, 40) * (rng.random(40) > rng.choice([0, 0.1]))
+    lives, stop = entry + 25 * rng.weibull(1.5, 40), entry + rng.uniform(5, 40, 40)
+    slack = rng.uniform(0, 4, 40) * (seed % 2)
+    y = make_interval_target(
+        np.where(lives < stop, np.maximum(lives - slack, entry), stop), np.where(lives < stop, lives, None), entry=entry
+    )
+    for life in (new := KaplanMeierFit().fit(y).predict_life(), new.given(12)):
+        t, p = np.linspace(0, 35, 300), np.linspace(0, 0.9, 40)
+        (lower, upper), estimate = life.reliability_interval(t, 0.99), life.reliability(t)
+        assert (np.diff([lower, upper]) <= 0).all() and (lower <= estimate).all() and (estimate <= upper).all()
+        (lower, upper), estimate = life.quantile_interval(p), life.quantile(p)
+        assert (lower <= estimate).all() and (estimate <= upper).all()
+
+
+@pytest.mark.parametrize("convert", [list, np.float32, lambda ages: np.float32(ages).tolist()])
+@pytest.mark.parametrize("store", [np.float32, np.float64])
+def test_float32_ages_meet_their_own_steps(store, convert):
+    ages = [1.1, 2.3, 4.7, 12345.67]
+    life = KaplanMeierFit().fit(make_target(store(ages), [1, 1, 1, 0])).predict_life()
+    assert_allclose(life.reliability(convert(ages)), [0.75, 0.5, 0.25, 0.25])

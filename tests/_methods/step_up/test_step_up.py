@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from skrel import CensoredWeibullMLE, StepUpCumulativeExposure, StepUpIndependence, make_interval_target, make_target
 from skrel.datasets import load_insulating_fluid, load_step_up
 from skrel.exceptions import IdentifiabilityWarning, NotEstimableError
+from skrel.fleet import forecast_failures, optimal_replacement_age
 from skrel.stress import Constant, Ramp, Staircase, Steps, expected_precision, make_step_up_data
 
 X, Y = load_step_up(return_X_y=True)
@@ -67,7 +68,7 @@ def test_one_staircase_gives_only_the_slope(estimator):
         model = estimator().fit(X[QUICK], Y[QUICK])
     assert not model.identified_ and np.isnan([model.shape_, model.exponent_, model.scale_]).all()
     assert_allclose(model.voltage_shape_, 10.693656 if estimator is StepUpIndependence else np.nan, rtol=1e-5)
-    slope = model.summary().loc["slope"]
+    slope = model.summary(method="likelihood").loc["slope"]
     assert 7 < slope.lower < 11.6 < slope.estimate < 11.7 < slope.upper < 17
     assert_allclose(20 * model.score(X[QUICK], Y[QUICK]), -48.5505, atol=0.002)
     assert Y["lower"][QUICK].min() < model.predict() < Y["upper"][QUICK].max()
@@ -171,11 +172,11 @@ def test_mixed_profiles_and_records_agree_with_a_simplex():
 @both_models
 def test_bounds_lie_on_the_profile_likelihood(estimator):
     model, gain = estimator().fit(X, Y), -np.log(0.9)
-    estimate, *stresses = model.withstand_stress(0.1, 1000)
+    estimate, *stresses = model.withstand_stress(0.1, 1000, method="likelihood")
     assert_allclose(model.predict_life(Constant(estimate)).cdf(1000), 0.1)
     stairs = Staircase(20, 3, 10)
     for profile, t in [(Constant(stress), 1000) for stress in stresses] + [
-        (stairs, t) for t in model.predict_life(stairs).quantile_interval(0.1)
+        (stairs, t) for t in model.predict_life(stairs).quantile_interval(0.1, method="likelihood")
     ]:
 
         def constrained(point, profile=profile, t=t):
@@ -250,3 +251,61 @@ def test_bad_input_is_named(call, message):
 
 def test_rounding_of_final_voltages_is_allowed():
     assert make_step_up_data([0.1 + 0.2, 0.499], start=0.1, step=0.1, hold=2)[1].tolist() == [(4, 6), (8, 10)]
+
+
+@both_models
+@pytest.mark.parametrize(("stop", "tolerance"), [(np.inf, 1e-3), (20, 0.05)])
+def test_calibrated_bounds_at_constant_stress_are_those_of_the_regression(estimator, stop, tolerance):
+    """Exactly for a complete sample. With a time limit the two priors are built differently, and are only close."""
+    volts, y = load_insulating_fluid(return_X_y=True)
+    y = make_target(np.minimum(y["time"], stop), y["time"] < stop)
+    model = estimator().fit([Constant(kv) for kv in volts.kv], y)
+    regression = CensoredWeibullMLE().fit(np.log(volts.to_numpy()), y)
+    assert_allclose(
+        model.predict_life([Constant(28)]).quantile_interval(0.1),
+        regression.predict_life(np.log([[28]])).quantile_interval(0.1),
+        rtol=tolerance,
+    )
+
+
+@both_models
+def test_calibrated_bounds_of_time_stress_and_reliability_are_one_statement(estimator):
+    model, stairs = estimator().fit(X[::3], Y[::3]), Staircase(20, 3, 10)
+    life = model.predict_life(stairs)
+    assert_allclose(life.reliability_interval(life.quantile_interval(0.1).lower).lower, 0.9, rtol=1e-4)
+    stress = model.withstand_stress(0.1, 1000).lower
+    assert_allclose(model.predict_life(Constant(stress)).quantile_interval(0.1).lower, 1000, rtol=1e-3)
+
+
+def test_a_forecast_for_a_great_fleet_has_the_bounds_of_the_reliability():
+    model = StepUpCumulativeExposure().fit(X[::2], Y[::2])
+    bounds = forecast_failures(model, [0], 300, X=[Constant(30)], count=[1e6], level=0.9, random_state=0)
+    expected = 1 - np.array(model.predict_life(Constant(30)).reliability_interval(300, 0.9))[::-1]
+    assert_allclose(bounds.iloc[0, 1:] / 1e6, expected, rtol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::skrel.exceptions.IdentifiabilityWarning")
+@pytest.mark.parametrize(("stress", "lower", "upper"), [(20, 10, np.inf), (70, 0, 1e3)], ids=["survived", "broke"])
+def test_a_profile_that_was_bounded_on_one_side_only_is_not_known(stress, lower, upper):
+    y = make_interval_target(np.r_[Y["lower"][QUICK], [lower] * 5], np.r_[Y["upper"][QUICK], [upper] * 5])
+    model = StepUpCumulativeExposure().fit([Staircase(24, 2, 1)] * 20 + [Constant(stress)] * 5, y)
+    assert np.isfinite(model.predict(Staircase(24, 2, 1)))
+    for call in (model.predict, lambda X: forecast_failures(model, [0], 10, X=X)):
+        with pytest.raises(NotEstimableError, match="does not separate"):
+            call([Constant(stress)])
+
+
+@pytest.mark.filterwarnings("ignore::skrel.exceptions.IdentifiabilityWarning")
+def test_fleet_tools_allow_for_every_fit_on_the_ridge():
+    """Within a step the hazard is t ** shape, so there the equally good fits differ."""
+    options = {"ages": [5], "horizons": 0.02, "count": [1e6], "random_state": 0}
+    ridge = StepUpIndependence().fit(X[QUICK], Y[QUICK])
+    _, lower, upper = forecast_failures(ridge, **options).iloc[0]
+    for shape in (0.3, 1, 3):
+        assert (
+            lower
+            <= forecast_failures(StepUpIndependence(shape).fit(X[QUICK], Y[QUICK]), **options).expected.iloc[0]
+            <= upper
+        )
+    with pytest.raises(NotEstimableError, match="cannot tell apart"):
+        optimal_replacement_age(ridge, 1, 1e5)
