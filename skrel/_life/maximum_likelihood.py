@@ -1,6 +1,7 @@
 """Calibrated, likelihood-ratio, Wald and bootstrap limits for any maximum-likelihood fit."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -70,6 +71,15 @@ class MaximumLikelihoodModel(ParametricModel):
         """Whether the quantity is sure to have no local extremes on the likelihood region."""
         return False
 
+    def landmarks(self, radius: float) -> Array | None:
+        """Points round a region that may be unbounded in any direction, from which to start a search as well."""
+        return None
+
+    @property
+    def calibration(self) -> tuple[LikelihoodRegion, Callable[[Array], Array]]:
+        """The region in which to find calibrated limits, and the part of the log prior that is not already in it."""
+        return self.fit.region, self.fit.log_prior
+
     def curves(self, points: Array, row: Array) -> TransformedCurves:
         projection = self.projection(row)
         local = points if projection is None else np.einsum("...kp,...p->...k", projection, points)
@@ -123,8 +133,8 @@ class MaximumLikelihoodModel(ParametricModel):
 
     def search(self, query: Query, sign: Array, radius: float, calibrated: bool) -> tuple[Array, Array]:
         """The extremes of the quantities on a likelihood region, and the points at which they are met."""
-        region = self.fit.region
-        value, gradient = self.linearised(query)
+        region, log_prior = self.calibration if calibrated else (self.fit.region, self.fit.log_prior)
+        value, gradient, _ = self._derivatives(query, np.tile(region.centre, (len(sign), 1)))
         direction = gradient @ region.root
         error = np.sqrt((direction * direction).sum(1))
         cases = np.flatnonzero(~_is_certain(query, value) & (error != 0))
@@ -140,12 +150,21 @@ class MaximumLikelihoodModel(ParametricModel):
         if not self.is_convex(query):
             starts += [np.tile(corner, (len(cases), 1)) for corner in region.corners(radius)]
 
+        if (landmarks := self.landmarks(radius)) is not None:
+            starts.append(region.whiten(self._most_extreme(landmarks, query.take(cases), sign[cases])))
+
         objective = self.objective(query.take(cases), origin, scale)
         summit = region.highest(objective, radius, np.array(starts))
-        height, u = calibrate(region, self.fit.log_prior, objective, radius, summit) if calibrated else summit[:2]
+        height, u = calibrate(region, log_prior, objective, radius, summit) if calibrated else summit[:2]
         value[cases] = origin + height / scale
         points[cases] = region.points(u)
         return self.natural(query, value), points
+
+    def _most_extreme(self, points: Array, query: Query, sign: Array) -> Array:
+        def position(values: Array, part: slice) -> Array:
+            return np.nan_to_num(sign[part, None] * values, nan=-np.inf).argmax(1)
+
+        return points[self.scenarios(points).reduce(query, position)]
 
     def objective(self, query: Query, origin: Array, scale: Array) -> Objective:
         """Each case on the working scale, less its origin and times its scale."""

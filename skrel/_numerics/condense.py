@@ -5,12 +5,13 @@ import numpy as np
 from .._data.types import Array
 
 
-def condense(values: Array, weights: Array, width: float) -> tuple[Array, Array]:
+def condense(values: Array, weights: Array, width: float, bins: Array | None = None) -> tuple[Array, Array]:
     """Few weighted points that give the same sum of any function smooth on the scale of `width`.
 
-    Each bin becomes its two-point Gauss rule, so the relative error is about ``width**4 / 4000``.
+    Each bin becomes its two-point Gauss rule, so the relative error is about ``width**4 / 4000``. `bins` may say
+    which bin each value is in, by its whole part, if some should be narrower.
     """
-    _, cell = np.unique(np.floor(values / width), return_inverse=True)
+    _, cell = np.unique(np.floor(values / width if bins is None else bins), return_inverse=True)
     total = np.bincount(cell, weights)
     mean = np.bincount(cell, weights * values) / total
     offset = values - mean[cell]

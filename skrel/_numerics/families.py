@@ -84,6 +84,22 @@ class Standard(ABC):
         slope = end - start
         return value, slope, end, end_bend - start_bend - slope**2, end_bend - end * slope, end_bend - end**2
 
+    def onward_terms(self, z: Array, width: Array) -> tuple[Array, ...]:
+        """log P(Z <= z + width | Z > z), with derivatives as in `interval_terms`."""
+        log_gain = self.log_hazard_gain(z, width)
+        value = log_probability(log_gain)
+        gain = np.exp(log_gain)
+        ends = []
+        for at in (z, z + width):
+            log_hazard = self.log_hazard(at)
+            ratio = np.exp(log_hazard - gain - value)  # the hazard over expm1(gain), which is 0 for a sure failure
+            undamped = np.where(ratio > 0, np.exp(log_hazard - value), 0)
+            ends.append((ratio, undamped, ratio * self.log_hazard_slope(at, log_hazard)))
+        (start, start_undamped, start_bend), (end, end_undamped, end_bend) = ends
+        slope = end - start
+        by_z = end_bend - start_bend - slope * (end_undamped - start_undamped)
+        return value, slope, end, by_z, end_bend - slope * end_undamped, end_bend - end * end_undamped
+
     def _density_over(self, z: Array, log_divisor: Array) -> tuple[Array, Array]:
         log_density, score, _ = self.density_terms(z)
         ratio = np.exp(log_density - log_divisor)

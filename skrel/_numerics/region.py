@@ -5,15 +5,20 @@ parameters, quantiles, reliabilities and means, for every model.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._data.types import Array
 from .arrays import quiet
 from .boundary import BoundaryClimb, Survey
+from .crest import Crest, trace_crest
 from .differences import Derivatives
-from .newton import Objective
+from .newton import Objective, maximise
+from .sobol import sobol_points
 
 #: A parameter on the log scale that has moved by this much is at its limit, 0 or infinity.
 FAR = 13.0
@@ -30,6 +35,16 @@ class Summit(NamedTuple):
     survey: Survey  #: at u
 
 
+@dataclass
+class _Tilted:
+    log_likelihood: Callable[[Array], Derivatives]
+    slope: Array
+
+    def __call__(self, points: Array) -> Derivatives:
+        value, gradient, hessian = self.log_likelihood(points)
+        return value + points @ self.slope, gradient + self.slope, hessian
+
+
 class LikelihoodRegion:
     """Searches in whitened coordinates u, where point = centre + root @ u and the deviance is near |u|^2.
 
@@ -41,12 +56,14 @@ class LikelihoodRegion:
     ) -> None:
         self.log_likelihood = log_likelihood
         self.centre = centre
+        self.covariance = covariance
         self.spreads = spreads
         free = np.diag(covariance) > 0
         self.root = np.zeros((len(centre), free.sum()))
         self.root[free] = np.linalg.cholesky(covariance[free][:, free])
         self.peak = log_likelihood(centre[None])[0][0]
         self._corners: dict[float, Array] = {}
+        self._landmarks: dict[float, Array] = {}
 
     def points(self, u: Array) -> Array:
         return self.centre + u @ self.root.T
@@ -107,6 +124,45 @@ class LikelihoodRegion:
             start = self.stretch(radius * ahead / np.linalg.norm(ahead, axis=1, keepdims=True), radius)
             self._corners[radius] = self.highest(along, radius, start[None]).u if len(axes) else start
         return self._corners[radius]
+
+    @cached_property
+    def crest(self) -> Crest:
+        return trace_crest(self.log_likelihood, self.centre, self.covariance, FAR)
+
+    @quiet
+    def landmarks(self, radius: float, values: Callable[[Array], Array]) -> Array:
+        """Points all round the region's edge, with very distant ones where it is unbounded.
+
+        They lie along rays from the crest, and are found by halving. `values` is the log-likelihood alone.
+        """
+        if radius not in self._landmarks:
+            floor = self.peak - radius * radius / 2
+            inside = values(self.crest.points) > floor
+            size = self.crest.root.shape[1]
+            # Each parameter alone, and with the others following; then directions between those.
+            mixed = special.ndtri(sobol_points(16, size, np.random.default_rng(0)).clip(1e-9, 1 - 1e-9))
+            root = self.crest.root[inside]
+            rays = np.concatenate([root * np.eye(size), root @ root.mT, root @ mixed.T], axis=2).mT
+            rays = np.concatenate([rays, -rays], axis=1)
+            origins = np.repeat(self.crest.points[inside], rays.shape[1], axis=0)
+            moves = np.zeros(origins.shape)
+            moves[:, np.flatnonzero(self.root.any(1))[:-1]] = rays.reshape(-1, size)
+            moves /= np.abs(moves).max(1, keepdims=True)
+            log_distance = np.full(len(moves), np.log(1e-4))
+            for step in np.log(2e4 * _HUGE) * 0.5 ** np.arange(1, 11):
+                further = values(origins + np.exp(log_distance + step)[:, None] * moves) > floor
+                log_distance += step * further
+            self._landmarks[radius] = np.vstack([self.centre, origins + np.exp(log_distance)[:, None] * moves])
+        return self._landmarks[radius]
+
+    def tilted(self, slope: Array) -> "LikelihoodRegion | None":
+        """The region of this log-likelihood plus `slope @ point`; None if that has no maximum nearby."""
+        tilted = _Tilted(self.log_likelihood, slope)
+        best = maximise(lambda u, _: self._whitened(tilted(self.points(u))), np.zeros((1, self.root.shape[1])))
+        if not best.converged[0]:
+            return None
+        covariance = self.root @ np.linalg.inv(-best.hessian[0]) @ self.root.T
+        return LikelihoodRegion(tilted, self.points(best.point[0]), covariance, self.spreads)
 
     def _at_limit(self, u: Array) -> Array:
         """Whether each point has left all plausible parameters behind."""

@@ -66,10 +66,13 @@ class Spans(NamedTuple):
             return spans
         counts = np.bincount(copies, np.exp(log_counts - log_sum_exp(log_counts)))
         # Young units hold little of the fitted hazard but much of it at a small shape, so a share goes to them too.
-        chance = 0.75 * counts + 0.25 / len(first)
+        return spans.sampled(0.75 * counts + 0.25 / len(first), most)
+
+    def sampled(self, chance: Array, most: int) -> "Spans":
+        """At even steps through the chances, which add up to 1, with weights that make up for the rest."""
         marks = (np.arange(most) + 0.5) / most
         chosen, times = np.unique(np.searchsorted(np.cumsum(chance), marks), return_counts=True)
-        return spans.take(chosen)._replace(weight=spans.weight[chosen] * times / (most * chance[chosen]))
+        return self.take(chosen)._replace(weight=self.weight[chosen] * times / (most * chance[chosen]))
 
 
 def widening(dated_share: float, n_failures: float) -> float:

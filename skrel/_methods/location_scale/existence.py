@@ -89,10 +89,10 @@ def _escape_direction(likelihood: CensoredLikelihood, free: Array) -> Array:
     spread = np.eye(len(free))[:, -1:]
     limits = [-spread]  # each column c demands c @ direction <= 0
     for block in likelihood.blocks:
-        if block.kind in ("survivor", "interval"):
+        if block.kind in ("survivor", "interval", "onward"):
             limits.append(block.slopes)
-        if block.kind in ("left", "interval"):
-            limits.append(-block.slopes - (spread * block.width if block.kind == "interval" else 0))
+        if block.kind in ("left", "interval", "onward"):
+            limits.append(-block.slopes - (spread * block.width if block.kind != "left" else 0))
     rows = np.hstack(limits)[free].T @ basis
     rows[np.abs(rows) < 1e-9] = 0
     # The linear programme sees a few rows, and is then shown those that its answer violates most.

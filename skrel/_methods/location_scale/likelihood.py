@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._data.checks import TIE
 from ..._data.observations import Observations
 from ..._data.types import Array
 from ..._numerics.arrays import BLOCK, chunks
@@ -23,10 +24,13 @@ from ..._numerics.logs import log_probability
 _NARROW = 1e-6  # an interval this short is a density times its width, and its differences would cancel
 
 
+_WITH_WIDTH = ("interval", "onward")
+
+
 class Block(NamedTuple):
     """Rows that contribute the same kind of term."""
 
-    kind: str  #: exact, survivor, entry, left or interval
+    kind: str  #: exact, survivor, entry, left, interval, or onward for an interval that starts at entry
     slopes: Array  #: dz by d(parameters), of shape (parameters, rows)
     weight: Array
     rows: Array  #: positions in the data
@@ -62,6 +66,9 @@ class CensoredLikelihood:
 
         exact = data.exact
         time = data.lower
+        # Survival to an age is divided by survival to entry. Where they are one age both are left out, as the two
+        # terms can be so large that their rounding would swamp the rest.
+        watched = time > data.entries * (1 + TIE)
         #: What turns densities of z into densities of time.
         self.constant = -float(
             weight[exact] @ (np.log(unit) + (np.log(time[exact]) if family.logged else 0 * time[exact]))
@@ -74,15 +81,15 @@ class CensoredLikelihood:
             narrow = inexact & ~left & (width < _NARROW)
             self.constant += float(weight[narrow] @ np.log(width[narrow]))
             add("left", left, data.upper)
-            add("interval", inexact & ~left & ~narrow, time, width)
+            add("interval", inexact & ~left & ~narrow & watched, time, width)
+            add("onward", inexact & ~left & ~narrow & ~watched, time, width)
             exact = exact | narrow
             time = np.where(narrow, time + span / 2, time)
         add("exact", exact, time)
-        # A survivor that leaves as it enters adds nothing, except at age 0 of a family that starts before 0.
-        watched = data.failed | (time > data.entries)
+        # A survivor at age 0 adds something only in a family that starts before 0.
         add("survivor", ~data.failed & (watched if family.logged else watched | (time == 0)), time)
         if data.entry is not None:
-            add("entry", watched & (data.entry > 0), data.entry)
+            add("entry", (watched | exact) & (data.entry > 0), data.entry)
 
     def condense(self, width: float = 0.03, fewest: int = 500) -> None:
         """Shrink a sample without covariates to bins of this width in z, for the many evaluations that bounds need.
@@ -95,15 +102,15 @@ class CensoredLikelihood:
             axis = np.concatenate([b.slopes[-1] for b in same])
             weight = np.concatenate([b.weight for b in same])
             lengths = np.concatenate([block.width for block in same])
-            if kind == "interval":
+            if kind in _WITH_WIDTH:
                 pairs, cell = np.unique(axis + 1j * lengths, return_inverse=True)
                 axis = pairs.real
                 lengths = pairs.imag
             else:
                 axis, cell = np.unique(axis, return_inverse=True)
             weight = np.bincount(cell, weight)
-            if kind != "interval" and len(axis) > fewest:
-                axis, weight = condense(axis, weight, width)
+            if kind not in _WITH_WIDTH and len(axis) > fewest:
+                axis, weight = _condensed(axis, weight, width)
             blocks.append(Block(kind, np.stack([-np.ones(len(axis)), axis]), weight, np.empty(0, int), lengths))
         self.blocks = blocks
 
@@ -148,17 +155,19 @@ class CensoredLikelihood:
             return self.standard.density_terms(z)[0]
         if block.kind == "left":
             return log_probability(self.standard.log_hazard_sum(z))
+        if block.kind in _WITH_WIDTH:
+            failing = log_probability(self.standard.log_hazard_gain(z, parameters[:, -1:] * block.width))
+            return failing if block.kind == "onward" else failing + self.standard.log_sf(z)
         log_survival = self.standard.log_sf(z)
-        if block.kind == "interval":
-            return log_survival + log_probability(self.standard.log_hazard_gain(z, parameters[:, -1:] * block.width))
         return -log_survival if block.kind == "entry" else log_survival
 
     def _block_terms(self, block: Block, parameters: Array, weight: Array) -> Derivatives:
         slopes = block.slopes
         tau = parameters[:, -1]
         z = parameters @ slopes
-        if block.kind == "interval":
-            terms = self.standard.interval_terms(z, tau[:, None] * block.width)
+        if block.kind in _WITH_WIDTH:
+            find = self.standard.interval_terms if block.kind == "interval" else self.standard.onward_terms
+            terms = find(z, tau[:, None] * block.width)
             value, first, by_width, second, mixed, by_width_twice = terms
         elif block.kind == "exact":
             value, first, second = self.standard.density_terms(z)
@@ -176,7 +185,7 @@ class CensoredLikelihood:
             total += failures * np.log(tau)
             gradient[:, -1] += failures / tau
             hessian[:, -1, -1] -= failures / tau**2
-        elif block.kind == "interval":
+        elif block.kind in _WITH_WIDTH:
             gradient[:, -1] += (weight * by_width) @ block.width
             cross = (weight * mixed * block.width) @ slopes.T
             hessian[:, -1] += cross
@@ -198,3 +207,10 @@ class CensoredLikelihood:
         hessian[:, -1, 1:-1] += cross
         hessian[:, 1:-1, -1] += cross
         hessian[:, -1, -1] -= self.ridge * (shift * (shift + 2 * coefficients) / tau**2).sum(1)
+
+
+def _condensed(axis: Array, weight: Array, width: float) -> tuple[Array, Array]:
+    """Sorted rows in bins that narrow towards the oldest, because at a large shape those few are all that count."""
+    from_oldest = axis[-1] - axis
+    few = condense(axis, weight, width, from_oldest / width + 3 * np.log(from_oldest + 1e-9))
+    return few if len(few[0]) < len(axis) else (axis, weight)

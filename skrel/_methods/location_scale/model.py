@@ -1,6 +1,10 @@
 """The life models of the four location-scale families."""
 
+from collections.abc import Callable
+from functools import cached_property, partial
+
 import numpy as np
+from scipy import special
 
 from ..._data.observations import Observations
 from ..._data.types import Array
@@ -11,9 +15,13 @@ from ..._life.parametric import N_DRAWS, ParametricModel
 from ..._numerics.arrays import quiet
 from ..._numerics.families import Family
 from ..._numerics.logs import log_sum_exp
+from ..._numerics.region import FAR, LikelihoodRegion
 from ..._numerics.roots import solve_increasing
 from .curves import LocationScaleCurves
 from .fit import LocationScaleFit
+
+#: With this many failures for each parameter, a region at any usual level is bounded.
+_MANY = 30
 
 
 class LocationScaleModel(MaximumLikelihoodModel):
@@ -40,10 +48,56 @@ class LocationScaleModel(MaximumLikelihoodModel):
         sigma = self.fit.unit * np.exp(-local[..., 1])
         return LocationScaleCurves(self.fit.family, self.origin[row] + sigma * local[..., 0], sigma)
 
+    def landmarks(self, radius: float) -> Array | None:
+        fit = self.fit
+        may_be_unbounded = fit.data.entry is not None or not fit.data.exact.any()
+        if not (may_be_unbounded and fit.free.sum() > 1 and fit.data.n_failures < _MANY * len(self.centre)):
+            return None
+        return fit.region.landmarks(radius, fit.log_likelihood_at.values)
+
+    @cached_property
+    @quiet
+    def calibration(self) -> tuple[LikelihoodRegion, Callable[[Array], Array]]:
+        """The flat prior's power of tau moves into the likelihood, as in restricted maximum likelihood.
+
+        With many coefficients the plain maximum is far from the posterior, and a correction from there is poor.
+        Late entry and inspections can leave the likelihood level as tau falls, and then it has to stay plain.
+        """
+        fit = self.fit
+        prior = fit.log_prior
+        if fit.free[-1] and fit.data.entry is None and fit.data.exact.any():
+            exact_failures = fit.data.weights @ fit.data.exact
+            slope = np.zeros(len(self.centre))
+            slope[-1] = -np.clip(prior.n_fitted * (1 - prior.dated_share), 0, max(exact_failures - 1, 0))
+            if (region := fit.region.tilted(slope)) is not None:
+                return region, partial(_less_tilt, prior, slope)
+        return fit.region, prior
+
+    @cached_property
+    def is_unbounded(self) -> bool:
+        """Whether the likelihood region at 99% runs off to a limit of the parameters."""
+        landmarks = self.landmarks(float(special.ndtri(0.995)))
+        return landmarks is not None and bool((np.abs(landmarks - self.centre) > 0.7 * FAR).any())
+
+    def calibrated_limits(self, query: Query, signs: Array, radius: float) -> Array:
+        """r* corrects by the curvature at a bound, which on an unbounded region can mean nothing.
+
+        There, one region serves every quantity. Its deviance is enlarged as Bartlett's correction would a regression's.
+        """
+        if not self.is_unbounded:
+            return super().calibrated_limits(query, signs, radius)
+        prior = self.fit.log_prior
+        enlargement = np.sqrt(1 + (prior.n_fitted + 1) / (2 * max(self.fit.data.n_failures, 1)))
+        return self.likelihood_limits(query, signs, radius * prior.widening * enlargement)
+
     def is_convex(self, query: Query) -> bool:
         # Without truncation the region is convex in (gamma, tau), where these have flat contours.
         flat = query.kind in ("log_gain", "quantile", "parameter") and query.age is None
         return not self.fit.free[-1] or (flat and self.fit.data.entry is None and not self.fit.ridge)
+
+
+def _less_tilt(log_prior: Callable[[Array], Array], slope: Array, points: Array) -> Array:
+    return log_prior(points) - points @ slope
 
 
 class NoFailureModel(ParametricModel):

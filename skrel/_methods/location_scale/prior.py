@@ -14,6 +14,7 @@ them it keeps that prior proper. The second is exact for the Weibull, and near e
 from typing import Protocol
 
 import numpy as np
+from scipy import special
 
 from ..._data.observations import Observations
 from ..._data.types import Array
@@ -24,6 +25,8 @@ from ..._numerics.spans import Spans, found_failed, span_moments, widening
 
 #: Without covariates this many spans give the prior as well as all of them.
 _MOST_SPANS = 24
+#: With covariates, this many for each coefficient.
+_SPANS_EACH = 400
 #: Keeps a variance above 0 when all failures were found at inspections, and the design invertible under a penalty.
 _FLOOR = 1e-9
 
@@ -59,8 +62,20 @@ class CalibratingPrior:
         self.dated_share = self.spans.dated_share(log_counts)
         self.widening = widening(self.dated_share, data.n_failures)
         self.is_flat = not self.dated_share and data.entry is None
-        if fit.design is None and not self.is_flat:
+        if self.is_flat:
+            return
+        if fit.design is None:
             self._place(fit, self.spans.thinned(log_counts, _MOST_SPANS))
+        elif len(log_counts) > _SPANS_EACH * len(self.design):
+            self._place(fit, self._sample_by_leverage(special.softmax(log_counts)))
+
+    def _sample_by_leverage(self, share: Array) -> Spans:
+        """Half by leverage, so that a rare level of a covariate keeps its spans."""
+        inverse = np.linalg.inv((share * self.design) @ self.design.T + _FLOOR * np.eye(len(self.design)))
+        leverage = share * ((inverse @ self.design) * self.design).sum(0)
+        chance = (share + leverage / leverage.sum()) / 2
+        order = np.argsort(chance)
+        return self.spans.take(order).sampled(chance[order], _SPANS_EACH * len(self.design))
 
     def _place(self, fit: FittedDesign, spans: Spans) -> None:
         self.spans = spans

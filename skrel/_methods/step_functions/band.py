@@ -4,6 +4,8 @@ The side with more failures has each jump as early as the data allow, and the ot
 the two differ only by Greenwood's error, or the bootstrap's.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -119,7 +121,19 @@ class Band:
         error = np.sqrt(max(self.curve.variance_of_sum(factors), 0)) / max(areas.sum(), 1e-300)
         if not error and not self.is_plain:  # too few failures to show any spread
             return no_limit
-        return areas.sum() * np.exp(-special.ndtri(self.probability) * error)
+        score = special.ndtri(self.probability)
+        return areas.sum() * np.exp(-np.sign(score) * np.hypot(score * error, self._unseen_gain()))
+
+    def _unseen_gain(self) -> float:
+        """What late entry adds to the weight of one failure before the first, which Greenwood's variance misses."""
+        first_jump = np.r_[self.times, self.data.oldest][0]
+        if self.side < 0 or self.is_plain or self.data.entry is None or first_jump <= self.age:
+            return 0.0
+        from_new = replace(self.data, entry=None)
+        late, early = (
+            _before_any_failure(data, self.age, first_jump, self.confidence) for data in (self.data, from_new)
+        )
+        return max(late[1][-1] - early[1][-1], 0.0) / -np.log1p(-self.confidence)
 
 
 def _before_any_failure(data: Observations, age: float, end: float, confidence: float) -> tuple[Array, Array]:

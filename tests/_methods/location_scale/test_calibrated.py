@@ -202,3 +202,13 @@ def test_each_tail_is_kept_where_the_likelihoods_is_not():
         misses += [lower > np.sqrt(-np.log(0.9)), upper < np.sqrt(-np.log(0.9))]
     low, high = stats.binom.interval(0.999, 600, 0.025)
     assert ((low <= misses) & (misses <= high)).all()
+
+
+def test_a_sample_of_a_large_fleets_spans_gives_the_same_bounds(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.normal(size=6000), np.arange(6000) < 12]
+    lives, ages = 200 * np.exp(0.2 * X[:, 0] - 1.5 * X[:, 1]) * rng.weibull(3, 6000), rng.uniform(5, 50, 6000)
+    y = make_target(np.minimum(lives, ages), lives < ages)
+    sampled = CensoredWeibullMLE().fit(X, y).summary()
+    monkeypatch.setattr("skrel._methods.location_scale.prior._SPANS_EACH", 10_000)
+    assert_allclose(sampled, CensoredWeibullMLE().fit(X, y).summary(), rtol=2e-3)
