@@ -9,6 +9,9 @@ With q location coefficients, it is flat ** (1 - w) * Jeffreys ** w, where w is 
 itself, and `slope` of d log hazard / dz. `between` and `within` are the variances of the log hazard between spans and
 within them. Without late entry or inspections `within` is 1, and the first prior is flat in mu and log sigma; with
 them it keeps that prior proper. The second is exact for the Weibull, and near enough for the other families.
+
+The share can differ with the covariates, as when only the lowest stress of a test has survivors. Jeffreys' prior gives
+each span half its leverage in log hazard, so a last term adds that for each span's own share, less w.
 """
 
 from typing import Protocol
@@ -62,20 +65,28 @@ class CalibratingPrior:
         self.dated_share = self.spans.dated_share(log_counts)
         self.widening = widening(self.dated_share, data.n_failures)
         self.is_flat = not self.dated_share and data.entry is None
+        self.local_excess = np.zeros(len(self.design))
         if self.is_flat:
             return
         if fit.design is None:
             self._place(fit, self.spans.thinned(log_counts, _MOST_SPANS))
-        elif len(log_counts) > _SPANS_EACH * len(self.design):
-            self._place(fit, self._sample_by_leverage(special.softmax(log_counts)))
+        else:
+            self._allow_for_covariates(fit, special.softmax(log_counts))
 
-    def _sample_by_leverage(self, share: Array) -> Spans:
-        """Half by leverage, so that a rare level of a covariate keeps its spans."""
-        inverse = np.linalg.inv((share * self.design) @ self.design.T + _FLOOR * np.eye(len(self.design)))
-        leverage = share * ((inverse @ self.design) * self.design).sum(0)
-        chance = (share + leverage / leverage.sum()) / 2
-        order = np.argsort(chance)
-        return self.spans.take(order).sampled(chance[order], _SPANS_EACH * len(self.design))
+    def _allow_for_covariates(self, fit: FittedDesign, share: Array) -> None:
+        gram = (share * self.design) @ self.design.T + _FLOOR * np.eye(len(self.design))
+        slopes = np.arange(1, len(gram))
+        gram[slopes, slopes] += self.penalty / fit.data.n_failures
+        solved = np.linalg.solve(gram, self.design)
+        leverage = share * (solved * self.design).sum(0)
+        local_share = np.clip((solved @ (share * self.spans.dated)) @ self.design, 0, 1)
+        self.local_excess = self.design @ (leverage * (local_share - self.dated_share))
+
+        most = _SPANS_EACH * len(self.design)
+        if len(share) > most:
+            chance = (share + leverage / leverage.sum()) / 2  # so that a rare level of a covariate keeps its spans
+            order = np.argsort(chance)
+            self._place(fit, self.spans.take(order).sampled(chance[order], most))
 
     def _place(self, fit: FittedDesign, spans: Spans) -> None:
         self.spans = spans
@@ -119,25 +130,27 @@ class CalibratingPrior:
             log_hazard[:, late] -= distance
             within = (share[:, late] * variance).sum(1) + share @ ~late
         stiffness = self.penalty * np.exp(-2 * points[:, -1] - log_total) / slope**2
-        log_gram, between = self._regress(log_hazard, share, stiffness)
+        log_gram, between, coefficients = self._regress(log_hazard, share, stiffness)
 
         size = len(self.design)
         flat = -size * points[:, -1] + (self.n_fitted + 1) / 2 * np.log(within)
         jeffreys = size * (np.log(slope) + log_total / 2) + log_gram / 2
         if self.spread_is_free:
             jeffreys += np.log(between + self.resolved * within) / 2
-        return (1 - self.dated_share) * flat + self.dated_share * jeffreys
+        return (1 - self.dated_share) * flat + self.dated_share * jeffreys + coefficients @ self.local_excess / 2
 
-    def _regress(self, log_hazard: Array, share: Array, stiffness: Array) -> tuple[Array | float, Array]:
-        """log det(gram), and the variance of the log hazard that the covariates leave unexplained."""
+    def _regress(self, log_hazard: Array, share: Array, stiffness: Array) -> tuple[Array | float, Array, Array]:
+        """log det(gram), and the unexplained variance and the coefficients of the log hazard on the covariates."""
         log_hazard = np.where(share > 0, log_hazard, 0)
-        residual = log_hazard - (share * log_hazard).sum(1, keepdims=True)
+        mean = (share * log_hazard).sum(1, keepdims=True)
+        residual = log_hazard - mean
         if len(self.design) == 1:
-            return 0.0, (share * residual**2).sum(1)
+            return 0.0, (share * residual**2).sum(1), mean
         weighted = np.nan_to_num(share)[:, None, :] * self.design
         gram = weighted @ self.design.T + _FLOOR * np.eye(len(self.design))
         slopes = np.arange(1, len(self.design))
         gram[:, slopes, slopes] += np.nan_to_num(stiffness, posinf=0)[:, None]
         coefficients = np.linalg.solve(gram, weighted @ residual[..., None])[..., 0]
         residual -= coefficients @ self.design
-        return np.linalg.slogdet(gram)[1], (share * residual**2).sum(1)
+        coefficients[:, :1] += mean
+        return np.linalg.slogdet(gram)[1], (share * residual**2).sum(1), coefficients

@@ -127,7 +127,9 @@ def test_a_shape_that_may_be_zero_keeps_its_tail():
     assert model.summary(level - 0.01).lower["shape"] > model.summary(level + 0.01).lower["shape"] == 0
 
 
-@pytest.mark.parametrize(("size", "columns", "tolerance"), [(9, 1, 0.03), (15, 1, 0.01), (40, 8, 0.02)])
+@pytest.mark.parametrize(
+    ("size", "columns", "tolerance"), [(9, 1, 0.01), (15, 1, 0.005), (40, 8, 0.005), (15, 10, 0.03)]
+)
 def test_a_regression_has_nearly_the_t_bounds(size, columns, tolerance):
     rng = np.random.default_rng(0)
     X = np.c_[np.ones(size), rng.normal(size=(size, columns))]
@@ -142,7 +144,7 @@ def test_a_regression_has_nearly_the_t_bounds(size, columns, tolerance):
 def test_an_interval_holds_an_estimate_that_is_badly_biased():
     rng = np.random.default_rng(0)
     row = CensoredNormalMLE().fit(rng.normal(size=(100, 60)), 50 + rng.normal(size=100)).summary().loc["sigma"]
-    assert 0.99 * row.estimate < row.lower <= row.estimate  # the chi-squared bound is 1.3 times the estimate
+    assert row.lower == row.estimate  # the chi-squared bound is 1.3 times the estimate
     assert_allclose(row.upper, row.estimate * np.sqrt(100 / stats.chi2.ppf(0.025, 39)), rtol=0.02)
 
 
@@ -212,3 +214,14 @@ def test_a_sample_of_a_large_fleets_spans_gives_the_same_bounds(monkeypatch):
     sampled = CensoredWeibullMLE().fit(X, y).summary()
     monkeypatch.setattr("skrel._methods.location_scale.prior._SPANS_EACH", 10_000)
     assert_allclose(sampled, CensoredWeibullMLE().fit(X, y).summary(), rtol=2e-3)
+
+
+def test_bounds_with_a_covariate_are_coherent_on_an_unbounded_region():
+    parts = late_fleet(7), late_fleet(107)
+    X = np.repeat([[0.0], [1.0]], list(map(len, parts)), axis=0)
+    model = CensoredWeibullMLE().fit(X, np.concatenate(parts))
+    assert model.summary(0.99, "likelihood").lower["shape"] == 0
+    life = model.predict_life([[1]]).given(25)
+    (upper,), (narrower,) = (life.quantile_interval(0.5, method=method).upper for method in ("auto", "likelihood"))
+    assert upper > narrower
+    assert_allclose(life.reliability_interval(upper).upper, 0.5, rtol=1e-4)

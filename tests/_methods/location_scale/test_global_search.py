@@ -6,7 +6,10 @@ from numpy.testing import assert_allclose
 from reference import ESTIMATORS, distribution, inspected_once, late_fleet, log_likelihood, sigma_of
 from scipy import special, stats
 
-from skrel import CensoredWeibullMLE
+from skrel import CensoredWeibullMLE, make_interval_target, make_target
+from skrel._data.target import parse_target
+from skrel._methods.location_scale.fit import InLogTau, fit_location_scale
+from skrel._numerics.families import WEIBULL
 from skrel.exceptions import NotEstimableError
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -80,3 +83,32 @@ def test_no_accepted_parameters_lie_outside_the_bounds_and_some_reach_them(famil
     values = -np.expm1(true.logsf(30) - true.logsf(25))
     high, low = 1 - np.array(model.predict_life().given(25).reliability_interval(5, method="likelihood"))
     assert low - 1e-9 <= values.min() < low + 0.04 * high and 0.96 * high < values.max() <= high + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_units_found_failed_at_their_first_inspection_after_late_entry(seed):
+    """At a large shape their survival to entry is so unlikely that its rounding could pass for a likelihood."""
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(10, 35, 15)
+    lives = 30 * ((entry / 30) ** 8 + rng.exponential(size=15)) ** (1 / 8)
+    lower = entry + 5 * np.floor((lives - entry) / 5)
+    model = CensoredWeibullMLE().fit(make_interval_target(lower, lower + 5, entry=entry))
+    shape, scale = np.geomspace(1, 60, 600)[:, None, None], np.geomspace(5, 45, 900)[:, None]
+    at_entry, start, end = ((age / scale) ** shape for age in (entry, lower, lower + 5))
+    inside = (at_entry - start + np.log(-np.expm1(start - end))).sum(-1) > model.log_likelihood_ - DROP
+    b10 = (scale * (-np.log(0.9)) ** (1 / shape))[..., 0][inside]
+    life = model.predict_life()
+    assert_allclose(life.quantile_interval(0.1, method="likelihood"), [b10.min(), b10.max()], rtol=0.01)
+    assert_allclose(life.quantile_interval(0.1), [b10.min(), b10.max()], rtol=0.1)
+
+
+def test_condensing_holds_at_a_large_shape_when_the_windows_are_short():
+    rng = np.random.default_rng(0)
+    entry = rng.uniform(20, 60, 3000)
+    lives = (entry**1.5 + 500 * rng.exponential(size=3000)) ** (1 / 1.5)
+    y = make_target(np.minimum(lives, entry + 0.2), lives < entry + 0.2, entry=entry)
+    fit = fit_location_scale(WEIBULL, parse_target(y))
+    tau = np.geomspace(1, 1000, 7)
+    points = np.c_[tau * (np.log(60.2) - fit.anchor) / fit.unit - 15, np.log(tau)]
+    with np.errstate(all="ignore"):
+        assert_allclose(fit.log_likelihood_at.values(points), InLogTau(fit.likelihood()).values(points), rtol=1e-3)

@@ -135,11 +135,13 @@ def test_cases_worked_by_hand():
 @np.errstate(all="ignore")
 def test_derivatives_agree_with_finite_differences(family):
     design, scale = np.array([np.ones(len(MIXED)), MIXED.x1]), 1 if FAMILIES[family].logged else 10
-    likelihood = CensoredLikelihood(
-        FAMILIES[family], parse_target(mixed_target(entry=True)), design, scale * np.array([3.5, 0.1]), scale, 0.7
-    )
+    y = mixed_target(entry=True)
+    y["entry"][::2] = np.where(y["lower"] < y["upper"], y["lower"], y["entry"])[::2]  # intervals that start at entry
+    likelihood = CensoredLikelihood(FAMILIES[family], parse_target(y), design, scale * np.array([3.5, 0.1]), scale, 0.7)
+    assert len({block.kind for block in likelihood.blocks}) == 6
     point, step = np.array([[0.2, -0.1, 1.3]]), 1e-6 * np.eye(3)
     (_, gradient, hessian), ahead, behind = (likelihood(point), likelihood(point + step), likelihood(point - step))
+    assert_allclose(likelihood.values(point + step), ahead[0])
     assert_allclose(gradient[0], (ahead[0] - behind[0]) / 2e-6, rtol=1e-6)
     assert_allclose(hessian[0], (ahead[1] - behind[1]) / 2e-6, rtol=1e-6)
 

@@ -217,3 +217,16 @@ def test_float32_ages_meet_their_own_steps(store, convert):
     ages = [1.1, 2.3, 4.7, 12345.67]
     life = KaplanMeierFit().fit(make_target(store(ages), [1, 1, 1, 0])).predict_life()
     assert_allclose(life.reliability(convert(ages)), [0.75, 0.5, 0.25, 0.25])
+
+
+@pytest.mark.filterwarnings("ignore::skrel.exceptions.IdentifiabilityWarning")
+def test_the_lower_bound_of_the_mean_allows_for_a_thin_start():
+    rng, true, too_high = np.random.default_rng(0), stats.weibull_min(3, scale=30), 0
+    for _ in range(400):
+        entry = rng.uniform(5, 30, 100)
+        lives = true.isf(true.sf(entry) * rng.random(100))
+        y = make_target(np.minimum(lives, entry + 15), lives < entry + 15, entry=entry)
+        ages = np.linspace(entry.min(), 90, 500)
+        mean = entry.min() + np.trapezoid(true.sf(ages), ages) / true.sf(entry.min())
+        too_high += KaplanMeierFit().fit(y).predict_life().mean_interval().lower > mean
+    assert too_high <= 0.045 * 400
