@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 
 from skrel import CensoredWeibullMLE, KaplanMeierFit, make_interval_target
 from skrel.datasets import load_turbine_cracks
-from skrel.plotting import HazardDisplay, ProbabilityPlotDisplay
+from skrel.plotting import HazardDisplay, ProbabilityPlotDisplay, ReliabilityDisplay
 
 table = load_turbine_cracks().frame
 y = make_interval_target(table.lower, table.upper, count=table["count"])
@@ -27,3 +27,12 @@ ProbabilityPlotDisplay.from_estimator(model, y, name="Weibull", ax=left)
 HazardDisplay.from_estimator(model, name="Weibull", ax=right)
 for ax in (left, right):
     ax.set_xlabel("Days in service")
+
+
+# %%
+# Turnbull's curve drops at each inspection, but the cracks may have come at any time since the one before. Its band
+# allows for that.
+
+ax = ReliabilityDisplay.from_estimator(KaplanMeierFit().fit(y), name="Turnbull, 95% band").ax_
+ReliabilityDisplay.from_estimator(model, level=None, name="Weibull", ax=ax)
+ax.set_xlabel("Days in service")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ._data.target import make_interval_target, make_target
 from ._life.distribution import LifeDistribution
-from ._life.estimator import predict_life
+from ._life.wrappers import predict_life
 from ._methods.least_squares import LeastSquaresFit
 from ._methods.location_scale import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredNormalMLE, CensoredWeibullMLE
 from ._methods.maximum_entropy import MaxEntWeibullBayes

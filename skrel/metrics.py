@@ -15,8 +15,9 @@ from ._data.checks import as_nonnegative, as_numbers, refuse_rows, warn
 from ._data.target import parse_target
 from ._data.types import Array, Covariates, Target
 from ._life.distribution import LifeDistribution
-from ._life.estimator import as_observed, predict_life, split_arguments
+from ._life.estimator import as_observed, split_arguments
 from ._life.scores import brier_scores, mean_log_likelihood, require_right_censored, scoring_times
+from ._life.wrappers import predict_life
 
 __all__ = [
     "brier_score",

@@ -13,7 +13,8 @@ from sklearn.utils import check_random_state
 from ._data.checks import as_count
 from ._data.target import parse_target
 from ._data.types import Array, Covariates, Target
-from ._life.estimator import final_step, gives_step_function, split_arguments
+from ._life.estimator import split_arguments
+from ._life.wrappers import final_step, gives_step_function
 from .exceptions import NotEstimableError
 from .metrics import brier_scorer, log_likelihood_scorer
 

@@ -10,15 +10,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._data.types import Array
 from .arrays import quiet
 from .boundary import BoundaryClimb, Survey
-from .crest import Crest, trace_crest
+from .crest import Crest, trace_crest, walk_down
 from .differences import Derivatives
 from .newton import Objective, maximise
-from .sobol import sobol_points
 
 #: A parameter on the log scale that has moved by this much is at its limit, 0 or infinity.
 FAR = 13.0
@@ -129,30 +127,15 @@ class LikelihoodRegion:
     def crest(self) -> Crest:
         return trace_crest(self.log_likelihood, self.centre, self.covariance, FAR)
 
-    @quiet
     def landmarks(self, radius: float, values: Callable[[Array], Array]) -> Array:
         """Points all round the region's edge, with very distant ones where it is unbounded.
 
-        They lie along rays from the crest, and are found by halving. `values` is the log-likelihood alone.
+        `values` is the log-likelihood without its derivatives.
         """
         if radius not in self._landmarks:
             floor = self.peak - radius * radius / 2
-            inside = values(self.crest.points) > floor
-            size = self.crest.root.shape[1]
-            # Each parameter alone, and with the others following; then directions between those.
-            mixed = special.ndtri(sobol_points(16, size, np.random.default_rng(0)).clip(1e-9, 1 - 1e-9))
-            root = self.crest.root[inside]
-            rays = np.concatenate([root * np.eye(size), root @ root.mT, root @ mixed.T], axis=2).mT
-            rays = np.concatenate([rays, -rays], axis=1)
-            origins = np.repeat(self.crest.points[inside], rays.shape[1], axis=0)
-            moves = np.zeros(origins.shape)
-            moves[:, np.flatnonzero(self.root.any(1))[:-1]] = rays.reshape(-1, size)
-            moves /= np.abs(moves).max(1, keepdims=True)
-            log_distance = np.full(len(moves), np.log(1e-4))
-            for step in np.log(2e4 * _HUGE) * 0.5 ** np.arange(1, 11):
-                further = values(origins + np.exp(log_distance + step)[:, None] * moves) > floor
-                log_distance += step * further
-            self._landmarks[radius] = np.vstack([self.centre, origins + np.exp(log_distance)[:, None] * moves])
+            edge = walk_down(self.crest, lambda points: values(points) > floor, 2 * _HUGE)
+            self._landmarks[radius] = np.vstack([self.centre, edge])
         return self._landmarks[radius]
 
     def tilted(self, slope: Array) -> "LikelihoodRegion | None":

@@ -10,7 +10,7 @@ from .._data.checks import as_number
 from .._data.types import Array, Covariates
 from .._life.curves import Curves
 from .._life.distribution import lives_of
-from .._life.estimator import predict_life
+from .._life.wrappers import predict_life
 from .._numerics.arrays import quiet
 from .._numerics.quadrature import gauss_panels
 from ..exceptions import NotEstimableError

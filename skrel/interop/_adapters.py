@@ -13,7 +13,7 @@ from .._data.checks import as_option
 from .._data.target import make_target
 from .._data.types import Array, Covariates, Target
 from .._life.distribution import LifeDistribution
-from .._life.estimator import final_step, predict_life
+from .._life.wrappers import final_step, predict_life
 from ..metrics import concordance_scorer, log_likelihood_scorer
 
 _SCORERS = {"log_likelihood": log_likelihood_scorer, "concordance_index": concordance_scorer}

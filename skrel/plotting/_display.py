@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from .._data.types import Covariates
 from .._life.contract import Lives
 from .._life.distribution import lives_of
-from .._life.estimator import final_step
+from .._life.wrappers import final_step
 
 _BEYOND = "Beyond the data"
 

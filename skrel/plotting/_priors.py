@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from .._data.checks import as_option
 from .._data.types import Target
-from .._life.estimator import final_step
+from .._life.wrappers import final_step
 from .._methods.maximum_entropy import MaxEntWeibullBayes, prior_sensitivity, weibull_densities
 from .._methods.surges import LogLogisticBayes, odds_densities
 from ._display import Display, as_label

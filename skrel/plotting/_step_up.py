@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from .._data.target import parse_target
 from .._data.types import Covariates, Target
-from .._life.estimator import final_step
+from .._life.wrappers import final_step
 from .._methods.least_squares import plotting_positions
 from .._methods.step_up import Staircase, StepUpEstimator, exponent_profile, specimens_of
 from .._numerics.arrays import quiet

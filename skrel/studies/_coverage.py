@@ -15,7 +15,7 @@ from .._data.target import make_target
 from .._data.types import Array, FrozenDistribution, Method, Seed
 from .._life.contract import make_request
 from .._life.distribution import LifeDistribution
-from .._life.estimator import final_step
+from .._life.wrappers import final_step
 from ..exceptions import NotEstimableError
 from ..fleet import forecast_failures
 from ._runner import SimulatedFleet, run_singly

@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, clone
 from .._data.target import make_target
 from .._data.types import Array, FrozenDistribution, Seed
 from .._life.distribution import LifeDistribution
-from .._life.estimator import predict_life
+from .._life.wrappers import predict_life
 from .._methods.location_scale import CensoredNormalMLE, CensoredWeibullMLE
 from ..exceptions import NotEstimableError
 from ._runner import SimulatedFleet, run_singly

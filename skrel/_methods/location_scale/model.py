@@ -1,4 +1,4 @@
-"""The life models of the four location-scale families."""
+"""The life model of a location-scale fit, and how its bounds are found when it has covariates."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -6,22 +6,19 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special
 
-from ..._data.observations import Observations
 from ..._data.types import Array
-from ..._life.contract import Query, Request
+from ..._life.contract import Query
 from ..._life.curves import TransformedCurves
 from ..._life.maximum_likelihood import MaximumLikelihoodModel
-from ..._life.parametric import N_DRAWS, ParametricModel
 from ..._numerics.arrays import quiet
-from ..._numerics.families import Family
-from ..._numerics.logs import log_sum_exp
 from ..._numerics.region import FAR, LikelihoodRegion
-from ..._numerics.roots import solve_increasing
 from .curves import LocationScaleCurves
 from .fit import LocationScaleFit
 
 #: With this many failures for each parameter, a region at any usual level is bounded.
 _MANY = 30
+#: A factor of 9,000 in tau or in a hazard, which no bounded region spans.
+_RUN_OFF = 0.7 * FAR
 
 
 class LocationScaleModel(MaximumLikelihoodModel):
@@ -77,7 +74,7 @@ class LocationScaleModel(MaximumLikelihoodModel):
     def is_unbounded(self) -> bool:
         """Whether the likelihood region at 99% runs off to a limit of the parameters."""
         landmarks = self.landmarks(float(special.ndtri(0.995)))
-        return landmarks is not None and bool((np.abs(landmarks - self.centre) > 0.7 * FAR).any())
+        return landmarks is not None and bool((np.abs(landmarks - self.centre) > _RUN_OFF).any())
 
     def calibrated_limits(self, query: Query, signs: Array, radius: float) -> Array:
         """r* corrects by the curvature at a bound, which on an unbounded region can mean nothing.
@@ -98,51 +95,3 @@ class LocationScaleModel(MaximumLikelihoodModel):
 
 def _less_tilt(log_prior: Callable[[Array], Array], slope: Array, points: Array) -> Array:
     return log_prior(points) - points @ slope
-
-
-class NoFailureModel(ParametricModel):
-    """A fixed sigma and no failures, known for the Weibull as Weibayes. Its one parameter is mu.
-
-    The estimate is infinite. The lower limit is the mu under which seeing no failure has probability
-    1 - confidence, which for the Weibull is the chi-squared bound on two degrees of freedom.
-    """
-
-    family: Family
-
-    def __init__(self, family: Family, data: Observations, sigma: float) -> None:
-        self.family = family
-        self.sigma = sigma
-        self.centre = np.array([np.inf])
-        self.oldest = data.oldest
-        self.data = data.take(data.lower > data.entries).merged()[0]
-
-    def curves(self, points: Array, row: Array) -> TransformedCurves:
-        return LocationScaleCurves(self.family, points[..., 0] + 0.0 * row, np.array(self.sigma))
-
-    @quiet
-    def _mu_expecting(self, failures: Array) -> Array:
-        """The mu at which the units' gains add up to each number of failures."""
-        data = self.data
-        top = self.family.axis(np.array(self.oldest))
-        late = data.entries > 0
-
-        def shortfall(shift: Array) -> Array:
-            curves = self.curves((top + self.sigma * shift)[:, None, None], np.zeros(1))
-            gains = np.where(
-                late, curves.log_gain(data.entries, data.lower - data.entries), curves.log_gain(None, data.lower)
-            )
-            return np.log(failures) - log_sum_exp(gains + np.log(data.weights))
-
-        return top + self.sigma * solve_increasing(
-            shortfall, np.full(len(failures), -60), np.full(len(failures), 200), 1e-13
-        )
-
-    def drawn_points(self, rng: np.random.Generator) -> Array:
-        log_failures = np.log(-np.log((np.arange(N_DRAWS) + 0.5) / N_DRAWS))
-        knots = np.linspace(log_failures[-1], log_failures[0], 17)
-        return np.interp(log_failures, knots, self._mu_expecting(np.exp(knots)))[:, None]
-
-    def limits(self, query: Query, request: Request) -> Array:
-        points = np.array([[np.inf], self._mu_expecting(-np.log1p([-request.confidence]))])
-        ends = self.scenarios(points).reduce(query, lambda values, _: np.sort(values, axis=1).T)
-        return ends[(request.signs + 1) // 2]

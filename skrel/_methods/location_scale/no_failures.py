@@ -1,0 +1,62 @@
+"""The life model of a known shape and no failures."""
+
+import numpy as np
+
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._life.contract import Query, Request
+from ..._life.curves import TransformedCurves
+from ..._life.parametric import N_DRAWS, ParametricModel
+from ..._numerics.arrays import quiet
+from ..._numerics.families import Family
+from ..._numerics.logs import log_sum_exp
+from ..._numerics.roots import solve_increasing
+from .curves import LocationScaleCurves
+
+
+class NoFailureModel(ParametricModel):
+    """A fixed sigma and no failures, known for the Weibull as Weibayes. Its one parameter is mu.
+
+    The estimate is infinite. The lower limit is the mu under which seeing no failure has probability
+    1 - confidence, which for the Weibull is the chi-squared bound on two degrees of freedom.
+    """
+
+    family: Family
+
+    def __init__(self, family: Family, data: Observations, sigma: float) -> None:
+        self.family = family
+        self.sigma = sigma
+        self.centre = np.array([np.inf])
+        self.oldest = data.oldest
+        self.data = data.take(data.lower > data.entries).merged()[0]
+
+    def curves(self, points: Array, row: Array) -> TransformedCurves:
+        return LocationScaleCurves(self.family, points[..., 0] + 0.0 * row, np.array(self.sigma))
+
+    @quiet
+    def _mu_expecting(self, failures: Array) -> Array:
+        """The mu at which the units' gains add up to each number of failures."""
+        data = self.data
+        top = self.family.axis(np.array(self.oldest))
+        late = data.entries > 0
+
+        def shortfall(shift: Array) -> Array:
+            curves = self.curves((top + self.sigma * shift)[:, None, None], np.zeros(1))
+            gains = np.where(
+                late, curves.log_gain(data.entries, data.lower - data.entries), curves.log_gain(None, data.lower)
+            )
+            return np.log(failures) - log_sum_exp(gains + np.log(data.weights))
+
+        return top + self.sigma * solve_increasing(
+            shortfall, np.full(len(failures), -60), np.full(len(failures), 200), 1e-13
+        )
+
+    def drawn_points(self, rng: np.random.Generator) -> Array:
+        log_failures = np.log(-np.log((np.arange(N_DRAWS) + 0.5) / N_DRAWS))
+        knots = np.linspace(log_failures[-1], log_failures[0], 17)
+        return np.interp(log_failures, knots, self._mu_expecting(np.exp(knots)))[:, None]
+
+    def limits(self, query: Query, request: Request) -> Array:
+        points = np.array([[np.inf], self._mu_expecting(-np.log1p([-request.confidence]))])
+        ends = self.scenarios(points).reduce(query, lambda values, _: np.sort(values, axis=1).T)
+        return ends[(request.signs + 1) // 2]
