@@ -18,7 +18,7 @@ from designs import FAMILIES, FRACTIONS, HORIZON, STAGGERED, STEP_UP, Design, al
 from joblib import Parallel, delayed
 from scipy import stats
 
-from skrel import FailureRatioFit, KaplanMeierFit, LeastSquaresFit, MaxEntWeibullBayes
+from skrel import CensoredWeibullMLE, FailureRatioFit, KaplanMeierFit, LeastSquaresFit, MaxEntWeibullBayes
 from skrel.exceptions import NotEstimableError
 from skrel.fleet import forecast_failures
 from skrel.studies import interval_coverage
@@ -42,7 +42,7 @@ def trial(design: Design, method: str, rng: np.random.Generator) -> np.ndarray |
     quantiles = np.reshape(model.predict_life(sample.at).quantile_interval(FRACTIONS, **options), (2, -1))
     bounds = np.vstack([model.summary(**options).loc[name, ["lower", "upper"]], quantiles.T])
     truth = np.r_[spread, sample.quantiles]
-    if sample.future is not None and method == "auto":
+    if sample.future is not None and method == "auto" and isinstance(model, CensoredWeibullMLE):
         ages, failures = sample.future
         bounds = np.vstack([bounds, forecast_failures(model, ages, HORIZON, random_state=0)[["lower", "upper"]]])
         truth = np.r_[truth, failures]

@@ -14,7 +14,7 @@ from scipy.interpolate import make_interp_spline
 
 from ..._data.types import Array
 from ..._numerics.arrays import quiet
-from ..._numerics.families import WEIBULL
+from ..._numerics.families import WEIBULL, Logistic
 from ..._numerics.logs import log_sum_exp
 from ..._numerics.quadrature import Span, finite_or_none, locate_with_peak, stretched
 from ..._numerics.slices import SCORES
@@ -136,18 +136,20 @@ class _NumericalLaw:
         likelihood = fit.likelihood()
         likelihood.condense(width=0.2, fewest=48)  # which errs by 4e-7 at the fitted shape
         self.log_likelihood = InLogTau(likelihood).values
+        # The logistic's hazard has a ceiling, so after late entry its likelihood is level as gamma falls.
+        self.may_be_level = fit.data.entry is not None and isinstance(fit.family.standard, Logistic)
 
     def _log_posterior(self, points: Array) -> Array:
         return self.log_likelihood(points) + self.fit.log_prior(points)
 
     def _locate(self, log_tau: Array) -> tuple[Span, Array, Array]:
-        """The prior costs more than the likelihood and moves a slice little, unless late entry leaves that level."""
-        guide = self.log_likelihood if self.fit.data.entry is None else self._log_posterior
+        """The prior costs more than the likelihood and moves a slice little, so it guides only where it has to."""
+        guide = self._log_posterior if self.may_be_level else self.log_likelihood
         return locate_with_peak(on_slices(guide, log_tau), *gamma_bracket(self.fit, log_tau), _DEPTH + 3)
 
     def rough_log_mass(self, log_tau: Array) -> Array:
         span, peak, _ = self._locate(log_tau)
-        return span.log_mass + (on_slices(self.fit.log_prior, log_tau)(peak) if self.fit.data.entry is None else 0)
+        return span.log_mass + (0 if self.may_be_level else on_slices(self.fit.log_prior, log_tau)(peak))
 
     def slices(self, log_tau: Array) -> tuple[Array, Array]:
         span, peak, width = self._locate(log_tau)
