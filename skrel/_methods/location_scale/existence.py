@@ -42,6 +42,19 @@ def require_spread(data: Observations, spread_is_fixed: bool) -> None:
     raise NotEstimableError(f"{cause}, so the spread of lives cannot be estimated. {FIX_SPREAD}")
 
 
+def weibull_peaks_at_zero(data: Observations) -> bool:
+    """Whether exact ages, all with late entry, fit a Weibull best at a shape of 0. Newton's method is slow to tell.
+
+    The profile log-likelihood is concave in the shape. At 0 the hazard is proportional to 1 / t, and its slope is the
+    mean log age of the failures less the mean that such a hazard expects.
+    """
+    if data.upper is not None or data.entry is None or not data.entry.all():
+        return False
+    exposure = data.weights * np.log(data.lower / data.entry)
+    expected = np.average(np.log(data.lower * data.entry) / 2, weights=exposure)
+    return bool(np.average(np.log(data.lower), weights=data.weights * data.failed) <= expected)
+
+
 def require_independent_columns(design: Array, names: Sequence[str]) -> None:
     """Refuse constant or collinear covariates. `design` is standardised, with a constant column all 0."""
     gram = design[1:] @ design[1:].T / design.shape[1]

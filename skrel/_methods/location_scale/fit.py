@@ -138,6 +138,8 @@ def fit_location_scale(
     existence.require_spread(data, sigma is not None)
     if sigma is None and _is_plain_weibull(family, data, design):
         return _fit_plain_weibull(data)
+    if sigma is None and family.name == WEIBULL.name and design is None and existence.weibull_peaks_at_zero(data):
+        raise NotEstimableError(_why_no_maximum(family, data, tau=0, has_covariates=False))
     if design is not None and not alpha:
         existence.require_independent_columns(design, names)
     anchor, unit, spread = _starting_values(family, data, design, sigma, alpha)

@@ -42,7 +42,7 @@ class SlicedPosterior:
         closed_form &= fit.family.name == WEIBULL.name and fit.data.upper is None
         conditional = _GammaLaw(fit) if closed_form else _NumericalLaw(fit)
         self.layout = None
-        self.at_zero = 0.0  #: the probability of a shape of 0, which goes to the first slice
+        self.root_at_zero = np.inf  #: the root of the deviance at a shape of 0
         if not fit.free[-1]:
             self.log_mass, self.gamma = conditional.slices(np.zeros(1))
             return
@@ -53,21 +53,22 @@ class SlicedPosterior:
         log_mass, self.gamma = conditional.slices(log_tau)
         self.log_mass = _tamed(log_mass + log_step)
         if span.low == lowest:
-            self.at_zero = _probability_beyond(fit, log_tau[0], self.gamma[0])
+            self.root_at_zero = _root_of_deviance(fit, log_tau[0], self.gamma[0])
 
     def _marginal(self, size: int) -> tuple[Array, Array]:
-        """Values of log tau, and their weights."""
+        """Values of log tau, and their weights. The first also holds the probability of a shape of 0."""
         if self.layout is None:
             return np.zeros(1), np.ones(1)
-        weight = np.exp(_spline(size) @ self.log_mass)
-        return stretched(*self.layout, np.linspace(0, 1, size))[0], weight / weight.sum() * (1 - self.at_zero)
+        weight = special.softmax(_spline(size) @ self.log_mass)
+        if self.root_at_zero < np.inf:
+            weight = _with_tail_at_zero(weight, self.root_at_zero)
+        return stretched(*self.layout, np.linspace(0, 1, size))[0], weight
 
     def slices(self, size: int) -> Slices:
         log_tau, weight = self._marginal(size)
         points = np.empty((len(log_tau), len(SCORES), 2))
         points[..., 0] = self.gamma if self.layout is None else _spline(size) @ self.gamma
         points[..., 1] = log_tau[:, None]
-        weight[0] += self.at_zero
         return Slices(points, weight)
 
     @quiet
@@ -75,8 +76,10 @@ class SlicedPosterior:
         log_tau, weight = self._marginal(RESOLUTIONS[-1])
         if self.layout is None:
             return np.zeros(len(probabilities))
-        above_zero = (probabilities - self.at_zero) / (1 - self.at_zero)
-        return np.where(above_zero > 0, np.interp(special.ndtri(above_zero), _scores(weight), log_tau), -np.inf)
+        at_zero = weight[0]
+        above_zero = (probabilities - at_zero) / (1 - at_zero)
+        quantiles = np.interp(special.ndtri(above_zero), _scores(weight[1:]), log_tau[1:])
+        return np.where(above_zero > 0, quantiles, -np.inf)
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         points, weight = self.slices(RESOLUTIONS[-1])
@@ -87,16 +90,27 @@ class SlicedPosterior:
         return np.einsum("ds,dsp->dp", nearness, chosen)
 
 
-def _probability_beyond(fit: LocationScaleFit, log_tau: float, gamma: Array) -> float:
-    """The confidence that the shape is below one that is all but 0, from the likelihood ratio there.
-
-    If every unit entered late, or was inspected only once, the likelihood does not fall away at a shape of 0. A
-    posterior would share that tail among the shapes above it, and its lower bound would then be too high too often.
-    """
+def _root_of_deviance(fit: LocationScaleFit, log_tau: float, gamma: Array) -> float:
+    """At one shape, with the best gamma in the range given."""
     likelihood = on_slices(fit.log_likelihood_at.values, np.array([log_tau]))
     best = finite_or_none(likelihood(np.linspace(gamma[0], gamma[-1], 200)[None])).max()
     drop = fit.log_likelihood_at.values(fit.point[None])[0] - best
-    return float(special.ndtr(-np.sqrt(2 * max(drop, 0))))
+    return float(np.sqrt(2 * max(drop, 0)))
+
+
+def _with_tail_at_zero(weight: Array, root_at_zero: float) -> Array:
+    """If every unit entered late, or was inspected only once, the likelihood does not fall away at a shape of 0.
+
+    A posterior would share the tail beyond 0 among the shapes above it, so that tail is given to 0 itself. And the
+    data that point below 0 are refused, which leaves those that point too high; so the lower tail at each shape is
+    divided by the chance, at that shape, of having an estimate at all. That fades out towards the median.
+    """
+    beyond = special.ndtr(-root_at_zero)
+    below = np.minimum(beyond + (1 - beyond) * np.cumsum(weight), 1)
+    estimable = special.ndtr(root_at_zero + special.ndtri(below))
+    fade = np.maximum(1 - (2 * below) ** 2, 0) ** 2
+    below = np.maximum.accumulate(below * (1 + (1 / estimable - 1) * fade))
+    return np.diff(below, prepend=0)
 
 
 class _GammaLaw:

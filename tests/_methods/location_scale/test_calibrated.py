@@ -119,12 +119,13 @@ def test_the_weibulls_closed_form_equals_the_general_rule(y):
 
 def test_a_shape_that_may_be_zero_keeps_its_tail():
     ages = np.array([36.0, 40, 44])
-    y = make_target([*ages - 1, *ages], [1, 1, 1, 0, 0, 0], entry=np.r_[ages, ages] - 5, count=[2, 3, 3, 99, 99, 99])
+    y = make_target([*ages - 1, *ages], [1, 1, 1, 0, 0, 0], entry=np.r_[ages, ages] - 5, count=[1, 2, 5, 99, 99, 99])
     model = CensoredWeibullMLE().fit(y)
     rate = 8 / (y["count"] @ np.log(y["time"] / y["entry"]))  # at shape 0 the hazard is rate / t
     drop = model.log_likelihood_ - (y["count"] * y["event"] @ np.log(rate / y["time"]) - 8)
-    level = 1 - 2 * stats.norm.sf(np.sqrt(2 * drop))
-    assert model.summary(level - 0.01).lower["shape"] > model.summary(level + 0.01).lower["shape"] == 0
+    tail = 2 * stats.norm.sf(np.sqrt(2 * drop))  # at shape 0, only half of all data sets have an estimate
+    assert tail < 0.1
+    assert model.summary(1 - 2.1 * tail).lower["shape"] > model.summary(1 - 1.9 * tail).lower["shape"] == 0
 
 
 @pytest.mark.parametrize(
