@@ -118,12 +118,17 @@ class LocationScaleMLE(LifeEstimator):
         if self._fixed_sigma() is not None:
             limits[:, -1] = getattr(self, f"{spread}_")
         if self._readout is None and has_shape:
-            return summary_table(
-                ["shape", "scale"], [self.shape_, self.scale_], error, np.c_[limits[:, 1], np.exp(limits[:, 0])]
-            )
+            limits = np.c_[limits[:, 1], np.exp(limits[:, 0])]
+            return _holding_estimates(summary_table(["shape", "scale"], [self.shape_, self.scale_], error, limits))
         covariates = [f"{name} (covariate)" if name in ("intercept", spread) else name for name in self._names()]
         names: list[Any] = ["intercept" if covariates else "mu", *covariates, spread]
-        return summary_table(names, [self.intercept_, *self.coef_, getattr(self, f"{spread}_")], error, limits)
+        estimates = [self.intercept_, *self.coef_, getattr(self, f"{spread}_")]
+        return _holding_estimates(summary_table(names, estimates, error, limits))
+
+
+def _holding_estimates(table: pd.DataFrame) -> pd.DataFrame:
+    """A bound that was widened to its estimate can come back from the log scale one rounding beyond it."""
+    return table.assign(lower=np.minimum(table.lower, table.estimate), upper=np.maximum(table.upper, table.estimate))
 
 
 class ShapeScaleMLE(LocationScaleMLE):

@@ -42,6 +42,7 @@ def test_the_exact_conditional_weibull_bounds(y, shape, b10):
 
 @pytest.mark.parametrize("size", [2, 3, 8, 300])
 @pytest.mark.parametrize("level", [0.8, 0.99])
+@pytest.mark.filterwarnings("ignore:divide by zero.*_nct_cdf")  # from within SciPy 1.13
 def test_the_normal_has_the_t_chi_squared_and_tolerance_bounds(size, level):
     lives, tails = 1000 + np.random.default_rng(0).normal(size=size), np.array([1 - level, 1 + level]) / 2
     model, error = CensoredNormalMLE().fit(lives), lives.std(ddof=1) / size**0.5
@@ -146,7 +147,8 @@ def test_a_regression_has_nearly_the_t_bounds(size, columns, tolerance):
 def test_an_interval_holds_an_estimate_that_is_badly_biased():
     rng = np.random.default_rng(0)
     row = CensoredNormalMLE().fit(rng.normal(size=(100, 60)), 50 + rng.normal(size=100)).summary().loc["sigma"]
-    assert row.lower == row.estimate  # the chi-squared bound is 1.3 times the estimate
+    assert row.lower <= row.estimate
+    assert_allclose(row.lower, row.estimate, rtol=1e-12)  # the chi-squared bound is 1.3 times the estimate
     assert_allclose(row.upper, row.estimate * np.sqrt(100 / stats.chi2.ppf(0.025, 39)), rtol=0.02)
 
 

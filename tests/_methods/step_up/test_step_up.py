@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from reference import maximum
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from skrel import CensoredWeibullMLE, StepUpCumulativeExposure, StepUpIndependence, make_interval_target, make_target
 from skrel.datasets import load_insulating_fluid, load_step_up
@@ -253,18 +253,39 @@ def test_rounding_of_final_voltages_is_allowed():
     assert make_step_up_data([0.1 + 0.2, 0.499], start=0.1, step=0.1, hold=2)[1].tolist() == [(4, 6), (8, 10)]
 
 
+def flat_posterior_below(log_time, log_stress, log_b10):
+    """P(log B10 <= log_b10) at log stress 0, for a complete Weibull sample and a prior flat in the law and log shape.
+
+    Given shape and exponent, the hazard's constant has a gamma law. Those two are summed on a grid.
+    """
+    shape = np.exp(np.linspace(-1.5, 1, 200))[:, None]
+    exponent = np.linspace(0, 40, 400)
+    equivalent = log_time + exponent[:, None] * log_stress
+    log_sum = special.logsumexp(shape[..., None] * equivalent, axis=-1)
+    size = len(log_time)
+    mass = special.softmax((size - 1) * np.log(shape) + shape * equivalent.sum(1) - size * log_sum)
+    return (mass * stats.gamma.sf(-np.log(0.9) * np.exp(log_sum - shape * log_b10), size)).sum()
+
+
 @both_models
-@pytest.mark.parametrize(("stop", "tolerance"), [(np.inf, 1e-3), (20, 0.05)])
-def test_calibrated_bounds_at_constant_stress_are_those_of_the_regression(estimator, stop, tolerance):
-    """Exactly for a complete sample. With a time limit the two priors are built differently, and are only close."""
+def test_calibrated_bounds_at_constant_stress_have_the_exact_tails(estimator):
     volts, y = load_insulating_fluid(return_X_y=True)
-    y = make_target(np.minimum(y["time"], stop), y["time"] < stop)
+    bounds = estimator().fit([Constant(kv) for kv in volts.kv], y).predict_life(Constant(28)).quantile_interval(0.1)
+    below = [flat_posterior_below(np.log(y["time"]), np.log(volts.kv.to_numpy() / 28), end) for end in np.log(bounds)]
+    assert_allclose(below, [0.025, 0.975], atol=2e-4)
+
+
+@both_models
+def test_calibrated_bounds_of_a_stopped_test_are_near_those_of_the_regression(estimator):
+    """With a time limit the two priors are built differently, and are only close."""
+    volts, y = load_insulating_fluid(return_X_y=True)
+    y = make_target(np.minimum(y["time"], 20), y["time"] < 20)
     model = estimator().fit([Constant(kv) for kv in volts.kv], y)
     regression = CensoredWeibullMLE().fit(np.log(volts.to_numpy()), y)
     assert_allclose(
         model.predict_life([Constant(28)]).quantile_interval(0.1),
         regression.predict_life(np.log([[28]])).quantile_interval(0.1),
-        rtol=tolerance,
+        rtol=0.05,
     )
 
 
