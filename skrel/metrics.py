@@ -6,18 +6,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import integrate, stats
+from scipy import integrate
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._data.checks import as_nonnegative, as_numbers, refuse_rows, warn
+from ._data.columns import warn_if_reordered
 from ._data.target import parse_target
 from ._data.types import Array, Covariates, Target
+from ._life.arguments import split_arguments
+from ._life.brier import brier_scores, scoring_times
 from ._life.distribution import LifeDistribution
-from ._life.estimator import as_observed, split_arguments
-from ._life.scores import brier_scores, mean_log_likelihood, require_right_censored, scoring_times
-from ._life.wrappers import predict_life
+from ._life.estimator import as_observed
+from ._life.scores import mean_log_likelihood
+from ._life.wrappers import predict_life, predict_lifetimes
+from ._methods.step_functions import turnbull_model
+from ._numerics.concordance import count_pairs
 
 __all__ = [
     "brier_score",
@@ -29,11 +34,11 @@ __all__ = [
     "log_likelihood_scorer",
 ]
 
-_MOST_RANKED = 10_000_000
-
 
 def log_likelihood(y: Target, life: LifeDistribution, *, sample_weight: ArrayLike | None = None) -> float:
     """The mean log-likelihood per unit, for every kind of censoring and late entry. Higher is better.
+
+    A step function is scored through a piecewise-constant hazard, which puts it on the scale of the other models.
 
     Parameters
     ----------
@@ -49,6 +54,7 @@ def log_likelihood(y: Target, life: LifeDistribution, *, sample_weight: ArrayLik
     float
         On the scale of time, so it shifts with the time unit.
     """
+    warn_if_reordered(y=y, sample_weight=sample_weight)
     return mean_log_likelihood(life, parse_target(y, sample_weight))
 
 
@@ -62,19 +68,21 @@ def brier_score(
 ) -> Array:
     """The mean squared error of the predicted reliability at each time. Lower is better.
 
-    Units censored before a time are made up for by inverse-censoring weights. Late entry and interval data
-    are refused. A step function's last value is carried forward.
+    With late entry, times count from each unit's entry, and the unit is predicted onward from there. Units censored
+    before a time are made up for by inverse-censoring weights. With inspections, an unknown state is replaced by its
+    probability under Turnbull's curve for `y`. A step function's last value is carried forward.
 
     Parameters
     ----------
     y : target
         What was observed.
     prediction : LifeDistribution, or array-like of shape (n_times,) or (n_rows, n_times)
-        The predicted life, or its reliability at the times.
+        The predicted life, or its reliability at the times. With late entry, that is each row's own, as from
+        ``life.given(entry).reliability(times)``.
     times : array-like of shape (n_times,)
-        When to score. They should be earlier than the oldest unit of `y`.
+        When to score. A time after the last survivors have left is refused.
     y_train : target, optional
-        The units from which to estimate the censoring. By default, those of `y`.
+        The units from which to estimate the censoring. By default, and with inspections, those of `y`.
     sample_weight : array-like of shape (n_rows,), optional
         The number of units that each row stands for.
 
@@ -89,13 +97,14 @@ def brier_score(
     >>> brier_score([5, 20], [0.75], times=[10])
     array([0.3125])
     """
+    warn_if_reordered(y=y, prediction=prediction, sample_weight=sample_weight)
     data = parse_target(y, sample_weight)
     times = as_nonnegative(np.atleast_1d(times), "times")
     if not isinstance(prediction, LifeDistribution):
         prediction = np.asarray(prediction, float)
         if prediction.shape not in ((len(times),), (len(data), len(times))) or not (abs(prediction - 0.5) <= 0.5).all():
             raise ValueError(f"prediction must be reliabilities from 0 to 1, of shape {(len(data), len(times))}.")
-    return brier_scores(prediction, data, times, None if y_train is None else parse_target(y_train))
+    return brier_scores(prediction, data, times, turnbull_model, None if y_train is None else parse_target(y_train))
 
 
 def integrated_brier_score(
@@ -113,25 +122,29 @@ def integrated_brier_score(
     y, prediction, y_train, sample_weight
         As in `brier_score`.
     times : array-like, optional
-        Increasing times, over which the trapezoid rule is used. By default the average runs from 0 to the age
-        that a tenth of the units of `y` reach, whatever the model.
+        Increasing times, over which the trapezoid rule is used. By default the average runs from 0 to the time
+        for which a tenth of the units of `y` were followed, whatever the model.
 
     Returns
     -------
     float
         The score.
     """
-    grid = scoring_times(parse_target(y, sample_weight)) if times is None else as_nonnegative(times, "times")
+    if times is None:
+        grid = scoring_times(parse_target(y, sample_weight))
+        return float(brier_score(y, prediction, grid, y_train=y_train, sample_weight=sample_weight).mean())
+    grid = as_nonnegative(times, "times")
     if len(grid) < 2 or not (np.diff(grid) > 0).all():
         raise ValueError("times must be two or more increasing times. For one time, use brier_score.")
     scores = brier_score(y, prediction, grid, y_train=y_train, sample_weight=sample_weight)
-    return float(scores.mean() if times is None else integrate.trapezoid(scores, grid) / np.ptp(grid))
+    return float(integrate.trapezoid(scores, grid) / np.ptp(grid))
 
 
 def concordance_index(y: Target, predicted_life: ArrayLike, *, sample_weight: ArrayLike | None = None) -> float:
-    """Harrell's share of comparable pairs that are put in the right order, computed by lifelines.
+    """Harrell's share of comparable pairs that are put in the right order. Equal predictions count a half.
 
-    Late entry, interval data and fractional counts are refused.
+    Each failure is compared with the units that were under observation at that age and are known to have outlived
+    it. For a failure found at an inspection, that is the age of the inspection.
 
     Parameters
     ----------
@@ -147,22 +160,21 @@ def concordance_index(y: Target, predicted_life: ArrayLike, *, sample_weight: Ar
     float
         0.5 is no better than chance. NaN, with a warning, if no pair is comparable.
     """
-    from lifelines.utils import concordance_index as harrell  # slow to import, and needed only here
-
+    warn_if_reordered(y=y, predicted_life=predicted_life, sample_weight=sample_weight)
     data = parse_target(y, sample_weight)
-    require_right_censored(data, "concordance index")
     life = as_numbers(predicted_life, "predicted_life", len(data))
     refuse_rows(np.isnan(life), "predicted_life is missing", "Predict every row.")
-    if (data.weights % 1).any() or data.n_units > _MOST_RANKED:
-        raise ValueError(
-            f"The concordance index needs whole counts, of at most {_MOST_RANKED:,} units. Use brier_scorer."
-        )
-    units = np.repeat(np.arange(len(data)), data.weights.astype(int))
-    try:
-        return float(harrell(data.lower[units], stats.rankdata(life)[units], data.failed[units]))
-    except ZeroDivisionError:
+    right, tied, wrong = count_pairs(data, life)
+    pairs = right + tied + wrong
+    # Entries are subtracted from exits, which with fractional counts leaves a rounding error for no pairs.
+    if pairs <= 1e-13 * data.n_failures * data.n_units:
         warn("No unit is known to have outlived a failure, so the concordance index is NaN.", UndefinedMetricWarning)
         return np.nan
+    return float(np.clip((right + tied / 2) / pairs, 0, 1))
+
+
+def _observed_life(estimator: BaseEstimator, X: Covariates | None) -> LifeDistribution:
+    return as_observed(predict_life(estimator, X))
 
 
 @dataclass(frozen=True, repr=False)
@@ -171,13 +183,19 @@ class _Scorer:
 
     name: str
     metric: Callable[..., float]
+    predict: Callable[[BaseEstimator, Covariates | None], Any] = _observed_life
     weight_request: bool | str | None = True  # weights are counts, so they are wanted unless refused
 
     def __call__(
         self, estimator: BaseEstimator, X: Covariates, y: Target | None = None, sample_weight: ArrayLike | None = None
     ) -> float:
-        X, y = split_arguments(X, y, self.name)
-        return self.metric(y, as_observed(predict_life(estimator, X)), sample_weight=sample_weight)
+        X, y = split_arguments(X, y, self.name, sample_weight=sample_weight)
+        weight = None if sample_weight is None else np.asarray(sample_weight)  # its order has been checked
+        return self.metric(y, self.predict(estimator, X), sample_weight=weight)
+
+    def _accept_sample_weight(self) -> bool:
+        """Without metadata routing, scikit-learn calls this on each of several scorers, and has no public way."""
+        return True
 
     def __repr__(self) -> str:
         return self.name
@@ -196,13 +214,10 @@ def _minus_brier(y: Any, life: LifeDistribution, sample_weight: ArrayLike | None
     return -integrated_brier_score(y, life, sample_weight=sample_weight)
 
 
-def _concordance_of_medians(y: Any, life: LifeDistribution, sample_weight: ArrayLike | None) -> float:
-    return concordance_index(y, life.median(), sample_weight=sample_weight)
-
-
 #: The mean log-likelihood of the held-out units, as a scorer ``(estimator, X, y=None)``.
 log_likelihood_scorer = _Scorer("log_likelihood_scorer", log_likelihood)
 #: Minus the integrated Brier score of the held-out units, as a scorer ``(estimator, X, y=None)``.
 brier_scorer = _Scorer("brier_scorer", _minus_brier)
-#: The concordance of the predicted medians with the held-out units, as a scorer ``(estimator, X, y=None)``.
-concordance_scorer = _Scorer("concordance_scorer", _concordance_of_medians)
+#: The concordance of the predicted medians with the held-out units, as a scorer ``(estimator, X, y=None)``. It takes
+#: any estimator whose ``predict`` is a life, and scikit-survival's, whose ``predict`` is a risk.
+concordance_scorer = _Scorer("concordance_scorer", concordance_index, predict_lifetimes)

@@ -31,6 +31,8 @@ FOR_EVERY_MODEL = (
     "skrel.plotting._display",
     "skrel.plotting._forecast",
 )
+#: The one exception: whatever the model, the Brier score of inspections needs Turnbull's curve of the scored units.
+AS_A_TOOL = ("skrel.metrics", ["turnbull_model"])
 
 
 def depth(module):
@@ -63,7 +65,7 @@ def fault(module, target, names):
     own, other = method_of(module), method_of(target)
     if depth(target) != 0 or (own and other == own):
         return None
-    if module.startswith(FOR_EVERY_MODEL):
+    if module.startswith(FOR_EVERY_MODEL) and (module, names) != AS_A_TOOL:
         return "one method"
     if target != f"skrel._methods.{other}" or not set(names) <= set(importlib.import_module(target).__all__):
         return "insides"

@@ -39,9 +39,14 @@ def expected_failures(estimator):
         return {}
     return {
         "check_sample_weight_equivalence_on_dense_data": "It fits 30 covariates to 15 rows, so they are collinear.",
+        "check_sample_weight_equivalence_on_sparse_data": "The same data, in a sparse matrix.",
         "check_sample_weights_shape": "Its covariates reproduce every failure age, so the spread is 0.",
         "check_sample_weights_not_overwritten": "It fits the same data as check_sample_weights_shape.",
-    }
+    } | (
+        {"check_regressors_no_decision_function": "Its y is a column of X."}
+        if type(estimator) is skrel.CensoredNormalMLE
+        else {}
+    )
 
 
 @pytest.mark.filterwarnings(

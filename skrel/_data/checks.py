@@ -6,7 +6,9 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -18,9 +20,23 @@ from .types import Array, Seed
 TIE = 1e-10
 DAYS_PER_YEAR = 365.25
 
+_SILENCED: ContextVar[tuple[type[Warning], ...]] = ContextVar("silenced", default=())
+
+
+@contextmanager
+def silenced(category: type[Warning]) -> Iterator[None]:
+    """Hold back the package's own warnings in this thread. Python's filters would do so for every thread."""
+    token = _SILENCED.set((*_SILENCED.get(), category))
+    try:
+        yield
+    finally:
+        _SILENCED.reset(token)
+
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the caller's line, however deep inside the package the cause was found."""
+    if issubclass(category, _SILENCED.get()):
+        return
     frame = sys._getframe()
     level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("skrel.", "numpy.")):
@@ -110,7 +126,7 @@ def _from_objects(column: Array, name: str) -> Array:
 
 def _time_unit(unit: str | None, name: str) -> np.timedelta64:
     if unit is None:
-        raise ValueError(f"{name} holds timedeltas. Say which unit to count in, such as make_target(unit='days').")
+        raise ValueError(f"{name} holds timedeltas. Build the target with a unit to count in, such as unit='days'.")
     try:
         if unit.lower() in ("y", "year", "years"):
             return pd.Timedelta(days=DAYS_PER_YEAR).to_timedelta64()

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.exceptions import DataConversionWarning
 
-from .checks import TIE, as_column, as_nonnegative, as_numbers, refuse_rows, require_nonnegative
+from .checks import TIE, as_column, as_nonnegative, as_numbers, refuse_rows, require_nonnegative, warn
+from .columns import warn_if_reordered
 from .observations import Observations, from_ends
 from .types import Array, Labels
 
@@ -51,11 +53,17 @@ def make_target(
     >>> make_target([12, 30], ["failed", "running"], failed="failed").tolist()
     [(True, 12.0), (False, 30.0)]
     """
+    warn_if_reordered(time=time, event=event, entry=entry, count=count)
     return _pack(_check_times(time, event, entry, count, failed, unit))
 
 
 def make_interval_target(
-    lower: ArrayLike, upper: ArrayLike, *, entry: ArrayLike | None = None, count: ArrayLike | None = None
+    lower: ArrayLike,
+    upper: ArrayLike,
+    *,
+    entry: ArrayLike | None = None,
+    count: ArrayLike | None = None,
+    unit: str | None = None,
 ) -> Array:
     """Build a target from inspections: each unit failed after `lower` and by `upper`.
 
@@ -70,6 +78,8 @@ def make_interval_target(
         Age at which the unit came under observation (left truncation).
     count : array-like of shape (n_rows,), optional
         Number of units that the row stands for.
+    unit : str, optional
+        The unit in which to count timedeltas, as in `make_target`.
 
     Returns
     -------
@@ -82,7 +92,8 @@ def make_interval_target(
     >>> make_interval_target([0, 6, 12], [6, 12, None]).tolist()
     [(0.0, 6.0), (6.0, 12.0), (12.0, inf)]
     """
-    return _pack(_check_intervals(lower, upper, entry, count))
+    warn_if_reordered(lower=lower, upper=upper, entry=entry, count=count)
+    return _pack(_check_intervals(lower, upper, entry, count, unit))
 
 
 def parse_target(y: Any, sample_weight: ArrayLike | None = None) -> Observations:
@@ -106,11 +117,25 @@ def parse_target(y: Any, sample_weight: ArrayLike | None = None) -> Observations
     return data
 
 
+def as_target(data: Observations) -> Array:
+    """The inverse of `parse_target`."""
+    if data.upper is None:
+        return make_target(data.lower, data.failed, entry=data.entry, count=data.weight)
+    return make_interval_target(data.lower, data.upper, entry=data.entry, count=data.weight)
+
+
 def is_target(candidate: Any) -> bool:
     """Whether this is a structured array or a frame with a target's columns, rather than covariates."""
     if hasattr(candidate, "columns"):
         return _has_target_names(set(candidate.columns))
-    return isinstance(candidate, np.ndarray) and candidate.dtype.names is not None
+    if not isinstance(candidate, np.ndarray) or candidate.dtype.names is None:
+        return False
+    return _has_target_names(set(candidate.dtype.names)) or _is_scikit_survival(candidate)
+
+
+def _is_scikit_survival(y: Array) -> bool:
+    """Its arrays hold a flag and then a time, under any two names."""
+    return len(y.dtype) == 2 and y.dtype[0].kind == "b"  # type: ignore[arg-type]
 
 
 def _has_target_names(names: set[Any]) -> bool:
@@ -123,11 +148,15 @@ def _named_columns(y: Any) -> dict[str, Any]:
         names = list(y.columns)
     elif isinstance(y, np.ndarray) and y.dtype.names:
         names = list(y.dtype.names)
-        if len(names) == 2 and y.dtype[0].kind == "b":  # scikit-survival allows any two names
+        if _is_scikit_survival(y):
             return {"event": y[names[0]].copy(), "time": y[names[1]].copy()}
     else:
         times = np.array(y, subok=True)
         if times.ndim == 2 and times.shape[1] == 1:
+            warn(
+                "A column-vector y was passed when a 1d array was expected. It is read as failure times.",
+                DataConversionWarning,
+            )
             times = times[:, 0]
         if times.ndim != 1 or times.dtype == bool or (times.dtype.kind in "iuf" and _looks_like_flags(times)):
             raise ValueError(
@@ -157,9 +186,11 @@ def _check_times(
     return {"event": event, "time": time} | _check_extras(time, event, "time", entry, count, unit)
 
 
-def _check_intervals(lower: Any, upper: Any, entry: Any = None, count: Any = None) -> dict[str, Array]:
-    lower = as_numbers(lower, "lower")
-    upper = as_numbers(upper, "upper", len(lower))
+def _check_intervals(
+    lower: Any, upper: Any, entry: Any = None, count: Any = None, unit: Any = None
+) -> dict[str, Array]:
+    lower = as_numbers(lower, "lower", unit=unit)
+    upper = as_numbers(upper, "upper", len(lower), unit)
     refuse_rows(np.isnan(lower) & np.isnan(upper), "lower and upper are both missing", "Give at least one.")
     lower = require_nonnegative(np.where(np.isnan(lower), 0.0, lower), "lower")
     upper = np.where(np.isnan(upper), np.inf, upper)
@@ -169,7 +200,7 @@ def _check_intervals(lower: Any, upper: Any, entry: Any = None, count: Any = Non
     _refuse_failures_at_zero(upper == 0, "upper")
     # Entry must precede the first record of the unit, which for a left-censored one is its upper end.
     left = (lower == 0) & (upper < np.inf)
-    extras = _check_extras(np.where(left, upper, lower), left | (lower == upper), "lower", entry, count, None)
+    extras = _check_extras(np.where(left, upper, lower), left | (lower == upper), "lower", entry, count, unit)
     return {"lower": lower, "upper": upper} | extras
 
 

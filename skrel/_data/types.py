@@ -37,9 +37,18 @@ class FrozenDistribution(Protocol):
     def ppf(self, q: Any, /) -> Any: ...
 
 
+class RandomVariable(Protocol):
+    """One of SciPy's newer random variables, such as ``scipy.stats.Normal(mu=43, sigma=9)``."""
+
+    def cdf(self, x: Any, /) -> Any: ...
+
+    def icdf(self, p: Any, /) -> Any: ...
+
+
 #: From `make_target` or `make_interval_target`; or failure times, or a frame with a target's columns.
 Target = ArrayLike | Frame
-#: Rows of numbers or, for a step-up estimator, stress profiles. In the one-argument form of `fit`, the target.
+#: Rows of numbers and labels, dense or sparse; for a step-up estimator, stress profiles.
+#: In the one-argument form of `fit`, the target.
 Covariates = ArrayLike | Frame | StressProfile | Sequence[StressProfile]
 #: Values of a status column.
 Labels = Hashable | Collection[Hashable]

@@ -42,6 +42,10 @@ class BayesianModel(ParametricModel):
     def credible(self, query: Query, probabilities: Array) -> Array:
         """Posterior quantiles of a quantity, of shape (probabilities, cases)."""
 
+    @property
+    def description(self) -> str:
+        return f"{super().description}, posterior predictive"
+
     def expectation(self, few: bool = False) -> Scenarios:
         if few:
             return self.draws(np.random.default_rng(0))

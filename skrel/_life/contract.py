@@ -5,7 +5,7 @@ of each unit. It may then ask the model for:
 
 - `estimate` and `limits` of a `Query`;
 - `expectation` and `draws`, the `Scenarios` over which to average a forecast and to bound it, and `rivals`;
-- `oldest`, `steps`, `family` and `observed`, which say how to draw and to score it.
+- `description`, `oldest`, `steps`, `family`, `observed` and `smoothed`, which say how to name, draw and score it.
 
 Nothing here says how a model finds its answers. It need have no parameters (a life that is simply known has one
 scenario, and limits equal to its estimates), or may have hundreds (a scenario is whatever the model makes it), and
@@ -101,6 +101,11 @@ class LifeModel(ABC):
     family: Family | None = None  #: the probability paper on which it is straight, if any
 
     @property
+    def description(self) -> str:
+        """A few words that say what kind of life this is."""
+        return "a life" if self.family is None else self.family.name
+
+    @property
     def steps(self) -> Array | None:
         """The ages at which a step function or its limits jump. None for a life that has a density."""
         return None
@@ -118,6 +123,10 @@ class LifeModel(ABC):
     @abstractmethod
     def estimate(self, query: Query) -> Array:
         """One value for each case."""
+
+    def smoothed(self, query: Query) -> Array:
+        """Log gains and log hazards for a log-likelihood: the estimates, unless the model has no density of its own."""
+        return self.estimate(query)
 
     @abstractmethod
     def limits(self, query: Query, request: Request) -> Array:

@@ -1,5 +1,6 @@
 """The one interface through which every fitted model describes life."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ class LifeDistribution:
     """The life of a unit, or of one unit per row, according to a fitted model.
 
     Get one from an estimator's ``predict_life``. Without rows, a result has the shape of its argument.
-    With ``n`` rows, from covariates or from a vector of ages, it has shape ``(n, *argument.shape)``.
+    With ``n`` rows, from covariates or from a vector of ages, it has shape ``(n, *argument.shape)``, and the
+    life has a length and can be indexed.
 
     For a Bayesian model, curves and quantiles are posterior predictive and intervals are credible. A
     step-function model gives NaN past its last observation, and infinity for a quantile it does not reach.
@@ -43,8 +45,34 @@ class LifeDistribution:
         self._lives = Lives(model, np.zeros((), int) if row is None else row, age)
 
     def __repr__(self) -> str:
-        rows = f" of {len(self._lives.row)} rows" if self._lives.row.ndim else ""
-        return f"<LifeDistribution{rows}{'' if self._lives.age is None else ', given age'}>"
+        model, row, age = self._lives
+        parts = [model.description]
+        if row.ndim:
+            parts.append(f"{len(row)} row{'s' * (len(row) != 1)}")
+        if age is not None:
+            parts.append("remaining life at given ages" if row.ndim else f"remaining life at age {age:g}")
+        return f"<LifeDistribution: {'; '.join(parts)}>"
+
+    def _require_rows(self) -> None:
+        if not self._lives.row.ndim:
+            raise TypeError("This life has no rows. Pass X to predict_life, or several ages to given.")
+
+    def __len__(self) -> int:
+        self._require_rows()
+        return len(self._lives.row)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, rows: int | slice | ArrayLike) -> "LifeDistribution":
+        """One row, as a life without rows; or several, by a slice, positions or a mask."""
+        self._require_rows()
+        if isinstance(rows, tuple) or rows is None or np.ndim(rows) > 1:  # type: ignore[arg-type]
+            raise IndexError("A life has one dimension of rows. Give a position, a slice, or a flat list or mask.")
+        return LifeDistribution(*self._lives.take(rows))
+
+    def __iter__(self) -> Iterator["LifeDistribution"]:
+        return (self[row] for row in range(len(self)))
 
     def given(self, age: ArrayLike) -> "LifeDistribution":
         """The remaining life of units that have survived to an age.

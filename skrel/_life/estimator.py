@@ -1,59 +1,32 @@
 """What all the estimators share: reading X and y, and the methods that follow from a life distribution."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.utils import Tags, check_array
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import RegressorTags, Tags
+from sklearn.utils.validation import check_is_fitted
 
+from .._data.columns import column_names, shape_of
 from .._data.observations import Observations
 from .._data.target import is_target, parse_target
 from .._data.types import Array, Covariates, Method, Seed, Target, Values
+from .arguments import FIT_HABIT, PREDICT_HABIT, could_be_times, is_held_out_target, split_arguments
 from .contract import LifeModel, Request, make_request
 from .distribution import LifeDistribution, lives_of
 from .scores import mean_log_likelihood
 
-_FIT_HABIT = (
-    "X has one dimension. For times with failure flags, call fit(make_target(times, events)). "
-    "Reshape your data with X.reshape(-1, 1) if it is one covariate."
-)
-_PREDICT_HABIT = (
-    "X holds covariates, one row per unit, and predict gives the median life of each. For the reliability at "
-    "given times, call predict_life().reliability(times). Reshape your data with X.reshape(-1, 1) if it is "
-    "one covariate."
-)
-
-
-def split_arguments(X: Any, y: Any, owner: str) -> tuple[Any, Any]:
-    """X, or None if there are no covariates, and y, from either (X, y) or a target alone."""
-    if y is None:
-        if X is None or not (is_target(X) or _dimensions(X) == 1):
-            raise ValueError(
-                f"{owner} requires y to be passed, but the target y is None. Pass a target from make_target, "
-                "alone or after the covariates X."
-            )
-        return None, X
-    if not (isinstance(X, np.ndarray) and is_target(X)):
-        return X, y
-    if not is_target(y):
-        raise ValueError("X is a target, but y is something else. Pass the target alone, and any weights by name.")
-    return None, y
-
-
-def _dimensions(X: Any) -> int:
-    return len(X.shape) if hasattr(X, "shape") else np.asarray(X, dtype=object).ndim
-
 
 class LifeEstimator(BaseEstimator, ABC):
-    """Base of the estimators. This default validates X and ignores it."""
+    """Base of the estimators. This default takes any X, and uses only its number of rows."""
 
     _model: LifeModel
     _is_step_function: ClassVar[bool] = False
+    _ignores_covariates: ClassVar[bool] = True
 
     @abstractmethod
     def _fit(self, X: Any, data: Observations) -> None:
@@ -68,7 +41,8 @@ class LifeEstimator(BaseEstimator, ABC):
         Parameters
         ----------
         X : array-like of shape (n_rows, n_features), optional
-            Covariates; or the target, if `y` is omitted.
+            Covariates, which may be sparse; or the target, if `y` is omitted. Text and categorical columns are
+            factors, and dates are refused. An estimator that has no use for covariates takes any `X`.
         y : target, optional
             From `make_target` or `make_interval_target`; or failure times, a scikit-survival array, or a
             frame whose columns are named like the arguments of those functions.
@@ -92,7 +66,9 @@ class LifeEstimator(BaseEstimator, ABC):
         try:
             for name in [name for name in before if name.endswith("_")]:
                 delattr(self, name)
-            X, y = split_arguments(X, y, type(self).__name__)
+            X, y = split_arguments(X, y, type(self).__name__, sample_weight=sample_weight)
+            if X is not None and self._ignores_covariates and could_be_times(X) and not is_target(y):
+                raise ValueError(FIT_HABIT)
             X = None if X is None else self._validate(X, reset=True)
             data = parse_target(y, sample_weight)
             if X is not None and len(X) != len(data):
@@ -107,13 +83,24 @@ class LifeEstimator(BaseEstimator, ABC):
         return self
 
     def _validate(self, X: Any, reset: bool) -> Any:
-        if _dimensions(X) < 2:
-            raise ValueError(_FIT_HABIT if reset else _PREDICT_HABIT)
-        if reset or hasattr(self, "n_features_in_"):
-            return validate_data(self, X, reset=reset, dtype="numeric").astype(float, copy=False)
-        return check_array(X, input_name="X")
+        """X in the form that `_fit` and `_life` take, which has a length and can be indexed by rows."""
+        shape = shape_of(X)
+        if reset:
+            self._record_columns(X)
+        fitted_on_a_list = hasattr(self, "n_features_in_") and self._had_flat_covariates
+        if not shape or (could_be_times(X) and not fitted_on_a_list):
+            raise ValueError(FIT_HABIT if reset else PREDICT_HABIT)
+        return np.zeros(shape[0], int)
 
-    def _life(self, X: Array) -> LifeDistribution:
+    def _record_columns(self, X: Any) -> None:
+        shape = shape_of(X)
+        names = column_names(X)
+        self._had_flat_covariates = len(shape) == 1
+        self.n_features_in_ = shape[1] if len(shape) > 1 else 1
+        if names and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, dtype=object)
+
+    def _life(self, X: Any) -> LifeDistribution:
         return LifeDistribution(self._model, np.zeros(len(X), int))
 
     def predict_life(self, X: Covariates | None = None) -> LifeDistribution:
@@ -132,9 +119,8 @@ class LifeEstimator(BaseEstimator, ABC):
         check_is_fitted(self)
         if X is None:
             return self._life_without_rows()
-        # The one-argument form of cross-validation hands the held-out target over as X.
-        if not hasattr(self, "n_features_in_") and is_target(X) and isinstance(X, Sized):
-            return LifeDistribution(lives_of(self._life_without_rows()).model, np.zeros(len(X), int))
+        if not hasattr(self, "n_features_in_") and is_held_out_target(X):
+            return LifeDistribution(lives_of(self._life_without_rows()).model, np.zeros(shape_of(X)[0], int))
         return self._life(self._validate(X, reset=False))
 
     def _life_without_rows(self) -> LifeDistribution:
@@ -177,6 +163,9 @@ class LifeEstimator(BaseEstimator, ABC):
     ) -> float:
         """The mean log-likelihood per unit; for a step function, minus the integrated Brier score.
 
+        Those are different scales. A search over both kinds of model needs ``scoring=log_likelihood_scorer``, or
+        it will pick the step function however badly that predicts.
+
         Parameters
         ----------
         X, y, sample_weight
@@ -187,7 +176,7 @@ class LifeEstimator(BaseEstimator, ABC):
         float
             Higher is better.
         """
-        X, y = split_arguments(X, y, type(self).__name__)
+        X, y = split_arguments(X, y, type(self).__name__, sample_weight=sample_weight)
         return self._score(as_observed(self.predict_life(X)), parse_target(y, sample_weight))
 
     def _score(self, life: LifeDistribution, data: Observations) -> float:
@@ -213,7 +202,14 @@ class LifeEstimator(BaseEstimator, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = tags.target_tags.positive_only = True
+        tags.estimator_type = "regressor"  # of the median life, which is what partial dependence needs to know
+        tags.regressor_tags = RegressorTags(poor_score=True)  # `score` is not R squared
+        tags.target_tags.required = True
+        tags.target_tags.positive_only = True
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self._ignores_covariates
+        tags.input_tags.string = self._ignores_covariates
+        tags.no_validation = self._ignores_covariates
         return tags
 
 

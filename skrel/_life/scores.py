@@ -1,14 +1,11 @@
-"""How well a life distribution predicts observations."""
+"""The log-likelihood of observations under a life distribution."""
 
 import numpy as np
 
-from .._data.checks import TIE
 from .._data.observations import Observations
 from .._data.types import Array
-from .._numerics.arrays import chunks, quiet
+from .._numerics.arrays import quiet
 from .._numerics.logs import log_probability
-from .._numerics.risk_sets import censoring_survival
-from ..exceptions import NotEstimableError
 from .contract import Lives, Query
 from .distribution import LifeDistribution, lives_of
 
@@ -19,9 +16,7 @@ def mean_log_likelihood(life: LifeDistribution, data: Observations) -> float:
     lives = lives_of(life)
     if lives.age is not None:
         raise ValueError("Score the life from new, and give the ages of the units as entry in the target.")
-    if lives.model.steps is not None:
-        raise NotEstimableError("A step function has no density, and so no log-likelihood. Use the Brier score.")
-    row = _rows(lives, data)
+    row = rows_for(lives, data)
     counted = data.weights > 0
     total = 0.0
 
@@ -30,7 +25,7 @@ def mean_log_likelihood(life: LifeDistribution, data: Observations) -> float:
         query = Query(
             kind, row[chosen], None if age is None else age[chosen], (end if age is None else end - age)[chosen]
         )
-        return data.weights[chosen], lives.model.estimate(query)
+        return data.weights[chosen], lives.model.smoothed(query)
 
     late = data.entries > 0
     left = data.failed & (data.lower == 0)
@@ -45,65 +40,8 @@ def mean_log_likelihood(life: LifeDistribution, data: Observations) -> float:
     return float(total / data.n_units)
 
 
-def require_right_censored(data: Observations, score: str) -> None:
-    """Refuse data on which a score that compares units at equal ages has no meaning."""
-    if data.upper is not None or data.entry is not None:
-        kind = "late entry" if data.upper is None else "failures known only to lie in an interval"
-        raise ValueError(f"The {score} is not defined with {kind}. Score a parametric model by its log-likelihood.")
-
-
-def scoring_times(data: Observations) -> Array:
-    """Midpoints of 100 equal steps up to the age that a tenth of the units reach.
-
-    They depend on the scored units alone, so every model is judged at the same times.
-    """
-    aged = data.take((data.lower > 0) & (data.weights > 0))
-    if not len(aged):
-        raise ValueError("Every unit has age 0, so there is nothing to score. Include units with some service.")
-    order = np.argsort(aged.lower)
-    reached = np.cumsum(aged.weights[order])
-    return aged.lower[order][np.searchsorted(reached, 0.9 * reached[-1] * (1 - TIE))] * (np.arange(100) + 0.5) / 100
-
-
-@quiet
-def brier_scores(
-    predicted: LifeDistribution | Array, data: Observations, times: Array, training: Observations | None = None
-) -> Array:
-    """The squared error of the reliability at each time, with inverse-censoring weights."""
-    for sample in (data, training or data):
-        require_right_censored(sample, "Brier score")
-    uncensored = censoring_survival(training or data)
-    at_times = uncensored(times * (1 + TIE))
-    at_failure = uncensored(data.lower * (1 - TIE))
-    total = np.zeros(len(times))
-    for part in chunks(len(data), len(times)):
-        reliability = _reliability(predicted, data, part, times)
-        alive = data.lower[part, None] > times * (1 + TIE)
-        failed = data.failed[part, None] & ~alive
-        error = np.where(
-            alive, (1 - reliability) ** 2 / at_times, np.where(failed, reliability**2 / at_failure[part, None], 0)
-        )
-        total += data.weights[part] @ np.where(data.weights[part, None] > 0, error, 0)
-    if not np.isfinite(total).all():
-        raise ValueError(
-            f"The training units were all censored by the time {times[~np.isfinite(total)].min():g}, so later "
-            "times cannot be weighted. Score earlier times, or leave out y_train."
-        )
-    return total / data.n_units
-
-
-def _reliability(predicted: LifeDistribution | Array, data: Observations, part: slice, times: Array) -> Array:
-    if not isinstance(predicted, LifeDistribution):
-        return predicted if predicted.ndim == 1 else predicted[part]
-    lives = lives_of(predicted)
-    if lives.model.steps is not None:  # only here is its last value carried forward
-        times = np.minimum(times, lives.model.oldest)
-    _rows(lives, data)
-    lives = lives.take(part) if lives.row.size > 1 else lives
-    return np.exp(-np.exp(lives.estimate("log_gain", times)))
-
-
-def _rows(lives: Lives, data: Observations) -> Array:
+def rows_for(lives: Lives, data: Observations) -> Array:
+    """The row of the prediction for each row of the data."""
     if lives.row.size not in (1, len(data)):
         raise ValueError(f"There are {lives.row.size} predictions for {len(data)} rows of y. Give one per row.")
     return np.broadcast_to(lives.row, len(data))

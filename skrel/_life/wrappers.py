@@ -1,12 +1,15 @@
-"""Reach the estimator inside pipelines and searches."""
+"""Reach the estimator inside pipelines, searches and other wrappers."""
 
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._data.types import Covariates
+from .._data.types import Array, Covariates
 from .distribution import LifeDistribution
+from .estimator import as_observed
 
 
 def gives_step_function(model: BaseEstimator) -> bool:
@@ -15,22 +18,58 @@ def gives_step_function(model: BaseEstimator) -> bool:
     return getattr(model, "_is_step_function", False) if inner is None else gives_step_function(inner)
 
 
-def final_step(model: Any, X: Any = None) -> tuple[Any, Any]:
-    """The estimator inside any pipelines and searches, and X as it reaches that estimator."""
-    while not hasattr(model, "predict_life"):
-        if isinstance(model, Pipeline):
+def _innermost(model: Any, X: Any) -> tuple[Any, Any]:
+    """The first estimator that has a life or wraps no other, and X as it reaches that estimator."""
+    while True:
+        if isinstance(model, FrozenEstimator):  # first, because it passes for what it holds
+            model = model.estimator
+        elif hasattr(model, "predict_life"):
+            return model, X
+        elif isinstance(model, Pipeline):
             steps = [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
             for step in steps if X is not None else []:
                 X = step.transform(X)
             model = model[-1]
         elif hasattr(model, "best_estimator_"):
             model = model.best_estimator_
+        elif hasattr(model, "estimator_") and _selects_features(model):
+            X = None if X is None else model.transform(X)
+            model = model.estimator_
         else:
-            raise ValueError(
-                f"{type(model).__name__} has no life distribution. Pass a fitted skrel estimator, a pipeline that "
-                "ends in one, or a search over either that was fitted with refit=True."
-            )
+            return model, X
+
+
+def _selects_features(model: Any) -> bool:
+    from sklearn.feature_selection import RFE  # slow to import, and already loaded if the model is one
+
+    return isinstance(model, RFE)
+
+
+def has_life(model: Any) -> bool:
+    return hasattr(_innermost(model, None)[0], "predict_life")
+
+
+def final_step(model: Any, X: Any = None) -> tuple[Any, Any]:
+    """The estimator inside any wrappers, and X as it reaches that estimator."""
+    model, X = _innermost(model, X)
+    if not hasattr(model, "predict_life"):
+        raise ValueError(
+            f"{type(model).__name__} has no life distribution. Pass a fitted skrel estimator, or a pipeline, "
+            "FrozenEstimator, RFE or search (with refit=True) that ends in one."
+        )
     return model, X
+
+
+def predict_lifetimes(model: Any, X: Any) -> Array:
+    """Numbers that are larger for a longer life, from anything that can predict."""
+    if has_life(model):
+        return as_observed(predict_life(model, X)).median()
+    inner = _innermost(model, None)[0]
+    # scikit-survival's models predict a risk, apart from those that say otherwise in this attribute.
+    from_scikit_survival = any(base.__name__ == "SurvivalAnalysisMixin" for base in type(inner).__mro__)
+    is_risk = getattr(inner, "_predict_risk_score", from_scikit_survival)
+    predicted = np.ravel(model.predict(X))
+    return -predicted if is_risk else predicted
 
 
 def predict_life(model: BaseEstimator, X: Covariates | None = None) -> LifeDistribution:
@@ -38,7 +77,7 @@ def predict_life(model: BaseEstimator, X: Covariates | None = None) -> LifeDistr
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or search
+    model : fitted estimator, Pipeline, search, FrozenEstimator or RFE
         It must end in a skrel estimator.
     X : array-like of shape (n_rows, n_features), optional
         Covariates, as the outermost step takes them.

@@ -1,7 +1,5 @@
 """Who is at risk at each age."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._data.checks import TIE
@@ -66,11 +64,3 @@ def risk_table(data: Observations) -> tuple[Array, Array, Array]:
     if data.weight is not None or data.entry is not None:
         survivors[survivors < 1e-12 * present] = 0
     return times, failures, survivors
-
-
-def censoring_survival(data: Observations) -> Callable[[Array], Array]:
-    """The probability of being still observed beyond a time. At a tie, failures come before censoring."""
-    times, censored = distinct_times(data.lower[~data.failed], data.weights[~data.failed])
-    later = weight_from(data.lower, data.weight, np.nextafter(times * (1 + TIE), np.inf))
-    remaining = np.r_[1, np.cumprod(np.where(censored > 0, later / np.maximum(later + censored, 1e-300), 1))]
-    return lambda t: remaining[np.searchsorted(times, t, side="right")]

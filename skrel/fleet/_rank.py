@@ -67,7 +67,7 @@ def rank_units(
     ['T2', 'T3', 'T1']
     """
     horizon = as_number(horizon, "horizon", closed=True)
-    units = read_units(model, ages, X, None)
+    units = read_units(model, ages, X, None, ids)
     labels = ages.index if ids is None and isinstance(ages, pd.Series) else np.arange(len(units.age))
     labels = pd.Index(
         labels if ids is None else as_column(ids, "ids", len(units.age)), name="unit", tupleize_cols=False

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._data.checks import as_nonnegative, warn
+from .._data.columns import warn_if_reordered
 from .._data.types import Array, Covariates
 from .._life.contract import LifeModel, Query
 from .._life.distribution import lives_of
@@ -48,7 +49,14 @@ class Units(NamedTuple):
         return scenarios.reduce(self.over(horizon), lambda log_gain, _: -np.expm1(-np.exp(log_gain)) @ scenarios.weight)
 
 
-def read_units(estimator: BaseEstimator, ages: ArrayLike, X: Covariates | None, count: ArrayLike | None) -> Units:
+def read_units(
+    estimator: BaseEstimator,
+    ages: ArrayLike,
+    X: Covariates | None,
+    count: ArrayLike | None,
+    ids: ArrayLike | None = None,
+) -> Units:
+    warn_if_reordered(ages=ages, X=X, count=count, ids=ids)
     ages = as_nonnegative(ages if np.ndim(ages) else [ages], "ages")
     model, row, _ = lives_of(predict_life(estimator, X))
     model.expectation()  # a model that cannot look ahead is refused, even for an empty fleet

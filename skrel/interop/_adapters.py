@@ -1,12 +1,14 @@
 """Wrappers that give a skrel estimator the interface another package expects."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.checks import as_option
@@ -14,9 +16,9 @@ from .._data.target import make_target
 from .._data.types import Array, Covariates, Target
 from .._life.distribution import LifeDistribution
 from .._life.wrappers import final_step, predict_life
-from ..metrics import concordance_scorer, log_likelihood_scorer
+from ..metrics import brier_scorer, concordance_scorer, log_likelihood_scorer
 
-_SCORERS = {"log_likelihood": log_likelihood_scorer, "concordance_index": concordance_scorer}
+_SCORERS = {"log_likelihood": log_likelihood_scorer, "concordance_index": concordance_scorer, "brier": brier_scorer}
 
 
 class LifelinesFitter(MetaEstimatorMixin, BaseEstimator):
@@ -76,7 +78,20 @@ class LifelinesFitter(MetaEstimatorMixin, BaseEstimator):
         return self
 
     def score(self, df: pd.DataFrame, scoring_method: str = "log_likelihood") -> float:
-        """Score a frame with the columns given to `fit`, by "log_likelihood" (the mean) or "concordance_index"."""
+        """Score a frame with the columns given to `fit`. Higher is better.
+
+        Parameters
+        ----------
+        df : DataFrame
+            The held-out units.
+        scoring_method : {"log_likelihood", "concordance_index", "brier"}
+            The first is the mean per unit, and the last is minus the integrated Brier score.
+
+        Returns
+        -------
+        float
+            The score.
+        """
         check_is_fitted(self)
         scorer = _SCORERS[as_option(scoring_method, "scoring_method", _SCORERS)]
         return scorer(self.estimator_, *_split_frame(df, self._columns))
@@ -104,11 +119,16 @@ class AsRisk(MetaEstimatorMixin, BaseEstimator):
         The fitted clone.
     """
 
+    # Requests are set on the estimator inside, so this wrapper has no set_score_request of its own.
+    __metadata_request__score: ClassVar[dict[str, str]] = {"sample_weight": UNUSED}
+
     def __init__(self, estimator: BaseEstimator) -> None:
         self.estimator = estimator
 
     def fit(self, X: Covariates, y: Target | None = None, **params: Any) -> Self:
         """Fit a clone of the estimator, passing any `params` on to it."""
+        if get_config()["enable_metadata_routing"]:
+            params = process_routing(self, "fit", **params).estimator.fit
         self.estimator_ = clone(self.estimator).fit(X, y, **params)
         return self
 
@@ -137,13 +157,24 @@ class AsRisk(MetaEstimatorMixin, BaseEstimator):
         model, X = final_step(self.estimator_, X)
         return model.predict_survival_function(X)
 
-    def score(self, X: Covariates, y: Target | None = None) -> float:
-        """The concordance index, as for scikit-survival's own estimators."""
-        return concordance_scorer(self, X, y)
+    def score(
+        self, X: Covariates, y: Target | None = None, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> float:
+        """The concordance index, as for scikit-survival's own estimators.
+
+        Under metadata routing it takes the weights that the estimator's own `score` asks for, by any alias.
+        """
+        if get_config()["enable_metadata_routing"]:
+            given = params if sample_weight is None else {"sample_weight": sample_weight, **params}
+            routed = process_routing(self, "score", **given).estimator.score
+            sample_weight = next(iter(routed.values()), None)
+        elif params:
+            raise ValueError(f"score takes {list(params)} only under sklearn.set_config(enable_metadata_routing=True).")
+        return concordance_scorer(self, X, y, sample_weight)
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Route the metadata of `fit` to the estimator."""
-        mapping = MethodMapping().add(caller="fit", callee="fit")
+        """Route the metadata of `fit` and `score` as the estimator requests them."""
+        mapping = MethodMapping().add(caller="fit", callee="fit").add(caller="score", callee="score")
         return MetadataRouter(owner=type(self).__name__).add(estimator=self.estimator, method_mapping=mapping)
 
     def __sklearn_tags__(self) -> Tags:

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
+from sklearn.utils import _safe_indexing, indexable
 
+from .._data.checks import silenced
+from .._data.covariates import read_covariates
 from .._data.observations import Observations
 from .._data.target import parse_target
 from .._data.types import Array, Covariates, Target
-from .._life.estimator import split_arguments
+from .._life.arguments import split_arguments
 from .._life.wrappers import final_step
 from .._methods.location_scale import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredWeibullMLE
 from .._methods.step_functions import KaplanMeierFit, NelsonAalenFit
@@ -76,14 +79,19 @@ def cross_check(estimator: BaseEstimator, X: Covariates, y: Target | None = None
             "or log-logistic fit with no fixed parameter and no penalty."
         )
     informative = (data.weights > 0) & (data.last_seen > data.entries)  # lifelines refuses the others
+    counted = data.weights > 0
     data = data.take(informative)
     if parametric:
         times = np.quantile(data.last_seen, np.linspace(0, 1, 50))
         ours = model.summary(method="wald").estimate
-        curves = model.predict_life(columns).reliability(times)
-        if columns is not None:
-            columns = np.asarray(columns, float)[informative]
-            curves = curves[informative]
+        if columns is None:
+            curves = model.predict_life().reliability(times)
+        else:
+            curves = model.predict_life(_safe_indexing(indexable(columns)[0], np.flatnonzero(informative))).reliability(
+                times
+            )
+            with silenced(UserWarning):  # the fit has said how it read them
+                columns = read_covariates(columns)[counted].encoded[informative[counted]]
     else:
         times = np.unique(np.r_[model.times_, data.oldest]) * (1 + 1e-11)
         ours = pd.Series(model.survival_, pd.Index(model.times_, name="time"))

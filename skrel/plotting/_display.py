@@ -5,6 +5,8 @@ from typing import Any, Self
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.lines import Line2D
 from sklearn.base import BaseEstimator
 
 from .._data.types import Covariates
@@ -42,7 +44,7 @@ class Display(ABC):
             ax = plt.subplots(layout="constrained")[1]
         self.ax_ = ax
         self.figure_ = ax.figure
-        self._draw(ax, {"label": as_label(self.name)} | style)
+        self._draw(ax, {"label": as_label(self.name)} | normalize_kwargs(style, Line2D))
         ax.grid(True, alpha=0.3)
         if ax.get_legend_handles_labels()[0]:
             ax.legend(fontsize="small")

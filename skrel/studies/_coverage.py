@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, clone
 
 from .._data.checks import as_count, as_number
 from .._data.target import make_target
-from .._data.types import Array, FrozenDistribution, Method, Seed
+from .._data.types import Array, FrozenDistribution, Method, RandomVariable, Seed
 from .._life.contract import make_request
 from .._life.distribution import LifeDistribution
 from .._life.wrappers import final_step
@@ -24,7 +24,7 @@ from ._runner import SimulatedFleet, run_singly
 def interval_coverage(
     estimator: BaseEstimator,
     ages: ArrayLike,
-    life: FrozenDistribution | LifeDistribution,
+    life: FrozenDistribution | RandomVariable | LifeDistribution,
     *,
     entry: ArrayLike | None = None,
     parameters: Mapping[str, float] | None = None,

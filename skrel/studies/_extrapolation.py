@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from .._data.target import make_target
-from .._data.types import Array, FrozenDistribution, Seed
+from .._data.types import Array, FrozenDistribution, RandomVariable, Seed
 from .._life.distribution import LifeDistribution
 from .._life.wrappers import predict_life
 from .._methods.location_scale import CensoredNormalMLE, CensoredWeibullMLE
@@ -21,7 +21,7 @@ from ._runner import SimulatedFleet, run_singly
 
 def extrapolation_spread(
     ages: ArrayLike,
-    life: FrozenDistribution | LifeDistribution,
+    life: FrozenDistribution | RandomVariable | LifeDistribution,
     *,
     entry: ArrayLike | None = None,
     estimators: Mapping[str, BaseEstimator] | None = None,
@@ -35,8 +35,9 @@ def extrapolation_spread(
     ----------
     ages : array-like of shape (n_units,)
         The time since each unit was installed, whether or not it has failed.
-    life : frozen SciPy distribution or LifeDistribution
-        The true life, such as ``scipy.stats.norm(43, 9)`` or a fitted model's ``predict_life()``.
+    life : SciPy distribution or LifeDistribution
+        The true life, such as ``scipy.stats.norm(43, 9)``, ``scipy.stats.Normal(mu=43, sigma=9)`` or a fitted
+        model's ``predict_life()``.
     entry : array-like of shape (n_units,), optional
         The ages at which records began.
     estimators : dict of estimators, optional

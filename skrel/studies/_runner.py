@@ -1,6 +1,5 @@
 """Run replications in seeded batches through joblib."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,8 +9,9 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from .._data.checks import as_count, as_generator, as_nonnegative, refuse_rows
-from .._data.types import Array, FrozenDistribution, Seed
+from .._data.checks import as_count, as_generator, as_nonnegative, refuse_rows, silenced
+from .._data.columns import warn_if_reordered
+from .._data.types import Array, FrozenDistribution, RandomVariable, Seed
 from .._life.distribution import LifeDistribution, lives_of
 from .._numerics.arrays import chunks
 
@@ -26,10 +26,18 @@ def run_batches(batch: Batch, n_replications: int, size: int, n_jobs: int | None
     jobs = (delayed(_run)(batch, seed, part.stop - part.start) for seed, part in zip(seeds, parts))
     results = []
     with tqdm(total=n_replications, unit=" replications", delay=3, leave=False) as progress:
-        for result in Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+        for result in _workers(n_jobs)(jobs):
             results.append(result)
             progress.update(len(result))
     return np.concatenate(results)
+
+
+def _workers(n_jobs: int | None) -> Parallel:
+    """Results come one by one, for the progress bar, from the backends that can give them so."""
+    try:
+        return Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:
+        return Parallel(n_jobs=n_jobs)
 
 
 def run_singly(
@@ -43,8 +51,7 @@ def _repeat(trial: Callable[[np.random.Generator], ArrayLike], rng: np.random.Ge
 
 
 def _run(batch: Batch, seed: np.random.SeedSequence, size: int) -> Array:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the tables count what these would say
+    with silenced(UserWarning):  # the tables count what these would say
         return batch(np.random.default_rng(seed), size)
 
 
@@ -55,8 +62,12 @@ class SimulatedFleet:
     quantile: Callable[[Any], Any]
 
     def __init__(
-        self, ages: ArrayLike, life: FrozenDistribution | LifeDistribution, entry: ArrayLike | None = None
+        self,
+        ages: ArrayLike,
+        life: FrozenDistribution | RandomVariable | LifeDistribution,
+        entry: ArrayLike | None = None,
     ) -> None:
+        warn_if_reordered(ages=ages, entry=entry)
         self.ages = as_nonnegative(ages, "ages")
         self.entry = np.zeros(len(self.ages)) if entry is None else as_nonnegative(entry, "entry", len(self.ages))
         refuse_rows(
@@ -68,8 +79,13 @@ class SimulatedFleet:
         elif hasattr(life, "ppf") and not callable(life):
             self.cdf = life.cdf
             self.quantile = life.ppf
+        elif hasattr(life, "icdf") and not callable(life):
+            self.cdf = life.cdf
+            self.quantile = life.icdf
         else:
-            raise ValueError("life must be a frozen SciPy distribution, or a LifeDistribution without rows.")
+            raise ValueError(
+                "life must be a SciPy distribution with its parameters set, or a LifeDistribution without rows."
+            )
         self._gone = self.cdf(self.entry)
 
     def lives(self, rng: np.random.Generator) -> Array:

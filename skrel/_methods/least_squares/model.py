@@ -30,6 +30,10 @@ class LeastSquaresModel(ParametricModel):
         self.family = FAMILIES.get(family)
         self.centre = fit_positions(family, plotting_positions(data, positions))
 
+    @property
+    def description(self) -> str:
+        return f"{'generalised exponential' if self.family is None else self.family.name}, by least squares"
+
     def curves(self, points: Array, row: Array) -> Curves:
         first = points[..., 0] + 0.0 * row
         second = points[..., 1]

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..._data.checks import as_number
+from ..._data.columns import shape_of
+from ..._data.covariates import CovariateTable, read_covariates
 from ..._data.observations import Observations
 from ..._data.types import Array
+from ..._life.arguments import FIT_HABIT, PREDICT_HABIT, check_columns
 from ..._life.contract import LifeModel, Query, Request
 from ..._life.distribution import LifeDistribution
 from ..._life.estimator import LifeEstimator, summary_table
@@ -24,6 +27,7 @@ class LocationScaleMLE(LifeEstimator):
     """The four estimators differ only in their family, and in the names of its parameters."""
 
     _family: ClassVar[Family]
+    _ignores_covariates = False
     alpha: float
     #: Rows that turn the coefficients of the standardised design into the intercept and coef_.
     _readout: Array | None
@@ -34,8 +38,20 @@ class LocationScaleMLE(LifeEstimator):
             return None
         return as_number(value, name) ** (-1 if self._family.has_shape else 1)
 
+    def _validate(self, X: Any, reset: bool) -> CovariateTable:
+        if len(shape_of(X)) < 2:
+            raise ValueError(FIT_HABIT if reset else PREDICT_HABIT)
+        check_columns(self, X)
+        if reset:
+            self._record_columns(X)
+        return read_covariates(X, None if reset else self._levels)
+
     @quiet
-    def _fit(self, X: Array | None, data: Observations) -> None:
+    def _fit(self, covariates: CovariateTable | None, data: Observations) -> None:
+        self._levels = None if covariates is None else covariates.levels
+        self._names = [] if covariates is None else covariates.encoded_names
+        # A factor with one level has no coefficient, so there can be covariates and yet no columns.
+        X = covariates.encoded if covariates is not None and self._names else None
         sigma = self._fixed_sigma()
         alpha = as_number(self.alpha, "alpha", closed=True)
         self._readout = design = None
@@ -52,7 +68,7 @@ class LocationScaleMLE(LifeEstimator):
             self.log_likelihood_ = 0.0
             self.covariance_ = np.diag([0, np.inf] if self._family.has_shape else [np.inf, 0])
         else:
-            fit = fit_location_scale(self._family, data, design, self._names(), sigma=sigma, alpha=alpha)
+            fit = fit_location_scale(self._family, data, design, self._names, sigma=sigma, alpha=alpha)
             self._model = TwoParameterModel(fit) if X is None else LocationScaleModel(fit)
             self.log_likelihood_ = fit.log_likelihood
             sigma = fit.unit
@@ -68,9 +84,6 @@ class LocationScaleMLE(LifeEstimator):
         else:
             self.mu_ = self.intercept_
             self.sigma_ = float(sigma)
-
-    def _names(self) -> list[str]:
-        return list(getattr(self, "feature_names_in_", [f"x{i}" for i in range(getattr(self, "n_features_in_", 0))]))
 
     def _covariance(self, fit: LocationScaleFit) -> Array:
         """Of the rows of the summary, by the delta method from (gamma, log tau)."""
@@ -89,12 +102,11 @@ class LocationScaleMLE(LifeEstimator):
             return model
         return LocationScaleModel(model.fit, design)
 
-    def _life(self, X: Array) -> LifeDistribution:
+    def _life(self, X: CovariateTable) -> LifeDistribution:
         if self._readout is not None:
-            return LifeDistribution(
-                self._at(np.c_[np.ones(len(X)), (X - self._mean) / self._spread]), np.arange(len(X))
-            )
-        if (X[0] != X).any():
+            design = np.c_[np.ones(len(X)), (X.encoded - self._mean) / self._spread]
+            return LifeDistribution(self._at(design), np.arange(len(X)))
+        if (X.values[0] != X.values).any():
             raise ValueError(
                 "This model was fitted without covariates, so X cannot change its predictions. Call fit(X, y) to "
                 "use them, or predict_life().reliability(times) for the reliability at given times."
@@ -120,7 +132,7 @@ class LocationScaleMLE(LifeEstimator):
         if self._readout is None and has_shape:
             limits = np.c_[limits[:, 1], np.exp(limits[:, 0])]
             return _holding_estimates(summary_table(["shape", "scale"], [self.shape_, self.scale_], error, limits))
-        covariates = [f"{name} (covariate)" if name in ("intercept", spread) else name for name in self._names()]
+        covariates = [f"{name} (covariate)" if name in ("intercept", spread) else name for name in self._names]
         names: list[Any] = ["intercept" if covariates else "mu", *covariates, spread]
         estimates = [self.intercept_, *self.coef_, getattr(self, f"{spread}_")]
         return _holding_estimates(summary_table(names, estimates, error, limits))
@@ -147,7 +159,8 @@ class CensoredWeibullMLE(ShapeScaleMLE):
     """Weibull life by maximum likelihood: ``R(t) = exp(-(t / scale) ** shape)``.
 
     Exact, right-, left- and interval-censored rows may be mixed, with late entry and counts. With
-    covariates, ``log(scale) = intercept_ + X @ coef_``.
+    covariates, ``log(scale) = intercept_ + X @ coef_``. A text or categorical column stands for one indicator
+    for each of its levels after the first.
 
     Parameters
     ----------
@@ -166,8 +179,8 @@ class CensoredWeibullMLE(ShapeScaleMLE):
         The age by which 63.2% fail, when every covariate is 0.
     intercept_ : float
         The log of `scale_`.
-    coef_ : ndarray of shape (n_features,)
-        The effect of each covariate on log life.
+    coef_ : ndarray
+        The effect on log life of each covariate, or level of one, in the order of `summary`.
     covariance_ : ndarray
         Of the estimates, in the order of the rows of `summary`.
     log_likelihood_ : float

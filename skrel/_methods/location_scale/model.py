@@ -33,6 +33,10 @@ class LocationScaleModel(MaximumLikelihoodModel):
         self.origin = fit.anchor if design is None else design @ fit.anchor
         self.cost = 1 if design is None else design.shape[1]
 
+    @property
+    def description(self) -> str:
+        return f"{self.fit.family.name}{'' if self.design is None else ' regression'}, by maximum likelihood"
+
     def projection(self, row: Array) -> Array | None:
         if self.design is None:
             return None

@@ -30,6 +30,10 @@ class NoFailureModel(ParametricModel):
         self.oldest = data.oldest
         self.data = data.take(data.lower > data.entries).merged()[0]
 
+    @property
+    def description(self) -> str:
+        return f"{self.family.name}, from no failures"
+
     def curves(self, points: Array, row: Array) -> TransformedCurves:
         return LocationScaleCurves(self.family, points[..., 0] + 0.0 * row, np.array(self.sigma))
 

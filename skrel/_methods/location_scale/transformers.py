@@ -5,12 +5,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import constants
+from scipy import constants, sparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._data.checks import as_option, refuse_rows, warn
+from ..._data.columns import as_cells, columns_of, refuse_dates, shape_of
 from ..._data.types import Array, Covariates, Target
 
 
@@ -22,13 +23,23 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, 
 
     def fit(self, X: Covariates, y: Target | None = None) -> Self:
         """Record the columns of `X`. Nothing is learnt, and `y` is ignored."""
-        self._apply(validate_data(self, X, dtype=float))
+        self._apply(self._validate(X, reset=True))
         return self
 
     def transform(self, X: Covariates) -> Array:
         """Transform each column of stresses."""
         check_is_fitted(self)
-        return self._apply(validate_data(self, X, dtype=float, reset=False))
+        return self._apply(self._validate(X, reset=False))
+
+    def _validate(self, X: Covariates, reset: bool) -> Array:
+        for column in columns_of(X) if len(shape_of(X)) == 2 and not sparse.issparse(X) else []:
+            refuse_dates(column)
+        return as_cells(validate_data(self, X, dtype=float, accept_sparse="csr", reset=reset))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """The input names, each with a prefix that names the transformation."""

@@ -1,6 +1,5 @@
 """How far a hyperparameter can move before a conclusion fails."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 from sklearn.base import BaseEstimator, clone
 
-from ..._data.checks import as_number, as_numbers
+from ..._data.checks import as_number, as_numbers, silenced
 from ..._data.types import Target
 from ...exceptions import PriorConflictWarning
 
@@ -83,8 +82,7 @@ def prior_sensitivity(
         estimator.set_params(prior__random_state=0)
 
     def margin(value: float) -> float:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PriorConflictWarning)  # the sweep goes there on purpose
+        with silenced(PriorConflictWarning):  # the sweep goes there on purpose
             model = clone(estimator).set_params(**{f"prior__{name}": value}).fit(y)
         return model.posterior_probability(shape=shape, scale=scale) - threshold
 

@@ -1,10 +1,19 @@
 """Kaplan-Meier, Nelson-Aalen and the failure ratio (Dent and Gray), and Turnbull's estimate for intervals.
 
-Read `estimators`, `curve`, `model` and `band`, in that order.
+Read `estimators`, `curve`, `model` and `band`, in that order. `smoothing` gives a curve a log-likelihood.
 """
 
 from .curve import failure_ratio, kaplan_meier
 from .estimators import FailureRatioFit, KaplanMeierFit, NelsonAalenFit
+from .model import turnbull_model
 from .turnbull import turnbull
 
-__all__ = ["FailureRatioFit", "KaplanMeierFit", "NelsonAalenFit", "failure_ratio", "kaplan_meier", "turnbull"]
+__all__ = [
+    "FailureRatioFit",
+    "KaplanMeierFit",
+    "NelsonAalenFit",
+    "failure_ratio",
+    "kaplan_meier",
+    "turnbull",
+    "turnbull_model",
+]

@@ -9,14 +9,14 @@ import pandas as pd
 from ..._data.checks import warn
 from ..._data.observations import Observations
 from ..._data.types import Array
+from ..._life.brier import brier_scores, scoring_times
 from ..._life.contract import Request
 from ..._life.distribution import LifeDistribution, lives_of
 from ..._life.estimator import LifeEstimator, summary_table
-from ..._life.scores import brier_scores, scoring_times
 from ..._numerics.arrays import quiet
 from ...exceptions import IdentifiabilityWarning
 from .curve import failure_ratio, first_gap, kaplan_meier, nelson_aalen
-from .model import StepModel
+from .model import StepModel, turnbull_model
 from .turnbull import turnbull
 
 
@@ -59,7 +59,7 @@ class StepFunctionFit(LifeEstimator):
         return self.survival_ * of_cumulative_hazard
 
     def _score(self, life: LifeDistribution, data: Observations) -> float:
-        return -float(brier_scores(life, data, scoring_times(data)).mean())
+        return -float(brier_scores(life, data, scoring_times(data), turnbull_model).mean())
 
     @quiet
     def _summary(self, request: Request) -> pd.DataFrame:
@@ -70,8 +70,11 @@ class StepFunctionFit(LifeEstimator):
 class KaplanMeierFit(StepFunctionFit):
     """The Kaplan-Meier estimate of reliability; for interval data, Turnbull's.
 
-    It takes late entry and counts, and validates `X` but ignores it. If every unit entered late, the curve is
+    It takes late entry and counts, and ignores `X`. If every unit entered late, the curve is
     that of units which reached the earliest entry age. Times that differ only by rounding are ties.
+
+    Its `score` is minus a Brier score, which always looks better than the log-likelihood of a parametric model.
+    To compare the two, pass ``scoring=log_likelihood_scorer`` or use `compare_models`.
 
     Attributes
     ----------
@@ -107,7 +110,7 @@ class KaplanMeierFit(StepFunctionFit):
 class NelsonAalenFit(StepFunctionFit):
     """The Nelson-Aalen estimate of the cumulative hazard, also called Nelson-Altschuler.
 
-    It takes right-censored data, with late entry and counts, and validates `X` but ignores it. Its `summary`
+    It takes right-censored data, with late entry and counts, and ignores `X`. Its `summary`
     is of the cumulative hazard.
 
     Attributes
@@ -149,7 +152,7 @@ class FailureRatioFit(StepFunctionFit):
 
     This baseline from the power literature is biased: it forgets the service of younger survivors, and so
     understates reliability. Use it for comparison only. It takes right-censored data with counts, and
-    validates `X` but ignores it.
+    ignores `X`.
 
     Attributes
     ----------

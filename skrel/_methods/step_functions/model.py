@@ -1,6 +1,7 @@
 """The life model of a step function, which never extrapolates."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ..._numerics.arrays import quiet
 from ...exceptions import NotEstimableError
 from .band import Band, just_after, steps_by, unwidened
 from .curve import StepCurve
+from .smoothing import PiecewiseHazard, piecewise_hazard
+from .turnbull import turnbull
 
 _NO_FUTURE = (
     "A step function says nothing beyond the ages observed, so it cannot guide a fleet. Fit a parametric "
@@ -28,6 +31,10 @@ class StepModel(LifeModel):
         self.data = data
         self.curve = build(data)
         self.oldest = data.oldest
+
+    @property
+    def description(self) -> str:
+        return f"step function of {len(self.curve.times)} steps"
 
     @property
     def steps(self) -> Array:
@@ -52,7 +59,7 @@ class StepModel(LifeModel):
     def estimate(self, query: Query) -> Array:
         if query.kind == "log_hazard":
             raise NotEstimableError(
-                "A step function has no density or hazard rate. Use cumulative_hazard or the Brier score, or "
+                "A step function has no density or hazard rate. Use cumulative_hazard, or "
                 "fit a parametric model such as CensoredWeibullMLE."
             )
         age = np.zeros(len(query.at)) if query.age is None else query.age
@@ -70,6 +77,16 @@ class StepModel(LifeModel):
             ages, copies = np.unique(age, return_inverse=True)
             life = np.array([areas.sum() if ends else np.nan for areas, ends in map(self._areas, ages)])[copies]
         return np.where(self._is_beyond(age), np.nan, life)
+
+    @cached_property
+    def _hazard(self) -> PiecewiseHazard:
+        return piecewise_hazard(self.curve, self.data)
+
+    @quiet
+    def smoothed(self, query: Query) -> Array:
+        hazard = self._hazard
+        age = 0.0 if query.age is None else query.age
+        return np.log(hazard.rate(age + query.at) if query.kind == "log_hazard" else hazard.gain(age, query.at))
 
     def _areas(self, age: float) -> tuple[Array, bool]:
         """The area under each step from an age to the last observation, and whether the curve reaches 0."""
@@ -102,3 +119,8 @@ class StepModel(LifeModel):
         rng = as_generator(request.random_state)
         data = self.data.merged()[0]
         return [self.build(data.reweighted(random_weights(data, 1, rng)[0])) for _ in range(request.n_resamples)]
+
+
+def turnbull_model(data: Observations) -> StepModel:
+    """Turnbull's curve alone, with none of an estimator's warnings."""
+    return StepModel(turnbull, data)

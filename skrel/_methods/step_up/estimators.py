@@ -6,24 +6,27 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ..._data.checks import as_nonnegative, as_number, refuse_rows, warn
+from ..._data.columns import as_cells, column_names, shape_of
+from ..._data.covariates import read_numbers
 from ..._data.observations import Observations
 from ..._data.types import Array, Covariates, Method, Seed, Side, Values
+from ..._life.arguments import check_columns
 from ..._life.contract import Query, Request, make_request
 from ..._life.distribution import LifeDistribution, lives_of, log_gain_at
 from ..._life.estimator import LifeEstimator, summary_table
 from ..._numerics.arrays import quiet
 from ..._numerics.spans import found_failed
 from ...exceptions import IdentifiabilityWarning
+from .columns import ROLES, order_by_name
 from .curves import PARAMETERS
 from .fit import fit_step_up
 from .model import StepUpModel
 from .profiles import Constant, Profile, Ramp, Specimens
 from .ridge import REMEDIES, RidgeModel, refuse_unidentified, with_steady_slope
 
-_COLUMNS = ["start", "step", "hold"]
 _ANY_PROFILE = [Constant(1)]
 _EACH_PARAMETER = Query("parameter", np.zeros(len(PARAMETERS), int), None, np.arange(len(PARAMETERS)))
 
@@ -40,6 +43,7 @@ class StepUpEstimator(LifeEstimator):
     """Base of the step-up estimators, whose X is each specimen's stress profile."""
 
     _independent: ClassVar[bool]
+    _ignores_covariates = False
     _model: StepUpModel | RidgeModel
 
     def __init__(self, shape: float | None = None, exponent: float | None = None) -> None:
@@ -47,16 +51,14 @@ class StepUpEstimator(LifeEstimator):
         self.exponent = exponent
 
     def _validate(self, X: Any, reset: bool) -> Specimens:
-        if hasattr(X, "columns") and set(X.columns) == set(_COLUMNS):
-            X = X[_COLUMNS]
-        cells = np.asarray(X)
-        if cells.size and cells.dtype == object and cells.shape[1:] in ((), (1,)):
+        shape = shape_of(X)
+        if len(shape) == 2 and shape[1] == len(ROLES):
+            specimens = Specimens.from_staircases(self._staircase_rows(X, reset))
+        elif shape[1:] in ((), (1,)) and 0 not in shape and (cells := as_cells(X)).dtype == object:
             specimens = Specimens.from_profiles(cells.ravel())
-        elif cells.ndim == 2 and cells.shape[1] == 3:
-            specimens = Specimens.from_staircases(validate_data(self, X, reset=reset, ensure_all_finite=False))
         else:
             raise ValueError(
-                f"X has shape {cells.shape}, but must be one profile per specimen, such as [Constant(20)], or rows of "
+                f"X has shape {shape}, but must be one profile per specimen, such as [Constant(20)], or rows of "
                 "start, step and hold from make_step_up_data. For the reliability at given times, call "
                 "predict_life(profiles).reliability(times)."
             )
@@ -64,6 +66,21 @@ class StepUpEstimator(LifeEstimator):
         remedy = "Independence has no meaning without steps: use StepUpCumulativeExposure."
         refuse_rows(ramps[specimens.index], "X holds a Ramp", remedy)
         return specimens
+
+    def _staircase_rows(self, X: Any, reset: bool) -> Array:
+        """Start, step and hold: by name where the names say which is which, and otherwise by position."""
+        names = column_names(X) or []
+        rows = read_numbers(X)
+        if order := order_by_name(names) if names else None:
+            rows = rows[:, order]
+            X = pd.DataFrame(rows, columns=[names[i] for i in order])
+        elif any(isinstance(name, str) for name in names) and names != list(getattr(self, "feature_names_in_", [])):
+            reading = ", ".join(f"{name!r} as {role}" for name, role in zip(names, ROLES))
+            warn(f"The columns of X are read by position: {reading}. Name them start, step and hold to be sure.")
+        check_columns(self, X)
+        if reset:
+            self._record_columns(X)
+        return rows
 
     @quiet
     def _fit(self, X: Specimens | None, data: Observations) -> None:
@@ -202,7 +219,8 @@ class StepUpCumulativeExposure(StepUpEstimator):
     duration t the cumulative hazard is ``sum((v / scale) ** exponent * t) ** shape`` (Tsuru and Hirose, 2009).
 
     `X` is one profile from `skrel.stress` per specimen, or rows of start, step and hold; `y` is the time on
-    test. `skrel.stress.make_step_up_data` builds both from final voltages.
+    test. `skrel.stress.make_step_up_data` builds both from final voltages. A frame's columns are found by those
+    three words, as in ``start_kv``; with other names they are read by position, with a warning.
 
     One staircase determines only the slope, ``shape * (exponent + 1)``. Use two very different hold times, or
     fix one of the two parameters.

@@ -1,6 +1,6 @@
 """Maximum likelihood for step-up tests, and the profile likelihood that says what they identify."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,7 +51,8 @@ class StepUpFit:
     @cached_property
     @quiet
     def region(self) -> LikelihoodRegion:
-        return LikelihoodRegion(self._derivatives, self.point, self.covariance, spreads=2)
+        # Bound to a copy, because skops cannot save an object that leads back to itself.
+        return LikelihoodRegion(replace(self)._derivatives, self.point, self.covariance, spreads=2)
 
     @cached_property
     def log_prior(self) -> StepUpPrior:

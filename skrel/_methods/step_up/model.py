@@ -32,6 +32,10 @@ class StepUpModel(MaximumLikelihoodModel):
         self.cost = max(32, self.longest) if len(self.segments) > 50 else 32
 
     @property
+    def description(self) -> str:
+        return "time to breakdown, from a step-up test"
+
+    @property
     def leader(self) -> "StepUpModel":
         return self
 

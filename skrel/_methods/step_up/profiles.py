@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._data.checks import as_nonnegative, as_number, as_numbers, refuse_rows
+from ..._data.columns import warn_if_reordered
 from ..._data.observations import distinct_rows
 from ..._data.target import make_interval_target, parse_events
 from ..._data.types import Array
@@ -199,6 +200,7 @@ def make_step_up_data(
     >>> y.tolist()
     [(120.0, 180.0), (240.0, inf)]
     """
+    warn_if_reordered(final_stress=final_stress, start=start, step=step, hold=hold, event=event)
     final = as_nonnegative(final_stress, "final_stress")
     start, step, hold = _staircase_columns(start, step, hold, len(final))
     broke = parse_events(event, len(final))

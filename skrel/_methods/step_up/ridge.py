@@ -28,6 +28,10 @@ class RidgeModel(LifeModel):
         self.members = [StepUpModel(fit, profiles) for fit in representatives(fits)]
         self.leader = self.members[0]
 
+    @property
+    def description(self) -> str:
+        return "time to breakdown, from an unidentified step-up test"
+
     def estimate(self, query: Query) -> Array:
         return self.leader.estimate(query)
 

@@ -9,12 +9,15 @@ from scipy import special, stats
 from sklearn.utils.validation import check_is_fitted
 
 from ..._data.checks import as_number, as_option
+from ..._data.columns import shape_of
 from ..._data.observations import Observations
+from ..._data.target import is_target
 from ..._data.types import Array, Covariates, Target, Values
+from ..._life.arguments import check_columns
 from ..._life.bayesian import require_credible
 from ..._life.contract import Request
 from ..._life.distribution import log_gain_at
-from ..._life.estimator import LifeEstimator, split_arguments, summary_table
+from ..._life.estimator import LifeEstimator, summary_table
 from ..._numerics.arrays import quiet
 from ..._numerics.families import LOG_LOGISTIC, WEIBULL
 from ...exceptions import NotEstimableError
@@ -156,9 +159,8 @@ class LogLogisticBayes(LifeEstimator):
         """
         if not hasattr(self, "odds_"):
             return self.fit(X, y, sample_weight)
-        X, y = split_arguments(X, y, type(self).__name__)
-        if X is not None:
-            self._validate(X, reset=False)
+        if y is not None and X is not None and len(shape_of(X)) == 2 and not is_target(X):
+            check_columns(self, X)
         if (self.observed == "life") != (self._link.sign > 0):
             raise ValueError("observed has changed since the last fit. Pass posterior_ as the prior of a new model.")
         features = {name: value for name, value in vars(self).items() if name.endswith("_in_")}

@@ -105,7 +105,8 @@ class Odds:
             dead = np.isneginf(self.base.logpdf(np.exp(np.clip(probes, -_FAR, _FAR) - self.base_shift)))
             low = probes[0, dead[0]].max(initial=low)
             high = probes[1, dead[1]].min(initial=high)
-        return Density(self.log_density, low, high)
+        # Bound to a copy, because skops cannot save an object that leads back to itself.
+        return Density(replace(self).log_density, low, high)
 
     @cached_property
     @quiet
