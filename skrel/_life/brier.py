@@ -24,6 +24,8 @@ StepFit = Callable[[Observations], LifeModel]
 
 #: Past this share of the score, states that were filled in without the covariates can reorder two models.
 _MUCH_FILLED_IN = 0.05
+#: Beyond this cumulative hazard, a difference of two would lose digits.
+_WORN = 10.0
 
 
 class States(NamedTuple):
@@ -172,12 +174,12 @@ def _onward(model: LifeModel, row: Array, start: Array, times: Array) -> Array:
     first, copies = distinct_rows([row, start])
     row = row[first, None]
     start = start[first, None]
-    new = start[:, 0] == 0  # not the same as given age 0, for a Normal life
-    gain = np.empty((len(first), len(times)))
-    if new.any():
-        gain[new] = _gains(model, None, times, row[new])
-    if not new.all():
-        gain[~new] = _gains(model, start[~new], start[~new] + times, row[~new])
+    # A Normal life has some hazard before age 0, which a new unit has not been spared.
+    so_far = np.where(start > 0, _gains(model, None, start, row), 0)
+    # Gains from new lie on one curve, which for a posterior is far quicker than a curve for each starting age.
+    gain = _gains(model, None, start + times, row) - so_far
+    if (worn := so_far[:, 0] > _WORN).any():
+        gain[worn] = _gains(model, start[worn], start[worn] + times, row[worn])
     return np.exp(-gain)[copies]
 
 

@@ -18,6 +18,8 @@ from .curve import StepCurve
 
 #: Times the cube root of the failures, which is the rate that balances a histogram's bias against its noise.
 _PIECES = 1.5
+#: Reached only by counts of some hundreds of millions.
+_MOST_PIECES = 1000
 #: Stands in for no failures, as Jeffreys' prior does, so that a held-out failure has a finite score.
 _HALF_A_FAILURE = 0.5
 
@@ -68,7 +70,7 @@ def piecewise_hazard(curve: StepCurve, data: Observations) -> PiecewiseHazard:
 def _last_steps(failures: Array) -> Array:
     """The last step of each piece but the last."""
     total = failures.sum()
-    pieces = int(min(_PIECES * np.cbrt(total), len(failures)))
+    pieces = int(min(_PIECES * np.cbrt(total), _MOST_PIECES))
     # A share that falls exactly on a step must not pass it by rounding.
     shares = np.arange(1, pieces) / max(pieces, 1) * (1 - 1e-9)
     steps = np.unique(np.searchsorted(np.cumsum(failures), total * shares))
