@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import skops.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -150,3 +151,13 @@ def test_a_failed_fit_leaves_the_estimator_as_it_was(name):
     assert_array_equal(answers(fitted, name), expected)
     with pytest.raises(NotFittedError):
         fresh.predict(X)
+
+
+@every_case
+def test_a_skops_round_trip_keeps_every_answer(name):
+    model = fit(name, 0)
+    expected = answers(model, name)  # first, so that whatever these cache is saved too
+    saved = skops.io.dumps(model)
+    needed = skops.io.get_untrusted_types(data=saved)
+    assert {each.partition(".")[0] for each in needed} <= {"skrel", "numpy", "scipy"}
+    assert_allclose(answers(skops.io.loads(saved, trusted=needed), name), expected)

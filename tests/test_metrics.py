@@ -1,14 +1,50 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import MIXED, mixed_target
+from reference import MIXED, R, mixed_target
+from scipy import stats
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.model_selection import cross_val_score
 
-from skrel import CensoredLogNormalMLE, CensoredWeibullMLE, KaplanMeierFit, MaxEntWeibullBayes, make_target
-from skrel.exceptions import NotEstimableError
-from skrel.metrics import brier_score, brier_scorer, concordance_index, integrated_brier_score, log_likelihood_scorer
-from skrel.model_selection import FailureStratifiedKFold, compare_models
+from skrel import (
+    CensoredWeibullMLE,
+    FailureRatioFit,
+    KaplanMeierFit,
+    MaxEntWeibullBayes,
+    NelsonAalenFit,
+    make_interval_target,
+    make_target,
+)
+from skrel.metrics import (
+    brier_score,
+    brier_scorer,
+    concordance_index,
+    integrated_brier_score,
+    log_likelihood,
+    log_likelihood_scorer,
+)
+
+LATE = make_target(MIXED.time, MIXED.event, entry=MIXED.entry, count=MIXED["count"])
+
+
+def weibull(shape, scale):
+    """With a known shape, one failure is the scale."""
+    return CensoredWeibullMLE(shape=shape).fit([scale]).predict_life()
+
+
+def simulated_fleet(late, inspected, size=6000):
+    """Shape 3 and scale 50. Records began 15 years ago, or when a unit was new, and some units were retired."""
+    rng = np.random.default_rng(0)
+    age = rng.integers(3, 70, size).astype(float)
+    entry = np.maximum(age - 15, 0) * late
+    stop = np.minimum(age, entry + np.ceil(rng.exponential(60, size)))
+    life = 50 * ((entry / 50) ** 3 + rng.exponential(size=size)) ** (1 / 3)
+    failed = life < stop
+    if not inspected:
+        return make_target(np.minimum(life, stop), failed, entry=entry)
+    passed = entry + 5 * ((life - entry) // 5)
+    found = np.minimum(passed + 5, stop)
+    return make_interval_target(np.where(failed, passed, stop), np.where(failed, found, np.inf), entry=entry)
 
 
 def test_brier_scores_worked_by_hand():
@@ -36,6 +72,7 @@ def test_brier_scores_worked_by_hand():
         (MaxEntWeibullBayes(), brier_scorer),
         (KaplanMeierFit(), brier_scorer),
         (KaplanMeierFit(), None),
+        (KaplanMeierFit(), log_likelihood_scorer),
     ],
 )
 def test_folds_without_failures_or_beyond_the_training_data_have_a_score(fans, model, scorer):
@@ -43,46 +80,109 @@ def test_folds_without_failures_or_beyond_the_training_data_have_a_score(fans, m
     assert not fans["event"][63:].any() and np.isfinite(scores).all() and (scores < 0).all()
 
 
-def test_the_true_model_has_the_best_brier_score():
-    rng = np.random.default_rng(0)
-    life, stop = 50 * rng.weibull(3, 3000), rng.uniform(0, 70, 3000)
-    y = make_target(np.minimum(life, stop), life < stop)
-    assert np.argmax([brier_scorer(CensoredWeibullMLE(shape=3).fit([scale]), y) for scale in (44, 50, 57)]) == 1
+@pytest.mark.parametrize("inspected", [False, True])
+@pytest.mark.parametrize("late", [False, True])
+def test_the_true_model_has_the_best_brier_score(late, inspected):
+    y = simulated_fleet(late, inspected)
+    candidates = [(3, 50), (3, 46), (3, 54), (2.3, 50), (3.8, 50)]
+    assert np.argmin([integrated_brier_score(y, weibull(*each)) for each in candidates]) == 0
 
 
-def test_scores_refuse_what_they_do_not_define():
-    for y in (mixed_target(), make_target(MIXED.time, MIXED.event, entry=MIXED.entry)):
-        for score in (lambda y=y: brier_score(y, [0.5], [10]), lambda y=y: concordance_index(y, MIXED.x1)):
-            with pytest.raises(ValueError, match="not defined with.*log-likelihood"):
-                score()
-    with pytest.raises(NotEstimableError, match="Brier"):
-        log_likelihood_scorer(KaplanMeierFit().fit([1, 2]), [3])
+def test_late_units_are_predicted_onward_from_entry():
+    entry = np.array([0, 10, 30, 40])
+    y = make_target(entry + [12, 3, 12, 8], [0, 1, 0, 1], entry=entry)
+    law = stats.weibull_min(3, scale=50)
+    onward = law.sf(entry + 5) / law.sf(entry)
+    expected = np.mean((onward - [1, 0, 1, 1]) ** 2)
+    for prediction in (weibull(3, 50), weibull(3, 50).given(entry), onward[:, None]):
+        assert_allclose(brier_score(y, prediction, [5]), expected)
+    with pytest.raises(ValueError, match="onward from its own entry"):
+        brier_score(y, [0.9], [5])
+    with pytest.raises(ValueError, match="not the entry ages"):
+        brier_score(y, weibull(3, 50).given(entry + 1), [5])
 
 
-def test_concordance_with_lifelines():
-    assert_allclose(concordance_index(make_target([1, 2, 3], [1, 1, 0], count=[1, 1, 2]), [5, 4, np.inf]), 4 / 5)
-    with pytest.warns(UndefinedMetricWarning):
-        assert np.isnan(concordance_index(make_target([1, 2], [0, 1]), [1, 2]))
-    with pytest.raises(ValueError, match="whole counts"):
-        concordance_index([1, 2], [1, 2], sample_weight=[0.5, 1])
+def test_an_unknown_state_counts_by_its_probability():
+    # The last unit failed by 2. Of the others that did, one in three had failed by 1.
+    y = make_interval_target([0, 1, 2, 0], [1, 2, np.inf, 2], count=[1, 2, 3, 1])
+    failed = 1 + 1 / 3
+    assert_allclose(brier_score(y, [0.9], [1]), (failed * 0.81 + (7 - failed) * 0.01) / 7, rtol=1e-6)
 
 
-@pytest.mark.parametrize("options", [{}, {"shuffle": True, "random_state": 0}])
-def test_folds_share_out_the_failures(fans, options):
-    folds = list(FailureStratifiedKFold(5, **options).split(np.zeros((70, 1)), fans))
-    assert sorted(fans["event"][test].sum() for _, test in folds) == [2, 2, 2, 3, 3]
-    assert sorted(np.concatenate([test for _, test in folds])) == list(range(70))
-    assert all(sorted([*train, *test]) == list(range(70)) for train, test in folds)
+def test_inspections_with_covariates_point_to_the_likelihood():
+    y = make_interval_target(np.where(MIXED.event, 0, MIXED.time), np.where(MIXED.event, MIXED.time + 9, np.inf))
+    model = CensoredWeibullMLE().fit(MIXED[["x1"]], LATE)
+    with pytest.warns(UserWarning, match="log_likelihood_scorer"):
+        brier_scorer(model, MIXED[["x1"]], y)
 
 
-def test_compare_models(fans):
-    table = compare_models({"weibull": CensoredWeibullMLE(), "lognormal": CensoredLogNormalMLE()}, fans)
-    scores = cross_val_score(CensoredWeibullMLE(), fans, cv=FailureStratifiedKFold())
-    assert_allclose(
-        table.loc["weibull"][:4].astype(float),
-        [scores.mean(), scores.std(ddof=1) / 5**0.5, 274.30544, 3137.24],
-        rtol=1e-6,
+def test_survivors_count_at_the_end_of_follow_up_and_later_times_are_refused():
+    y = make_target([4, 10], [1, 0], count=[1, 9])
+    assert_allclose(brier_score(y, [0.0], [10]), 0.9)
+    with pytest.raises(ValueError, match="Follow-up ends before the time 11"):
+        brier_score(y, [0.0], [11])
+    assert brier_score([4, 10], [0.0], [11]) == 0  # here all are known to be dead
+
+
+@pytest.mark.parametrize("y", [LATE, mixed_target(), mixed_target(entry=True)], ids=["late", "inspected", "both"])
+@pytest.mark.parametrize("metric", [integrated_brier_score, log_likelihood])
+@pytest.mark.parametrize("model", [CensoredWeibullMLE(), KaplanMeierFit()], ids=repr)
+def test_counts_score_as_repeated_rows(y, metric, model):
+    units = np.repeat(y, y["count"].astype(int))
+    units["count"] = 1
+    assert_allclose(metric(y, model.fit(y).predict_life()), metric(units, model.fit(units).predict_life()), rtol=1e-6)
+
+
+def test_a_step_function_with_one_failure_scores_as_an_exponential():
+    life = KaplanMeierFit().fit(make_target([4, 10], [1, 0], entry=[0, 2], count=[1, 2])).predict_life()
+    law = stats.expon(scale=4 + 2 * 8)
+    assert_allclose(log_likelihood(make_target([3, 50], [1, 0], entry=[1, 0]), life) * 2, law.logpdf(2) + law.logsf(50))
+    assert_allclose(log_likelihood(make_interval_target([2], [7]), life), np.log(law.sf(2) - law.sf(7)))
+
+
+@pytest.mark.parametrize("model", [KaplanMeierFit(), NelsonAalenFit(), FailureRatioFit()], ids=repr)
+def test_the_smoothed_likelihood_is_that_of_a_distribution(model):
+    life = model.fit(make_target(MIXED.time, MIXED.event)).predict_life()
+    ages = np.arange(0.05, 40, 0.1)
+    density = np.exp([log_likelihood([age], life) for age in ages])
+    surviving = np.exp(log_likelihood(make_target([40], [0]), life))
+    assert_allclose(0.1 * density.sum() + surviving, 1, atol=0.003)  # the midpoint rule, across a few jumps
+
+
+@pytest.mark.parametrize("inspected", [False, True])
+def test_a_step_function_scores_between_the_true_family_and_a_wrong_one(inspected):
+    y = simulated_fleet(True, inspected)
+    right, steps, wrong = (
+        log_likelihood_scorer(model.fit(y[::2]), y[1::2])
+        for model in (CensoredWeibullMLE(), KaplanMeierFit(), CensoredWeibullMLE(shape=1))
     )
-    assert table.score.is_monotonic_decreasing
-    table = compare_models([CensoredWeibullMLE(), KaplanMeierFit()], make_target([1, 2, 3, 4], [1, 0, 0, 0]), cv=2)
-    assert table.score.notna().tolist() == [True, False] and "In one fold: There are no failures" in table.note.iloc[1]
+    assert right > steps > (right + wrong) / 2
+
+
+def test_concordance_equals_that_of_r():
+    predicted = R["concordance"]["predicted"]
+    plain = make_target(MIXED.time, MIXED.event)
+    assert_allclose(concordance_index(plain, predicted, sample_weight=MIXED["count"]), R["concordance"]["plain"])
+    assert_allclose(concordance_index(LATE, predicted), R["concordance"]["late"])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_concordance_equals_a_count_of_all_pairs(seed):
+    rng = np.random.default_rng(seed)
+    entry = rng.integers(0, 5, 60) * (seed % 2)
+    lower = entry + rng.integers(1, 6, 60)
+    upper = lower + rng.choice([0, np.inf, 2][: 2 + seed // 4], 60)
+    count = rng.choice([0, 0.3, 1, 4], 60)
+    predicted = rng.choice([*range(9), np.inf], 60)
+    found = upper[:, None]
+    outlived = (lower > found) | ((lower == found) & (upper > lower))
+    pairs = (outlived & (entry < found)) * np.outer(count, count)
+    credit = (predicted > predicted[:, None]) + (predicted == predicted[:, None]) / 2
+    y = make_interval_target(lower, upper, entry=entry, count=count)
+    assert_allclose(concordance_index(y, predicted), (pairs * credit).sum() / pairs.sum())
+
+
+def test_concordance_without_a_pair_is_nan():
+    for y in (make_target([1, 2], [0, 1]), make_target([1, 5], [1, 0], entry=[0, 2], count=[0.1, 0.7])):
+        with pytest.warns(UndefinedMetricWarning):
+            assert np.isnan(concordance_index(y, [1, 2]))

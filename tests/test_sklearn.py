@@ -7,7 +7,10 @@ from numpy.testing import assert_allclose
 from reference import ESTIMATORS, MIXED
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
-from sklearn.inspection import permutation_importance
+from sklearn.feature_selection import RFE
+from sklearn.frozen import FrozenEstimator
+from sklearn.inspection import partial_dependence, permutation_importance
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import (
     GridSearchCV,
     KFold,
@@ -19,11 +22,14 @@ from sklearn.model_selection import (
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
+from sksurv.linear_model import CoxPHSurvivalAnalysis
+from sksurv.util import Surv
 
 import skrel
 from skrel import CensoredWeibullMLE, make_target
 from skrel.datasets import load_cable_surges, load_step_up, load_switchgear
-from skrel.metrics import brier_scorer, concordance_scorer, log_likelihood_scorer
+from skrel.interop import AsRisk
+from skrel.metrics import brier_scorer, concordance_index, concordance_scorer, log_likelihood_scorer
 from skrel.model_selection import FailureStratifiedKFold
 from skrel.priors import BootstrapPrior, MomentPrior, OddsPrior
 from skrel.stress import Arrhenius, InversePower, Staircase
@@ -140,6 +146,59 @@ def test_routed_weights_act_as_counts(scoring):
             PLAIN, Y, sample_weight=weights
         )
         assert_allclose(search.cv_results_["mean_test_s" if scoring else "mean_test_score"], expected.mean())
+
+
+def test_several_scorers_take_weights_without_routing():
+    search = GridSearchCV(CensoredWeibullMLE(), {"alpha": [0]}, scoring=SCORERS, refit=False, error_score="raise")
+    weighted = search.fit(PLAIN, Y, sample_weight=MIXED["count"].to_numpy()).cv_results_
+    counted = search.fit(PLAIN, make_target(MIXED.time, MIXED.event, count=MIXED["count"])).cv_results_
+    if not hasattr(search, "_check_scorers_accept_sample_weight"):
+        pytest.skip("This scikit-learn gives weights to scorers only under metadata routing.")
+    for name in SCORERS:
+        assert_allclose(weighted[f"mean_test_{name}"], counted[f"mean_test_{name}"])
+
+
+def test_weights_are_routed_through_as_risk():
+    counted = make_target(MIXED.time, MIXED.event, count=MIXED["count"])
+    expected = cross_validate(AsRisk(CensoredWeibullMLE()), PLAIN, counted)["test_score"]
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = CensoredWeibullMLE().set_fit_request(sample_weight="units").set_score_request(sample_weight="units")
+        routed = cross_validate(AsRisk(model), PLAIN, Y, params={"units": MIXED["count"].to_numpy()})
+    assert_allclose(routed["test_score"], expected)
+
+
+def test_partial_dependence_is_the_mean_median_life():
+    X = pd.DataFrame(COLUMNS)
+    model = CensoredWeibullMLE().fit(X, Y)
+    result = partial_dependence(model, X, ["site"], categorical_features=["site"])
+    assert_allclose(result.average[0], [model.predict(X.assign(site=site)).mean() for site in result.grid_values[0]])
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_lives_and_scores_reach_through_feature_elimination_and_freezing(frozen):
+    X = np.c_[np.cos(np.arange(80)), MIXED.x1]
+    wrapped = make_pipeline(StandardScaler(), RFE(CensoredWeibullMLE(), n_features_to_select=1)).fit(X, Y)
+    wrapped = FrozenEstimator(wrapped) if frozen else wrapped
+    plain = CensoredWeibullMLE().fit(X[:, 1:], Y)
+    assert_allclose(skrel.predict_life(wrapped, X).quantile(0.1), plain.predict_life(X[:, 1:]).quantile(0.1))
+    for scorer in SCORERS.values():
+        assert_allclose(scorer(wrapped, X, Y), scorer(plain, X[:, 1:], Y))
+
+
+def test_concordance_takes_other_packages_lives_and_risks():
+    regression = LinearRegression().fit(PLAIN, MIXED.time)
+    assert concordance_scorer(regression, PLAIN, Y) == concordance_index(Y, regression.predict(PLAIN)) > 0.6
+    y = Surv.from_arrays(MIXED.event, MIXED.time)
+    cox = CoxPHSurvivalAnalysis().fit(PLAIN, y)
+    assert_allclose(concordance_scorer(cox, PLAIN, y), cox.score(PLAIN, y))
+
+
+def test_plain_times_can_be_cross_predicted_but_not_predicted():
+    times = np.array([3.0, 5, 8, 13])
+    medians = cross_val_predict(CensoredWeibullMLE(shape=1), times, cv=2)
+    assert_allclose(medians, np.log(2) * np.array([10.5, 10.5, 4, 4]))
+    with pytest.raises(ValueError, match="reliability"):
+        CensoredWeibullMLE().fit(times).predict(times)
 
 
 @pytest.mark.filterwarnings("ignore::skrel.exceptions.PriorConflictWarning")

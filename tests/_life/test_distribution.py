@@ -181,3 +181,17 @@ def test_the_bootstrap_nears_wald_in_a_large_sample(family):
 def test_the_bootstrap_refuses_one_failure():
     with pytest.raises(NotEstimableError, match="two failures"):
         CensoredWeibullMLE().fit(make_target([1, 2, 3], [1, 0, 0])).summary(method="bootstrap")
+
+
+def test_a_life_with_rows_is_a_sequence():
+    life = CensoredWeibullMLE().fit(MIXED[["x1"]], mixed_target()).predict_life(MIXED[["x1"]][:4]).given([5, 6, 7, 8])
+    medians = life.median()
+    assert len(life) == 4 and repr(life).endswith("4 rows; remaining life at given ages>") and "Weibull" in repr(life)
+    for rows in (-1, slice(1, 3), [3, 0], medians > medians.min()):
+        assert_allclose(life[rows].median(), medians[rows])
+    assert_allclose([one.median() for one in life], medians)
+    with pytest.raises(IndexError):
+        life[4]
+    with pytest.raises(TypeError, match="no rows"):
+        len(life[0])
+    assert life[0]

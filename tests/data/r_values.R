@@ -32,4 +32,12 @@ na <- survfit(Surv(entry, time, event) ~ 1, d, weights = count, ctype = 1, robus
 out$nelson_aalen <- object(lapply(list(cumhaz = na$cumhaz[na$n.event > 0], std_err = na$std.chaz[na$n.event > 0]), array))
 plain <- survfit(Surv(time, event) ~ 1, d, conf.type = "log-log")
 out$quantiles <- object(lapply(quantile(plain, c(0.1, 0.25, 0.5)), array))
+d$maker <- factor(rep_len(c("B", "C", "A"), n))
+by_maker <- survreg(Surv(time, event) ~ maker + x1, d, control = strict)
+out$factor <- object(lapply(list(coefficients = coef(by_maker), std_err = sqrt(diag(vcov(by_maker)))), array))
+units <- d[rep(seq_len(n), d$count), ]
+out$concordance <- object(lapply(list(
+  plain = concordance(Surv(time, event) ~ round(x1, 1), units)$concordance,
+  late = concordance(Surv(entry, time, event) ~ round(x1, 1), units)$concordance, predicted = round(d$x1, 1)
+), array))
 writeLines(object(out), "r_values.json")

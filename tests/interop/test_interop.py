@@ -86,3 +86,16 @@ def test_scikit_survival_scorers_work():
     assert_allclose(risk.score(X, y), concordance_index_censored(y["event"], y["time"], risk.predict(X))[0])
     assert as_concordance_index_ipcw_scorer(AsRisk(CensoredWeibullMLE()), tau=50).fit(X, y).score(X, y) > 0.65
     assert cross_val_score(AsRisk(CensoredWeibullMLE()), X, y, cv=3).min() > 0.6
+
+
+@pytest.mark.parametrize("model", [CensoredWeibullMLE(), KaplanMeierFit()], ids=repr)
+def test_lifelines_cross_validation_scores_every_model_with_late_entry(model):
+    frame = MIXED[["time", "event", "entry"]]
+    options = {"k": 3, "seed": 0, "fitter_kwargs": {"entry_col": "entry"}}
+    brier, likelihood = (
+        np.mean(k_fold_cross_validation(LifelinesFitter(model), frame, "time", "event", scoring_method=name, **options))
+        for name in ("brier", "log_likelihood")
+    )
+    theirs = lifelines.WeibullFitter().fit(frame.time, frame.event, entry=frame.entry)
+    assert -0.25 < brier < 0  # better than saying one half for every unit
+    assert_allclose(likelihood, theirs.log_likelihood_ / len(frame), rtol=0.05)

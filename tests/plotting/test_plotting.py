@@ -114,3 +114,10 @@ def test_the_paper_starts_again_after_an_early_unit_fails_alone():
     assert_allclose(1 - fractions, stats.weibull_min.sf(10, model.shape_, scale=model.scale_) * np.r_[0.9, 0.8, 0.7])
     with pytest.warns(UserWarning, match="not on the paper"):
         plotting.ProbabilityPlotDisplay.from_estimator(model, make_target([3, 20], entry=[0, 10]))
+
+
+@pytest.mark.parametrize("model", [CensoredWeibullMLE(), skrel.KaplanMeierFit()], ids=repr)
+def test_displays_take_matplotlibs_aliases(fans, model):
+    display = plotting.ReliabilityDisplay.from_estimator(model.fit(fans), ds="steps-mid", c="red", lw=4, ls=":")
+    line = display.ax_.lines[0]
+    assert (line.get_drawstyle(), line.get_color(), line.get_linewidth()) == ("steps-mid", "red", 4)

@@ -1,3 +1,4 @@
+import warnings
 from functools import partial
 
 import joblib
@@ -86,9 +87,25 @@ def test_the_coverage_study_exposes_a_wrong_model():
     assert table.above["auto", "quantile"] > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 @pytest.mark.parametrize("study", STUDIES)
-def test_the_number_of_workers_changes_nothing(study):
-    assert_frame_equal(study(random_state=1, n_jobs=2), study(random_state=1), rtol=1e-9)
+def test_the_workers_change_neither_the_result_nor_the_warning_filters(study, backend):
+    expected = study(random_state=1)
+    filters = list(warnings.filters)
+    with joblib.parallel_config(backend=backend):
+        assert_frame_equal(study(random_state=1, n_jobs=2), expected, rtol=1e-9)
+    assert warnings.filters == filters
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="They came with SciPy 1.15.")
+def test_scipys_newer_random_variables_act_as_its_frozen_ones():
+    for study, new, frozen in (
+        (partial(extrapolation_spread, AGES), stats.Normal(mu=50, sigma=8), stats.norm(50, 8)),
+        (partial(interval_coverage, CensoredWeibullMLE(), AGES), stats.Normal(mu=50, sigma=8), stats.norm(50, 8)),
+        (partial(bayes_efficiency, sample_sizes=[2]), stats.Uniform(a=1, b=1.2), stats.uniform(1, 0.2)),
+    ):
+        assert_frame_equal(*(study(law, n_replications=10, random_state=0) for law in (new, frozen)), rtol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask's own, about closing its sockets
