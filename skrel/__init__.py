@@ -4,6 +4,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from ._data.random_variables import mend_pickled_normals as _mend_pickled_normals
 from ._data.target import make_interval_target, make_target
 from ._life.distribution import LifeDistribution
 from ._life.wrappers import predict_life
@@ -15,6 +16,8 @@ from ._methods.step_up import StepUpCumulativeExposure, StepUpIndependence
 from ._methods.surges import LogLogisticBayes
 
 __version__ = "0.1.0"
+
+_mend_pickled_normals()
 
 __all__ = [
     "CensoredLogLogisticMLE",

@@ -16,12 +16,12 @@ from ._data.columns import warn_if_reordered
 from ._data.target import parse_target
 from ._data.types import Array, Covariates, Target
 from ._life.arguments import split_arguments
-from ._life.brier import brier_scores, scoring_times
+from ._life.brier import N_DEFAULT_TIMES, Prediction, brier_scores, mean_brier_score
 from ._life.distribution import LifeDistribution
 from ._life.estimator import as_observed
 from ._life.scores import mean_log_likelihood
 from ._life.wrappers import predict_life, predict_lifetimes
-from ._methods.step_functions import turnbull_model
+from ._methods.step_functions import inspected_curve
 from ._numerics.concordance import count_pairs
 
 __all__ = [
@@ -70,7 +70,8 @@ def brier_score(
 
     With late entry, times count from each unit's entry, and the unit is predicted onward from there. Units censored
     before a time are made up for by inverse-censoring weights. With inspections, an unknown state is replaced by its
-    probability under Turnbull's curve for `y`. A step function's last value is carried forward.
+    probability under Turnbull's curve for `y`, which is interpolated between inspections, with a warning where that
+    matters. A step function's last value is carried forward.
 
     Parameters
     ----------
@@ -100,11 +101,17 @@ def brier_score(
     warn_if_reordered(y=y, prediction=prediction, sample_weight=sample_weight)
     data = parse_target(y, sample_weight)
     times = as_nonnegative(np.atleast_1d(times), "times")
-    if not isinstance(prediction, LifeDistribution):
-        prediction = np.asarray(prediction, float)
-        if prediction.shape not in ((len(times),), (len(data), len(times))) or not (abs(prediction - 0.5) <= 0.5).all():
-            raise ValueError(f"prediction must be reliabilities from 0 to 1, of shape {(len(data), len(times))}.")
-    return brier_scores(prediction, data, times, turnbull_model, None if y_train is None else parse_target(y_train))
+    predicted = _as_prediction(prediction, len(data), len(times))
+    return brier_scores(predicted, data, times, inspected_curve, None if y_train is None else parse_target(y_train))
+
+
+def _as_prediction(prediction: LifeDistribution | ArrayLike, n_rows: int, n_times: int) -> Prediction:
+    if isinstance(prediction, LifeDistribution):
+        return prediction
+    values = np.asarray(prediction, float)
+    if values.shape not in ((n_times,), (n_rows, n_times)) or not (abs(values - 0.5) <= 0.5).all():
+        raise ValueError(f"prediction must be reliabilities from 0 to 1, of shape {(n_rows, n_times)}.")
+    return values
 
 
 def integrated_brier_score(
@@ -123,7 +130,8 @@ def integrated_brier_score(
         As in `brier_score`.
     times : array-like, optional
         Increasing times, over which the trapezoid rule is used. By default the average runs from 0 to the time
-        for which a tenth of the units of `y` were followed, whatever the model.
+        for which a tenth of the units of `y` were followed, whatever the model. With inspections, each unit is
+        then scored only at ages that were inspected.
 
     Returns
     -------
@@ -131,8 +139,10 @@ def integrated_brier_score(
         The score.
     """
     if times is None:
-        grid = scoring_times(parse_target(y, sample_weight))
-        return float(brier_score(y, prediction, grid, y_train=y_train, sample_weight=sample_weight).mean())
+        warn_if_reordered(y=y, prediction=prediction, sample_weight=sample_weight)
+        data = parse_target(y, sample_weight)
+        predicted = _as_prediction(prediction, len(data), N_DEFAULT_TIMES)
+        return mean_brier_score(predicted, data, inspected_curve, None if y_train is None else parse_target(y_train))
     grid = as_nonnegative(times, "times")
     if len(grid) < 2 or not (np.diff(grid) > 0).all():
         raise ValueError("times must be two or more increasing times. For one time, use brier_score.")

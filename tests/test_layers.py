@@ -32,7 +32,7 @@ FOR_EVERY_MODEL = (
     "skrel.plotting._forecast",
 )
 #: The one exception: whatever the model, the Brier score of inspections needs Turnbull's curve of the scored units.
-AS_A_TOOL = ("skrel.metrics", ["turnbull_model"])
+AS_A_TOOL = ("skrel.metrics", ["inspected_curve"])
 
 
 def depth(module):

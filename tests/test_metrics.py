@@ -88,6 +88,40 @@ def test_the_true_model_has_the_best_brier_score(late, inspected):
     assert np.argmin([integrated_brier_score(y, weibull(*each)) for each in candidates]) == 0
 
 
+def test_the_true_model_wins_when_late_units_share_their_inspection_ages():
+    rng = np.random.default_rng(0)
+    entry = rng.choice([0, 5, 10.0], 6000)
+    passed = 50 * ((entry / 50) ** 3 + rng.exponential(size=6000)) ** (1 / 3) // 20 * 20
+    y = make_interval_target(np.clip(passed, entry, 60), np.where(passed < 60, passed + 20, np.inf), entry=entry)
+    assert np.argmin([integrated_brier_score(y, weibull(3, scale)) for scale in (50, 47, 53)]) == 0
+
+
+def test_the_true_model_wins_on_small_folds_of_cohorts_with_unequal_follow_up():
+    rng = np.random.default_rng(0)
+    candidates = [weibull(3, scale) for scale in (40, 35, 45)]
+    total = 0
+    for entry in rng.choice([0, 10, 30.0], (100, 40)):
+        stop = entry + np.where(entry == 30, 5, 20)
+        life = 40 * ((entry / 40) ** 3 + rng.exponential(size=40)) ** (1 / 3)
+        y = make_target(np.minimum(life, stop), life < stop, entry=entry)
+        total += np.array([integrated_brier_score(y, candidate) for candidate in candidates])
+    assert np.argmin(total) == 0
+
+
+def test_a_time_between_inspections_is_interpolated_with_a_warning():
+    y = make_interval_target([0, 10], [10, np.inf], count=[5, 5])
+    with pytest.warns(UserWarning, match="between inspections"):
+        assert_allclose(brier_score(y, [1.0], [9]), 0.5 * 0.9)
+
+
+def test_a_cohort_whose_follow_up_has_ended_is_not_dropped_in_silence():
+    y = make_target([8, 10, 42], [1, 0, 1], entry=[0, 0, 30], count=[10, 90, 100])
+    with pytest.warns(UserWarning, match="leaves out 50% of the units"):
+        assert_allclose(brier_score(y, np.zeros((3, 2)), [10, 11]), [0.95, 1])
+    with pytest.raises(ValueError, match="Follow-up ends before the time 13"):
+        brier_score(y, np.zeros((3, 1)), [13])
+
+
 def test_late_units_are_predicted_onward_from_entry():
     entry = np.array([0, 10, 30, 40])
     y = make_target(entry + [12, 3, 12, 8], [0, 1, 0, 1], entry=entry)

@@ -23,6 +23,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from sksurv.linear_model import CoxPHSurvivalAnalysis
+from sksurv.metrics import as_concordance_index_ipcw_scorer
 from sksurv.util import Surv
 
 import skrel
@@ -191,6 +192,8 @@ def test_concordance_takes_other_packages_lives_and_risks():
     y = Surv.from_arrays(MIXED.event, MIXED.time)
     cox = CoxPHSurvivalAnalysis().fit(PLAIN, y)
     assert_allclose(concordance_scorer(cox, PLAIN, y), cox.score(PLAIN, y))
+    rescored = as_concordance_index_ipcw_scorer(cox).fit(PLAIN, y)
+    assert_allclose(concordance_scorer(rescored, PLAIN, y), cox.score(PLAIN, y))
 
 
 def test_plain_times_can_be_cross_predicted_but_not_predicted():

@@ -19,7 +19,11 @@ Levels = list[Any] | None
 _MOST_CODES = 20
 #: Text that is different in more than this share of the rows names units, not groups of them.
 _IDENTIFIER_SHARE = 0.9
-_WRITTEN_DATE = re.compile(r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})([T ].*)?")
+_DAY_MONTH_YEAR = r"\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
+_MONTH_NAME = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+_WITH_MONTH_NAME = rf"(\d\d?[- ])?{_MONTH_NAME}[- ](\d\d?,? )?(\d\d){{1,2}}"
+_WRITTEN_DATE = re.compile(rf"\s*(\d{{4}}[-/.]\d\d?[-/.]\d\d?|{_DAY_MONTH_YEAR}|{_WITH_MONTH_NAME})([T ].*)?", re.I)
+_NUMBER_WITH_COMMA = re.compile(r"\s*[-+]?[\d.]+,[\d,.]+\s*")
 
 
 @dataclass(frozen=True)
@@ -156,6 +160,13 @@ def _has_text(values: Array) -> bool:
 def _text_is_labels(column: Column, labels: list[Any]) -> bool:
     """Whether text names groups. It may instead be measurements, dates or identifiers that were read as text."""
     subject = f"The column {column.name!r} of X"
+    if len(set(map(str, labels))) < len(labels):
+        raise ValueError(f"{subject} holds the same value both as a number and as text. Cast it to float or to str.")
+    if 2 * sum(bool(_NUMBER_WITH_COMMA.fullmatch(str(label))) for label in labels) > len(labels):
+        raise ValueError(
+            f"{subject} holds numbers written with commas. Read them as numbers, as with decimal=',' or thousands=',' "
+            "in read_csv; or cast the column to category, if they are labels."
+        )
     numerals = [number for number in map(_as_number, labels) if number is not None]
     like_codes = len(numerals) <= _MOST_CODES and all(number.is_integer() for number in numerals)
     if len(numerals) == len(labels):

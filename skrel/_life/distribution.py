@@ -57,6 +57,11 @@ class LifeDistribution:
         if not self._lives.row.ndim:
             raise TypeError("This life has no rows. Pass X to predict_life, or several ages to given.")
 
+    @property
+    def ndim(self) -> int:
+        """1 with rows, and 0 without, which tells pandas to hold the life as one object."""
+        return self._lives.row.ndim
+
     def __len__(self) -> int:
         self._require_rows()
         return len(self._lives.row)

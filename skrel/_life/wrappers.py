@@ -14,7 +14,7 @@ from .estimator import as_observed
 
 def gives_step_function(model: BaseEstimator) -> bool:
     """Whether an estimator, or a pipeline or search around one, will have no density once it is fitted."""
-    inner = model[-1] if isinstance(model, Pipeline) else getattr(model, "estimator", None)
+    inner = model[-1] if isinstance(model, Pipeline) and model.steps else getattr(model, "estimator", None)
     return getattr(model, "_is_step_function", False) if inner is None else gives_step_function(inner)
 
 
@@ -35,8 +35,15 @@ def _innermost(model: Any, X: Any) -> tuple[Any, Any]:
         elif hasattr(model, "estimator_") and _selects_features(model):
             X = None if X is None else model.transform(X)
             model = model.estimator_
+        elif hasattr(model, "estimator_") and _is_from(model, "sksurv.metrics"):  # these only replace `score`
+            model = model.estimator_
         else:
             return model, X
+
+
+def _is_from(model: Any, module: str) -> bool:
+    """Whether its class or a base is defined in a module that is not a dependency, and so cannot be imported."""
+    return any(base.__module__ == module for base in type(model).__mro__)
 
 
 def _selects_features(model: Any) -> bool:
@@ -66,8 +73,7 @@ def predict_lifetimes(model: Any, X: Any) -> Array:
         return as_observed(predict_life(model, X)).median()
     inner = _innermost(model, None)[0]
     # scikit-survival's models predict a risk, apart from those that say otherwise in this attribute.
-    from_scikit_survival = any(base.__name__ == "SurvivalAnalysisMixin" for base in type(inner).__mro__)
-    is_risk = getattr(inner, "_predict_risk_score", from_scikit_survival)
+    is_risk = getattr(inner, "_predict_risk_score", _is_from(inner, "sksurv.base"))
     predicted = np.ravel(model.predict(X))
     return -predicted if is_risk else predicted
 

@@ -13,8 +13,8 @@ from .._data.observations import Observations
 from .._data.types import Array
 from .risk_sets import distinct_times, weight_from
 
-#: Fewer units than this give a censoring curve that is too rough to divide by.
-_LEAST_IN_BAND = 20
+#: A band whose units all fail hides how long they would have been followed, which a smaller one does too often.
+_LEAST_IN_BAND = 4
 _MOST_BANDS = 32
 
 
@@ -27,19 +27,25 @@ def from_entry(data: Observations) -> Observations:
 
 
 def entry_bands(data: Observations) -> Array:
-    """The greatest entry age of each band but the last. Units followed from new are a band, if there are enough."""
+    """The greatest entry age of each band but the last. Many units with one entry age, or from new, are a band."""
     if data.entry is None:
         return np.empty(0)
     ages, units = distinct_times(data.entry, data.weights)
     so_far = np.cumsum(units)
+    total = so_far[-1]
     # Both the number of bands and their size grow with the units.
-    size = max(np.sqrt(_LEAST_IN_BAND * so_far[-1]), so_far[-1] / _MOST_BANDS)
-    edges = []
-    wanted = _LEAST_IN_BAND if ages[0] == 0 else size
-    while (last := np.searchsorted(so_far, wanted)) < len(ages) and so_far[-1] - so_far[last] >= _LEAST_IN_BAND:
+    size = max(np.sqrt(_LEAST_IN_BAND * total), total / _MOST_BANDS)
+    cohorts = np.flatnonzero((ages == 0) | (units >= max(_LEAST_IN_BAND, total / _MOST_BANDS)))
+    natural_ends = np.union1d(cohorts - 1, cohorts)
+    edges: list[float] = []
+    placed = 0.0
+    while True:
+        earliest, full = np.searchsorted(so_far, [placed + _LEAST_IN_BAND, placed + size])
+        last = natural_ends[natural_ends >= earliest].min(initial=full)
+        if last == len(ages) or total - so_far[last] < _LEAST_IN_BAND:
+            return np.array(edges)
         edges.append(ages[last] * (1 + TIE))
-        wanted = so_far[last] + size
-    return np.array(edges)
+        placed = so_far[last]
 
 
 def censoring_survival(data: Observations) -> Callable[[Array], Array]:

@@ -17,7 +17,7 @@ from .._data.types import Array, Covariates, Target
 from .._life.arguments import split_arguments
 from .._life.wrappers import final_step, gives_step_function, has_life
 from ..exceptions import NotEstimableError
-from ..metrics import brier_scorer, log_likelihood_scorer
+from ..metrics import brier_scorer, concordance_scorer, log_likelihood_scorer
 from ._split import Part, make_folds
 
 
@@ -96,7 +96,13 @@ def _assess(
         scores = np.array(Parallel(n_jobs)(delayed(_score_fold)(estimator, X, y, *fold, scorer) for fold in folds))
     except Exception as error:
         return row | {"note": f"In one fold: {_explained(error)}"}
-    return row | _pooled(scores, np.array([test.n_units for _, test in folds]))
+    units = np.array([test.n_units for _, test in folds])
+    # Whether a fold has a pair to compare depends on its target alone, so every model loses the same folds.
+    kept = ~np.isnan(scores)
+    if scorer is concordance_scorer and kept.any() and not kept.all():
+        note = f"{(~kept).sum()} of the {len(folds)} folds had no pair to compare, and were left out."
+        return row | _pooled(scores[kept], units[kept]) | {"note": note}
+    return row | _pooled(scores, units)
 
 
 def _explained(error: Exception) -> str:

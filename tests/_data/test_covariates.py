@@ -78,6 +78,11 @@ def test_a_level_with_no_weight_is_as_if_absent():
         ([None, *DATES.date[1:]], "holds dates"),
         (DATES.to_period("M"), "holds dates"),
         (DATES.strftime("%d/%m/%Y"), "holds dates"),
+        (DATES.strftime("%d %b %Y"), "holds dates"),
+        (DATES.strftime("%B %d, %Y"), "holds dates"),
+        (DATES.strftime("%m/%d/%y"), "holds dates"),
+        (["0,6", "0,75"] * 40, "holds numbers written with commas"),
+        ([2, "2", "A", "B"] * 20, "holds the same value both"),
         (DATES - DATES[0], "holds durations"),
         ([None, *MAKERS[1:]], "is missing"),
         (["n/a", *map(str, MIXED.x1[1:])], "should hold numbers.*n/a"),
@@ -152,6 +157,10 @@ def test_step_up_columns_are_found_by_name_or_else_warn():
     assert_allclose(model.predict(frame.iloc[:, [1, 2, 0]]), expected.predict(np.asarray(X)))
     with pytest.warns(UserWarning, match="by position: 'u0' as start, 'du' as step, 'dwell' as hold"):
         skrel.StepUpCumulativeExposure().fit(frame.set_axis(["u0", "du", "dwell"], axis=1), y)
+    with pytest.warns(UserWarning, match="by position: 1 as start, 0 as step"):
+        skrel.StepUpCumulativeExposure().fit(pd.DataFrame(np.asarray(X))[[1, 0, 2]], y)
+    with pytest.warns(UserWarning, match="feature names"), pytest.warns(UserWarning, match="by position: 0 as start"):
+        model.predict(np.asarray(X))
 
 
 def test_intervals_can_be_durations():

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from reference import (
@@ -195,3 +196,5 @@ def test_a_life_with_rows_is_a_sequence():
     with pytest.raises(TypeError, match="no rows"):
         len(life[0])
     assert life[0]
+    assert pd.DataFrame({"unit": [1, 2], "life": life[0]}).life[1].median() == medians[0]
+    assert pd.DataFrame([life[0], life[1]]).shape == (2, 1)

@@ -6,6 +6,7 @@ from reference import MIXED
 from sklearn.model_selection import GroupKFold, KFold, cross_val_score
 
 from skrel import CensoredLogNormalMLE, CensoredWeibullMLE, KaplanMeierFit, make_target
+from skrel.metrics import concordance_scorer
 from skrel.model_selection import FailureStratifiedKFold, compare_models
 
 
@@ -61,3 +62,10 @@ def test_one_failing_model_leaves_the_rest_of_the_table():
     table = compare_models(models, X, y)
     assert table.score.notna().to_dict() == {"steps": True, "bad": False, "unseen": False}
     assert "alpha" in table.note["bad"] and "unseen level" in table.note["unseen"]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.UndefinedMetricWarning")
+def test_folds_without_a_pair_are_left_out_of_the_concordance():
+    y = make_target(np.arange(1, 21), np.arange(20) < 3)
+    row = compare_models([CensoredWeibullMLE()], y, scoring=concordance_scorer).iloc[0]
+    assert row.score == 0.5 and row.note.startswith("2 of the 5 folds")

@@ -105,7 +105,9 @@ def test_scipys_newer_random_variables_act_as_its_frozen_ones():
         (partial(interval_coverage, CensoredWeibullMLE(), AGES), stats.Normal(mu=50, sigma=8), stats.norm(50, 8)),
         (partial(bayes_efficiency, sample_sizes=[2]), stats.Uniform(a=1, b=1.2), stats.uniform(1, 0.2)),
     ):
-        assert_frame_equal(*(study(law, n_replications=10, random_state=0) for law in (new, frozen)), rtol=1e-6)
+        expected = study(frozen, n_replications=10, random_state=0)
+        for n_jobs in (None, 2):  # SciPy's own pickle of a Normal loses its parameters
+            assert_frame_equal(study(new, n_replications=10, n_jobs=n_jobs, random_state=0), expected, rtol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask's own, about closing its sockets

@@ -86,8 +86,9 @@ def require_finite_coefficients(likelihood: CensoredLikelihood, free: Array, nam
         )
     involved = np.abs(direction[1:-1]) > 1e-6 * np.abs(direction).max()
     raise NotEstimableError(
-        f"The coefficients of {_named(names, involved)} run to infinity: some level of them has no failures, or "
-        "only units found failed. Merge that level with another, drop the covariate, or set alpha above 0."
+        f"The coefficients of {_named(names, involved)} run to infinity: some level of them, which may be the "
+        "baseline, has no failures, or only units found failed. Merge that level with another, drop the covariate, "
+        "or set alpha above 0."
     )
 
 

@@ -5,7 +5,7 @@ Read `estimators`, `curve`, `model` and `band`, in that order. `smoothing` gives
 
 from .curve import failure_ratio, kaplan_meier
 from .estimators import FailureRatioFit, KaplanMeierFit, NelsonAalenFit
-from .model import turnbull_model
+from .model import inspected_curve
 from .turnbull import turnbull
 
 __all__ = [
@@ -13,7 +13,7 @@ __all__ = [
     "KaplanMeierFit",
     "NelsonAalenFit",
     "failure_ratio",
+    "inspected_curve",
     "kaplan_meier",
     "turnbull",
-    "turnbull_model",
 ]

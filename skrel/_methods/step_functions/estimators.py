@@ -9,14 +9,14 @@ import pandas as pd
 from ..._data.checks import warn
 from ..._data.observations import Observations
 from ..._data.types import Array
-from ..._life.brier import brier_scores, scoring_times
+from ..._life.brier import mean_brier_score
 from ..._life.contract import Request
 from ..._life.distribution import LifeDistribution, lives_of
 from ..._life.estimator import LifeEstimator, summary_table
 from ..._numerics.arrays import quiet
 from ...exceptions import IdentifiabilityWarning
 from .curve import failure_ratio, first_gap, kaplan_meier, nelson_aalen
-from .model import StepModel, turnbull_model
+from .model import StepModel, inspected_curve
 from .turnbull import turnbull
 
 
@@ -59,7 +59,7 @@ class StepFunctionFit(LifeEstimator):
         return self.survival_ * of_cumulative_hazard
 
     def _score(self, life: LifeDistribution, data: Observations) -> float:
-        return -float(brier_scores(life, data, scoring_times(data), turnbull_model).mean())
+        return -mean_brier_score(life, data, inspected_curve)
 
     @quiet
     def _summary(self, request: Request) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from ..._data.observations import Observations
 from ..._data.types import Array
 from ..._life.bootstrap import random_weights, require_two_failures
 from ..._life.contract import LifeModel, Query, Request, Scenarios
+from ..._life.states import InspectedCurve
 from ..._numerics.arrays import quiet
 from ...exceptions import NotEstimableError
 from .band import Band, just_after, steps_by, unwidened
@@ -121,6 +122,10 @@ class StepModel(LifeModel):
         return [self.build(data.reweighted(random_weights(data, 1, rng)[0])) for _ in range(request.n_resamples)]
 
 
-def turnbull_model(data: Observations) -> StepModel:
+def inspected_curve(data: Observations) -> InspectedCurve:
     """Turnbull's curve alone, with none of an estimator's warnings."""
-    return StepModel(turnbull, data)
+    model = StepModel(turnbull, data)
+    curve = model.curve
+    if curve.opens is None or curve.closes is None:
+        return InspectedCurve(model, curve.times, curve.times)
+    return InspectedCurve(model, curve.opens, curve.closes)

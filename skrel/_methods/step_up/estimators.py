@@ -44,6 +44,7 @@ class StepUpEstimator(LifeEstimator):
 
     _independent: ClassVar[bool]
     _ignores_covariates = False
+    _had_other_order = False  #: whether the fit's columns came in another order than start, step, hold
     _model: StepUpModel | RidgeModel
 
     def __init__(self, shape: float | None = None, exponent: float | None = None) -> None:
@@ -71,16 +72,23 @@ class StepUpEstimator(LifeEstimator):
         """Start, step and hold: by name where the names say which is which, and otherwise by position."""
         names = column_names(X) or []
         rows = read_numbers(X)
-        if order := order_by_name(names) if names else None:
+        order = order_by_name(names) if names else None
+        if reset:
+            self._had_other_order = order not in (None, (0, 1, 2))
+        if order:
             rows = rows[:, order]
             X = pd.DataFrame(rows, columns=[names[i] for i in order])
-        elif any(isinstance(name, str) for name in names) and names != list(getattr(self, "feature_names_in_", [])):
-            reading = ", ".join(f"{name!r} as {role}" for name, role in zip(names, ROLES))
+        elif not self._is_in_known_order(names):
+            reading = ", ".join(f"{name!r} as {role}" for name, role in zip(names or range(len(ROLES)), ROLES))
             warn(f"The columns of X are read by position: {reading}. Name them start, step and hold to be sure.")
         check_columns(self, X)
         if reset:
             self._record_columns(X)
         return rows
+
+    def _is_in_known_order(self, names: list[Any]) -> bool:
+        is_unnamed = names in ([], [0, 1, 2])
+        return not self._had_other_order if is_unnamed else names == list(getattr(self, "feature_names_in_", []))
 
     @quiet
     def _fit(self, X: Specimens | None, data: Observations) -> None:
