@@ -96,6 +96,17 @@ def test_the_true_model_wins_when_late_units_share_their_inspection_ages():
     assert np.argmin([integrated_brier_score(y, weibull(3, scale)) for scale in (50, 47, 53)]) == 0
 
 
+def test_the_true_model_wins_on_small_folds_of_single_inspections():
+    rng = np.random.default_rng(0)
+    candidates = [weibull(3, scale) for scale in (40, 37, 43)]
+    total = 0
+    for seen in rng.uniform(5, 60, (60, 40)):
+        failed = 40 * rng.weibull(3, 40) < seen
+        y = make_interval_target(np.where(failed, 0, seen), np.where(failed, seen, np.inf))
+        total += np.array([integrated_brier_score(y, candidate) for candidate in candidates])
+    assert np.argmin(total) == 0
+
+
 def test_the_true_model_wins_on_small_folds_of_cohorts_with_unequal_follow_up():
     rng = np.random.default_rng(0)
     candidates = [weibull(3, scale) for scale in (40, 35, 45)]

@@ -125,7 +125,10 @@ class StepModel(LifeModel):
 def inspected_curve(data: Observations) -> InspectedCurve:
     """Turnbull's curve alone, with none of an estimator's warnings."""
     model = StepModel(turnbull, data)
-    curve = model.curve
-    if curve.opens is None or curve.closes is None:
-        return InspectedCurve(model, curve.times, curve.times)
-    return InspectedCurve(model, curve.opens, curve.closes)
+    closes = model.curve.times
+    # A step opens at the last age before it that any record names, and an exact failure pins its own.
+    named = np.unique(np.r_[0, data.entries, data.lower, data.uppers])
+    opens = named[np.searchsorted(named, closes * (1 - TIE)) - 1]
+    exact = np.sort(data.lower[data.exact])
+    is_pinned = np.searchsorted(exact, closes * (1 + TIE)) > np.searchsorted(exact, closes * (1 - TIE))
+    return InspectedCurve(model, np.where(is_pinned, closes, opens), closes)
