@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metadata_routing import (
+    UNUSED,
+    MetadataRequest,
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.checks import as_option
@@ -176,6 +183,14 @@ class AsRisk(MetaEstimatorMixin, BaseEstimator):
         """Route the metadata of `fit` and `score` as the estimator requests them."""
         mapping = MethodMapping().add(caller="fit", callee="fit").add(caller="score", callee="score")
         return MetadataRouter(owner=type(self).__name__).add(estimator=self.estimator, method_mapping=mapping)
+
+    @property
+    def _metadata_request(self) -> MetadataRequest:
+        """Older scikit-learn's default scorer reads this in place of the routing, and would drop the weights."""
+        request = get_routing_for_object(self.estimator)
+        if not isinstance(request, MetadataRequest):
+            raise AttributeError("The estimator is itself a router.")
+        return request
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self.estimator)
