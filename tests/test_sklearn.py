@@ -159,12 +159,20 @@ def test_several_scorers_take_weights_without_routing():
         assert_allclose(weighted[f"mean_test_{name}"], counted[f"mean_test_{name}"])
 
 
-def test_weights_are_routed_through_as_risk():
+@pytest.mark.parametrize(("request_", "name"), [(True, "sample_weight"), ("units", "units")])
+@pytest.mark.parametrize("scored", [True, False])
+def test_weights_are_routed_through_as_risk(request_, name, scored):
     counted = make_target(MIXED.time, MIXED.event, count=MIXED["count"])
-    expected = cross_validate(AsRisk(CensoredWeibullMLE()), PLAIN, counted)["test_score"]
+    expected = [
+        AsRisk(CensoredWeibullMLE())
+        .fit(PLAIN[train], counted[train])
+        .score(PLAIN[test], (counted if scored else Y)[test])
+        for train, test in KFold().split(Y)
+    ]
     with sklearn.config_context(enable_metadata_routing=True):
-        model = CensoredWeibullMLE().set_fit_request(sample_weight="units").set_score_request(sample_weight="units")
-        routed = cross_validate(AsRisk(model), PLAIN, Y, params={"units": MIXED["count"].to_numpy()})
+        model = CensoredWeibullMLE().set_fit_request(sample_weight=request_)
+        model.set_score_request(sample_weight=scored and request_)
+        routed = cross_validate(AsRisk(model), PLAIN, Y, params={name: MIXED["count"].to_numpy()})
     assert_allclose(routed["test_score"], expected)
 
 

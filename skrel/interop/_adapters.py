@@ -171,12 +171,11 @@ class AsRisk(MetaEstimatorMixin, BaseEstimator):
 
         Under metadata routing it takes the weights that the estimator's own `score` asks for, by any alias.
         """
-        if get_config()["enable_metadata_routing"]:
-            given = params if sample_weight is None else {"sample_weight": sample_weight, **params}
-            routed = process_routing(self, "score", **given).estimator.score
-            sample_weight = next(iter(routed.values()), None)
-        elif params:
+        if params and not get_config()["enable_metadata_routing"]:
             raise ValueError(f"score takes {list(params)} only under sklearn.set_config(enable_metadata_routing=True).")
+        if params:
+            routed = process_routing(self, "score", **params).estimator.score
+            sample_weight = next(iter(routed.values()), sample_weight)
         return concordance_scorer(self, X, y, sample_weight)
 
     def get_metadata_routing(self) -> MetadataRouter:
