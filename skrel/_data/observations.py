@@ -85,6 +85,8 @@ class Observations:
 
 def distinct_rows(keys: Sequence[Array]) -> tuple[Array, Array]:
     """The position of one of each distinct row, sorted by the last key first, and which of those each row equals."""
+    if len(keys[0]) == 1:
+        return np.zeros(1, int), np.zeros(1, int)
     order = np.lexsort(keys)
     new = np.ones(len(order), bool)
     new[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)

@@ -26,13 +26,15 @@ def solve_increasing(
         usable = (share >= 0) & (share <= 1) & np.isfinite(at_high)
         # An occasional halving bounds the work on a function that is far from straight.
         halve = ~usable | (iteration % 4 == 3 and (iteration > 4 or not close_enough))
-        middle = low + (high - low) * np.where(halve, 0.5, np.clip(share, 1e-6, 1 - 1e-6))
+        middle = low + (high - low) * np.where(halve, 0.5, share.clip(1e-6, 1 - 1e-6))
         value = function(middle)
         side = np.where(np.abs(value) <= close_enough, 0, np.sign(value))
         keep = np.where(side == last_side, 0.5, 1.0)  # an end that stays twice running counts for half
-        low = np.where(side <= 0, middle, low)
-        at_low = np.where(side <= 0, value, at_low * keep)
-        high = np.where(side >= 0, middle, high)
-        at_high = np.where(side >= 0, value, at_high * keep)
+        is_low = side <= 0
+        is_high = side >= 0
+        low = np.where(is_low, middle, low)
+        at_low = np.where(is_low, value, at_low * keep)
+        high = np.where(is_high, middle, high)
+        at_high = np.where(is_high, value, at_high * keep)
         last_side = side
     return (low + high) / 2

@@ -15,6 +15,12 @@ from .roots import solve_increasing
 _SCORE_STEP = 0.5
 #: They leave out 2e-8 of each tail.
 SCORES = np.arange(-11, 12) * _SCORE_STEP
+#: The probability that is nearer to each score than to any other.
+_CELLS = np.diff(special.ndtr(SCORES[1:] - _SCORE_STEP / 2), prepend=0, append=1)
+#: By the number of nodes below a value: the first of its four nearest, and the score that its position counts from,
+#: which is infinite for a value beyond all the nodes.
+_CUBIC_START = np.clip(np.arange(len(SCORES) + 1) - 2, 0, len(SCORES) - 4)
+_FIRST_SCORE = np.r_[-np.inf, np.full(len(SCORES) - 1, SCORES[0]), np.inf]
 #: Stands in for an infinite value, with room to take differences.
 _VAST = 1e150
 
@@ -38,7 +44,7 @@ def sliced_quantiles(values: Array, weight: Array, probabilities: Array) -> tupl
 
     def miss(angle: Array) -> Array:
         below = special.ndtr(scores_at(origin + unit * np.sinh(angle))) @ weight
-        return special.ndtri(np.clip(below, 1e-15, 1 - 1e-15)) - goal
+        return special.ndtri(below.clip(1e-15, 1 - 1e-15)) - goal
 
     # The margin lets a quantity that is the same at many nodes be bracketed too.
     first = np.arcsinh((low - origin) / unit) - 1e-6
@@ -52,8 +58,7 @@ def sliced_quantiles(values: Array, weight: Array, probabilities: Array) -> tupl
 
 def _rough_quantiles(values: Array, weight: Array, probabilities: Array) -> Array:
     """Of shape (3, signs, cases) for probabilities of shape (signs, 3), by counting the nodes' own masses."""
-    cell = np.diff(special.ndtr(SCORES[1:] - _SCORE_STEP / 2), prepend=0, append=1)
-    mass = np.outer(weight, cell).ravel()
+    mass = np.outer(weight, _CELLS).ravel()
     flat = values.reshape(len(values), -1)
     order = np.argsort(flat, axis=1)
     below = np.cumsum(mass[order], axis=1)
@@ -66,25 +71,23 @@ class _ScoreFinder:
     """The score at which each slice reaches a value, by the cubic through the four nearest nodes."""
 
     def __init__(self, values: Array) -> None:
-        self.values = values
-        self.flat = values.ravel()
+        self.values = np.ascontiguousarray(values)
         self.first_node = np.arange(0, values.size, len(SCORES)).reshape(values.shape[:2])
 
     def __call__(self, value: Array) -> Array:
         """Maps (signs, cases) to (signs, cases, slices)."""
         value = value[..., None]
-        passed = (self.values < value[..., None]).sum(-1)
-        start = np.minimum(np.maximum(passed - 2, 0), len(SCORES) - 4)
-        a, b, c, d = (self.flat[self.first_node + start + shift] for shift in range(4))
+        passed = (self.values < value[..., None]).sum(-1, dtype=np.int8)
+        start = _CUBIC_START.take(passed)
+        a, b, c, d = nodes = self.values.take(np.add.outer(np.arange(4), self.first_node + start))
         # Newton's divided differences of the node's number, which rises by 1 from each node to the next.
-        ab, bc, cd = 1 / (b - a), 1 / (c - b), 1 / (d - c)
-        abc = (bc - ab) / (c - a)
-        abcd = ((cd - bc) / (d - b) - abc) / (d - a)
-        position = start + (value - a) * (ab + (value - b) * (abc + (value - c) * abcd))
+        first = 1 / (nodes[1:] - nodes[:-1])
+        second = (first[1:] - first[:-1]) / (nodes[2:] - nodes[:-2])
+        third = (second[1] - second[0]) / (d - a)
+        position = start + (value - a) * (first[0] + (value - b) * (second[0] + (value - c) * third))
         # Where a slice is level or infinite there is no cubic, and the answer is only known to lie between two nodes.
         position = np.fmin(np.fmax(position, passed - 1), passed)
-        score = SCORES[0] + _SCORE_STEP * position
-        return np.where(passed == 0, -np.inf, np.where(passed == len(SCORES), np.inf, score))
+        return _FIRST_SCORE.take(passed) + _SCORE_STEP * position
 
 
 def _changes_too_fast(scores: Array, weight: Array) -> Array:

@@ -16,7 +16,7 @@ from ..._data.types import Array
 from ..._numerics.arrays import quiet
 from ..._numerics.families import WEIBULL, Logistic
 from ..._numerics.logs import log_sum_exp
-from ..._numerics.quadrature import Span, finite_or_none, locate_with_peak, stretched
+from ..._numerics.quadrature import LogDensity, Span, finite_or_none, locate_with_peak, stretched
 from ..._numerics.slices import SCORES
 from ..._numerics.sobol import sobol_points
 from .axes import gamma_bracket, log_tau_bracket, on_slices
@@ -25,6 +25,7 @@ from .fit import InLogTau, LocationScaleFit
 _DEPTH = 22  # the rules reach to where the density is exp(-22) of its top, which is past the last score
 _COMPUTED = 49  # slices; each has as many nodes in gamma
 _FINE = 385  # nodes at which a density is added up; the trapezoid rule then errs by under 1e-5
+_NEARLY_NORMAL = 30  # failures, from which the density has fallen by that depth within ten standard errors
 #: The numbers of slices to try in turn.
 RESOLUTIONS = (97, 385, 1537)
 
@@ -47,7 +48,7 @@ class SlicedPosterior:
             self.log_mass, self.gamma = conditional.slices(np.zeros(1))
             return
         lowest, highest = log_tau_bracket(fit)
-        span, peak, width = locate_with_peak(conditional.rough_log_mass, lowest, highest, _DEPTH)
+        span, peak, width = _locate_shape(conditional.rough_log_mass, lowest, highest, fit.data.n_failures)
         self.layout = span.low, span.high, peak, width
         log_tau, log_step = stretched(*self.layout, np.linspace(0, 1, _COMPUTED))
         log_mass, self.gamma = conditional.slices(log_tau)
@@ -88,6 +89,15 @@ class SlicedPosterior:
         position = np.interp(special.ndtri(along), SCORES, np.arange(len(SCORES)))
         nearness = np.maximum(1 - np.abs(position[:, None] - np.arange(len(SCORES))), 0)
         return np.einsum("ds,dsp->dp", nearness, chosen)
+
+
+def _locate_shape(log_mass: LogDensity, lowest: Array, highest: Array, failures: float) -> tuple[Span, Array, Array]:
+    """With many failures the middle third of the bracket nearly always holds the posterior, and saves a pass."""
+    if failures >= _NEARLY_NORMAL:
+        span, peak, width = locate_with_peak(log_mass, lowest / 3, highest / 3, _DEPTH)
+        if lowest / 3 < span.low and span.high < highest / 3 * (1 - 1e-9):
+            return span, peak, width
+    return locate_with_peak(log_mass, lowest, highest, _DEPTH)
 
 
 def _root_of_deviance(fit: LocationScaleFit, log_tau: float, gamma: Array) -> float:
