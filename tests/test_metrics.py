@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from lifelines import KaplanMeierFitter
 from numpy.testing import assert_allclose
 from reference import MIXED, R, mixed_target
 from scipy import stats
@@ -145,6 +146,27 @@ def test_late_units_are_predicted_onward_from_entry():
         brier_score(y, [0.9], [5])
     with pytest.raises(ValueError, match="not the entry ages"):
         brier_score(y, weibull(3, 50).given(entry + 1), [5])
+
+
+@pytest.mark.parametrize("failures", [2, 15])
+@pytest.mark.parametrize("seed", range(3))
+def test_late_cohorts_score_as_their_own_kaplan_meier_curves(seed, failures):
+    """Within a cohort the prediction is one number, so the weights must add up to lifelines' curve."""
+    rng = np.random.default_rng(seed)
+    entry = np.repeat([5.0, 20, 30], 12)
+    followed = np.where(np.arange(36) % 12, rng.integers(1, 10, 36), 10)
+    event = rng.permutation(36) < failures
+    count = rng.integers(1, 5, 36)
+    times = np.array([2, 4.5, 9])
+    law = stats.weibull_min(3, scale=50)
+    expected = 0
+    for age in (5, 20, 30):
+        own = entry == age
+        alive = KaplanMeierFitter().fit(followed[own], event[own], weights=count[own]).predict(times).to_numpy()
+        onward = law.sf(age + times) / law.sf(age)
+        expected += count[own].sum() * (alive * (1 - onward) ** 2 + (1 - alive) * onward**2)
+    y = make_target(entry + followed, event, entry=entry, count=count)
+    assert_allclose(brier_score(y, weibull(3, 50), times), expected / count.sum())
 
 
 def test_an_unknown_state_counts_by_its_probability():
