@@ -130,8 +130,8 @@ def integrated_brier_score(
         As in `brier_score`.
     times : array-like, optional
         Increasing times, over which the trapezoid rule is used. By default the average runs from 0 to the time
-        for which a tenth of the units of `y` were followed, whatever the model. With inspections, each unit is
-        then scored only at ages that were inspected.
+        for which a tenth of the units of `y` were followed, whatever the model. With inspections, those times
+        move to ages at which Turnbull's curve is known.
 
     Returns
     -------

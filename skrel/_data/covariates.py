@@ -19,10 +19,14 @@ Levels = list[Any] | None
 _MOST_CODES = 20
 #: Text that is different in more than this share of the rows names units, not groups of them.
 _IDENTIFIER_SHARE = 0.9
-_DAY_MONTH_YEAR = r"\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
-_MONTH_NAME = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
-_WITH_MONTH_NAME = rf"(\d\d?[- ])?{_MONTH_NAME}[- ](\d\d?,? )?(\d\d){{1,2}}"
-_WRITTEN_DATE = re.compile(rf"\s*(\d{{4}}[-/.]\d\d?[-/.]\d\d?|{_DAY_MONTH_YEAR}|{_WITH_MONTH_NAME})([T ].*)?", re.I)
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+_DATE_FORMS = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?",  # 2001-01-31
+    r"\d\d?[-/.]\d\d?[-/.]\d{4}",  # 31.01.2001
+    r"\d\d?/\d\d?/\d\d",  # 1/31/01
+    rf"(\d\d?[- ])?{_MONTH}[- ](\d\d?,? )?(\d\d){{1,2}}",  # 31 Jan 2001; January 31, 2001
+)
+_WRITTEN_DATE = re.compile(rf"\s*({'|'.join(_DATE_FORMS)})([T ].*)?", re.IGNORECASE)
 _NUMBER_WITH_COMMA = re.compile(r"\s*[-+]?[\d.]+,[\d,.]+\s*")
 
 
@@ -157,12 +161,16 @@ def _has_text(values: Array) -> bool:
     return values.dtype.kind in "UT"
 
 
+def _most_match(pattern: re.Pattern[str], labels: list[Any]) -> bool:
+    return 2 * sum(bool(pattern.fullmatch(str(label))) for label in labels) > len(labels)
+
+
 def _text_is_labels(column: Column, labels: list[Any]) -> bool:
     """Whether text names groups. It may instead be measurements, dates or identifiers that were read as text."""
     subject = f"The column {column.name!r} of X"
     if len(set(map(str, labels))) < len(labels):
         raise ValueError(f"{subject} holds the same value both as a number and as text. Cast it to float or to str.")
-    if 2 * sum(bool(_NUMBER_WITH_COMMA.fullmatch(str(label))) for label in labels) > len(labels):
+    if _most_match(_NUMBER_WITH_COMMA, labels):
         raise ValueError(
             f"{subject} holds numbers written with commas. Read them as numbers, as with decimal=',' or thousands=',' "
             "in read_csv; or cast the column to category, if they are labels."
@@ -175,7 +183,7 @@ def _text_is_labels(column: Column, labels: list[Any]) -> bool:
         return like_codes
     if 2 * len(numerals) > len(labels) and not like_codes:
         return False  # measurements with a stray word, which reading them as numbers will name
-    if 2 * sum(bool(_WRITTEN_DATE.fullmatch(str(label))) for label in labels) > len(labels):
+    if _most_match(_WRITTEN_DATE, labels):
         raise date_refusal(column.name)
     if len(labels) > max(_MOST_CODES, _IDENTIFIER_SHARE * len(column.values)):
         raise ValueError(

@@ -85,7 +85,7 @@ class Observations:
 
 def distinct_rows(keys: Sequence[Array]) -> tuple[Array, Array]:
     """The position of one of each distinct row, sorted by the last key first, and which of those each row equals."""
-    if len(keys[0]) == 1:
+    if len(keys[0]) == 1:  # as for one bound, where sorting would be a share of the time
         return np.zeros(1, int), np.zeros(1, int)
     order = np.lexsort(keys)
     new = np.ones(len(order), bool)

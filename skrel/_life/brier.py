@@ -68,7 +68,7 @@ def brier_scores(
 def mean_brier_score(
     predicted: Prediction, data: Observations, fit_curve: CurveFit, training: Observations | None = None
 ) -> float:
-    """The mean over the default times. A life can be asked for any age, so each unit's move to where they are known."""
+    """The mean over the default times. With a life, which answers for any age, they move to where states are known."""
     may_move = isinstance(predicted, LifeDistribution)
     totals = _totals(predicted, data, scoring_times(data), fit_curve, training, may_move)
     return float(np.mean(totals.error / totals.units))

@@ -29,19 +29,26 @@ class States(NamedTuple):
 
 
 class InspectedCurve(NamedTuple):
-    """Turnbull's curve. Each of its steps lies somewhere after its `opens` and by its `closes`."""
+    """Turnbull's curve. The failures of each step lie after its start and by its end, and no record says where."""
 
     model: LifeModel
-    opens: Array
-    closes: Array
+    starts: Array
+    ends: Array
 
     def known_ages_around(self, age: Array) -> tuple[Array, Array]:
-        """The ends of the step that an age falls within; or else that age, twice."""
-        step = np.searchsorted(self.closes, age * (1 + TIE))
-        opens = np.r_[self.opens, np.inf][step]
-        closes = np.r_[self.closes, np.inf][step]
-        within = age * (1 - TIE) > opens
-        return np.where(within, opens, age), np.where(within, closes, age)
+        """The start and the end of the step that an age falls within; or else that age, twice."""
+        step = np.searchsorted(self.ends, age * (1 + TIE))
+        start = np.r_[self.starts, np.inf][step]
+        end = np.r_[self.ends, np.inf][step]
+        within = age * (1 - TIE) > start
+        return np.where(within, start, age), np.where(within, end, age)
+
+    def nearest_known_age(self, age: Array, entry: Array) -> Array:
+        """Never the entry itself, where every prediction is right."""
+        before, after = self.known_ages_around(age)
+        is_nearer = age - before < after - age
+        is_after_entry = before > entry * (1 + TIE)
+        return np.where(is_nearer & is_after_entry, before, after)
 
 
 def reweighted(data: Observations, times: Array, training: Observations) -> Iterator[States]:
@@ -83,15 +90,16 @@ def filled_in(data: Observations, times: Array, curve: InspectedCurve, may_move:
         some = data.take(rows)
         entry = some.entries[:, None]
         age = entry + times
-        before, after = curve.known_ages_around(age)
         if may_move:
-            goes_back = (age - before < after - age) & (before > entry * (1 + TIE))
-            age = before = after = np.where(goes_back, before, after)
-        failed = _failed_by(model, some, before)
-        within = 0.0 if may_move else _failed_by(model, some, after) - failed
-        failed = failed + within * np.where(after > before, (age - before) / (after - before), 0)
+            age = curve.nearest_known_age(age, entry)
+        before, after = curve.known_ages_around(age)
+        in_step = after > before
+        failed_before = _failed_by(model, some, before)
+        failed_within = _failed_by(model, some, after) - failed_before if in_step.any() else 0.0
+        share_passed = np.where(in_step, (age - before) / (after - before), 0)
+        failed = failed_before + share_passed * failed_within
         counted = all_fail | (age <= model.oldest * (1 + TIE))
-        yield States(rows, age - entry, 1 - failed, failed, counted, within)
+        yield States(rows, age - entry, 1 - failed, failed, counted, failed_within)
 
 
 def _failed_by(model: LifeModel, units: Observations, age: Array) -> Array:

@@ -79,7 +79,8 @@ class _ScoreFinder:
         value = value[..., None]
         passed = (self.values < value[..., None]).sum(-1, dtype=np.int8)
         start = _CUBIC_START.take(passed)
-        a, b, c, d = nodes = self.values.take(np.add.outer(np.arange(4), self.first_node + start))
+        nodes = self.values.take(np.add.outer(np.arange(4), self.first_node + start))
+        a, b, c, d = nodes
         # Newton's divided differences of the node's number, which rises by 1 from each node to the next.
         first = 1 / (nodes[1:] - nodes[:-1])
         second = (first[1:] - first[:-1]) / (nodes[2:] - nodes[:-2])

@@ -94,8 +94,12 @@ class SlicedPosterior:
 def _locate_shape(log_mass: LogDensity, lowest: Array, highest: Array, failures: float) -> tuple[Span, Array, Array]:
     """With many failures the middle third of the bracket nearly always holds the posterior, and saves a pass."""
     if failures >= _NEARLY_NORMAL:
-        span, peak, width = locate_with_peak(log_mass, lowest / 3, highest / 3, _DEPTH)
-        if lowest / 3 < span.low and span.high < highest / 3 * (1 - 1e-9):
+        low = lowest / 3
+        high = highest / 3
+        span, peak, width = locate_with_peak(log_mass, low, high, _DEPTH)
+        # A span that was not cut short at the top ends there only up to rounding.
+        is_inside = low < span.low and span.high < high * (1 - 1e-9)
+        if is_inside:
             return span, peak, width
     return locate_with_peak(log_mass, lowest, highest, _DEPTH)
 

@@ -125,10 +125,11 @@ class StepModel(LifeModel):
 def inspected_curve(data: Observations) -> InspectedCurve:
     """Turnbull's curve alone, with none of an estimator's warnings."""
     model = StepModel(turnbull, data)
-    closes = model.curve.times
-    # A step opens at the last age before it that any record names, and an exact failure pins its own.
+    ends = model.curve.times
+    # A step starts at the last age before it that any record names, and an exact failure pins its own. That is
+    # narrower than the curve's `opens`, which is widened for bounds.
     named = np.unique(np.r_[0, data.entries, data.lower, data.uppers])
-    opens = named[np.searchsorted(named, closes * (1 - TIE)) - 1]
+    starts = named[np.searchsorted(named, ends * (1 - TIE)) - 1]
     exact = np.sort(data.lower[data.exact])
-    is_pinned = np.searchsorted(exact, closes * (1 + TIE)) > np.searchsorted(exact, closes * (1 - TIE))
-    return InspectedCurve(model, np.where(is_pinned, closes, opens), closes)
+    is_pinned = np.searchsorted(exact, ends * (1 + TIE)) > np.searchsorted(exact, ends * (1 - TIE))
+    return InspectedCurve(model, np.where(is_pinned, ends, starts), ends)
