@@ -86,7 +86,8 @@ class Analysis:
         ]
         settings = {name: getattr(self, name) for name in ("source", "simulated", "model", "level")}
         reading = {name: getattr(self.register, name) for name in ("time_unit", "choices", "notes")}
-        return {"version": __version__, **settings, **reading, "groups": groups}
+        skipped = self.register.skipped.to_dict("records")
+        return {"version": __version__, **settings, **reading, "skipped": skipped, "groups": groups}
 
 
 def _records(table: pd.DataFrame) -> dict[Any, dict[str, Any]]:
@@ -117,13 +118,21 @@ def fit_groups(register: Register, estimator: Any, horizons: list[float], level:
                     raise NotEstimableError("Every count is 0.")
                 _fit(group, clone(estimator).fit(group.target), horizons, level)
             except NotEstimableError as error:
-                cause = str(error).split(". ")[0]
-                group.refusal = (
-                    f"Too few failures for an estimate. {cause}. Give a Weibull shape known from similar "
-                    "equipment with --shape."
-                )
+                group.refusal = _refusal(error, estimator)
         group.warnings += dict.fromkeys(str(item.message) for item in caught if issubclass(item.category, UserWarning))
     return groups
+
+
+def _refusal(error: NotEstimableError, estimator: Any) -> str:
+    """The estimator's own remedy is for Python, so only its first sentence is kept."""
+    cause = str(error).split(". ")[0].rstrip(".")
+    if not isinstance(estimator, CensoredWeibullMLE):
+        remedy = "Use the Weibull model, and give a shape known from similar equipment with --shape."
+    elif estimator.shape is None:
+        remedy = "Give a Weibull shape known from similar equipment with --shape."
+    else:
+        remedy = "Even with a known shape, it needs units that were seen working."
+    return f"Too few failures for an estimate. {cause}. {remedy}"
 
 
 def _select(register: Register, name: str | None) -> Group:

@@ -36,12 +36,22 @@ _READING = {
     "observed_since": ("DATE", "records began on this date"),
     "id": ("COLUMN", "unit id"),
     "by": ("COLUMN", "fit each of its labels separately"),
+    "cause": ("COLUMN", "cause of each failure"),
+    "survivor_time": ("COLUMN", "ages of survivors, if the failures' are in a column of their own"),
+    "n_failed": ("COLUMN", "of a life table: number of failures in the row"),
+    "n_survived": ("COLUMN", "of a life table: number of survivors in the row"),
+    "at_risk": ("COLUMN", "of a life table: number of units that reached the row"),
+    "covariates": ("COLUMN", "is not a status, count or end date, and is ignored; repeat for several"),
+    "failures": ("FILE", "a log of failures, joined by id; or a sheet of the same workbook"),
+    "skip_bad_rows": (None, "leave out the rows that cannot be read, and list them"),
+    "header": ("LINE", "the line of the header"),
     "sheet": ("NAME", "of a workbook"),
     "encoding": ("NAME", "such as cp1250"),
     "delimiter": ("MARK", "one character, or 'tab'"),
     "decimal": ("MARK", "'.' or ','"),
     "date_order": ("ORDER", "dmy, mdy or ymd"),
 }
+_REPEATABLE = ("failed", "retired", "covariates")
 _DEMO = {"as_of": "2025-12-31", "observed_since": "1995-01-01", "by": "Type"}
 
 
@@ -52,6 +62,11 @@ class _Parser(argparse.ArgumentParser):
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def _with_flags(message: str) -> str:
+    """A message of the reader's, with its options as they are typed here."""
+    return re.sub(rf"\b({'|'.join(_READING)})=(True)?", lambda option: _flag(option[1]), message)
 
 
 def _parser() -> _Parser:
@@ -69,8 +84,12 @@ def _parser() -> _Parser:
         command.add_argument("--report", metavar="OUT.html", type=Path, help="also write a report")
     reading = fit.add_argument_group("reading the file (obvious columns need no option)")
     for name, (placeholder, purpose) in _READING.items():
-        kind: dict[str, Any] = {"metavar": placeholder, "action": "append" if placeholder == "VALUE" else "store"}
-        reading.add_argument(_flag(name), help=purpose, **kind if placeholder else {"action": "store_true"})
+        if placeholder is None:
+            reading.add_argument(_flag(name), help=purpose, action="store_true")
+        else:
+            action = "append" if name in _REPEATABLE else "store"
+            kind = int if placeholder == "LINE" else str
+            reading.add_argument(_flag(name), help=purpose, metavar=placeholder, action=action, type=kind)
     return parser
 
 
@@ -82,12 +101,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError) as error:
         message = f"{error.strerror}: {error.filename}. Check the path." if isinstance(error, OSError) else str(error)
-        message = re.sub(rf"\b({'|'.join(_READING)})=", lambda option: _flag(option[1]), message)
-        print(f"skrel: error: {printable(message)}", file=sys.stderr)
-        return 2
+        return _fail(_with_flags(message))
+    except MemoryError:
+        return _fail("There is not enough memory. Remove the columns that are not needed, or split the file.")
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _fail(message: str) -> int:
+    one_line = message.replace("\n", " ")
+    print(f"skrel: error: {printable(one_line)}", file=sys.stderr)
+    return 2
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -102,8 +127,11 @@ def _run(arguments: argparse.Namespace) -> None:
         estimator.set_params(shape=as_number(arguments.shape, "--shape"))
     if arguments.report:
         _check_destination(arguments.report, path)
+        if not demo and arguments.failures:
+            _check_destination(arguments.report, Path(arguments.failures))
     options: dict[str, Any] = _DEMO if demo else {name: getattr(arguments, name) for name in _READING}
-    register = read_register(path, covariates=[], **options)
+    register = read_register(path, **options | {"covariates": options.get("covariates") or []})
+    register.notes[:] = map(_with_flags, register.notes)
     horizons = horizons or default_horizons(register)
     groups = fit_groups(register, estimator, horizons, level)
     if register.groups is None and groups[0].refusal:

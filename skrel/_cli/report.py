@@ -74,6 +74,8 @@ def _finding(analysis: Analysis) -> Html:
             f"Left out, with too few failures: {', '.join(group.title for group in refused)} ({running:,} "
             "units in service)."
         )
+    if left_out := len(analysis.register.skipped):
+        sentences.append(f"{left_out:,} row(s) of the file were left out; see how the file was read, below.")
     if cautioned := [group.title for group in analysis.groups if group.warnings]:
         sentences.append(f"Before acting, read the cautions below for: {', '.join(cautioned)}.")
     rows = []
@@ -197,7 +199,7 @@ def _assumptions(analysis: Analysis) -> Html:
         "long: give --observed-since or --entry."
     )
     method = f"Model: {text.model_name(analysis)}, fitted by skrel {__version__}."
-    reading = bullets([*text.choices(analysis), *analysis.register.notes])
+    reading = bullets([*text.choices(analysis), *analysis.register.notes, *text.skipped(analysis)])
     return tag(
         "section",
         tag("h2", "Assumptions"),

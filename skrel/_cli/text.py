@@ -5,6 +5,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from ..io._faults import at_lines
 from .analysis import Analysis, Group
 
 SIMULATED = "SIMULATED DATA: this register was generated to show the program, and describes no real equipment."
@@ -52,6 +53,12 @@ def choices(analysis: Analysis) -> list[str]:
     ]
 
 
+def skipped(analysis: Analysis) -> list[str]:
+    """The rows that were left out, by reason."""
+    by_reason = analysis.register.skipped.groupby("reason", sort=False).line
+    return [f"Left out {at_lines(lines.to_numpy())}: {reason}." for reason, lines in by_reason]
+
+
 def terminal_lines(analysis: Analysis) -> list[str]:
     unit = analysis.register.time_unit
     lines = [SIMULATED] * analysis.simulated + [
@@ -59,6 +66,7 @@ def terminal_lines(analysis: Analysis) -> list[str]:
         f"Read as   {'; '.join(choices(analysis))}",
     ]
     lines += [f"Note: {note}" for note in analysis.register.notes]
+    lines += skipped(analysis)
     lines.append(
         f"Model: {model_name(analysis)}. Ages in {unit or 'the unit of the file'}. Bounds are "
         f"{100 * analysis.level:g}%."

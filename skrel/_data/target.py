@@ -24,6 +24,7 @@ def make_target(
     count: ArrayLike | None = None,
     failed: Labels | None = None,
     unit: str | None = None,
+    cause: ArrayLike | None = None,
 ) -> Array:
     """Build a target from ages at failure, or at the last record of units that have not failed.
 
@@ -41,11 +42,13 @@ def make_target(
         The values of `event` that mean failure. Needed for codes other than 0 and 1.
     unit : str, optional
         The unit in which to count timedeltas, such as "hours", "days" or "years" (365.25 days).
+    cause : array-like of shape (n_rows,), optional
+        A label for the cause of each failure. Those of survivors are ignored.
 
     Returns
     -------
     y : structured ndarray of shape (n_rows,)
-        Fields ``event`` and ``time``, then ``entry`` and ``count`` if they were given.
+        Fields ``event`` and ``time``, then ``entry``, ``count`` and ``cause`` if they were given.
 
     Examples
     --------
@@ -53,8 +56,9 @@ def make_target(
     >>> make_target([12, 30], ["failed", "running"], failed="failed").tolist()
     [(True, 12.0), (False, 30.0)]
     """
-    warn_if_reordered(time=time, event=event, entry=entry, count=count)
-    return _pack(_check_times(time, event, entry, count, failed, unit))
+    warn_if_reordered(time=time, event=event, entry=entry, count=count, cause=cause)
+    columns = _check_times(time, event, entry, count, failed, unit)
+    return _pack(columns | _check_causes(cause, columns["event"]))
 
 
 def make_interval_target(
@@ -64,6 +68,7 @@ def make_interval_target(
     entry: ArrayLike | None = None,
     count: ArrayLike | None = None,
     unit: str | None = None,
+    cause: ArrayLike | None = None,
 ) -> Array:
     """Build a target from inspections: each unit failed after `lower` and by `upper`.
 
@@ -80,11 +85,13 @@ def make_interval_target(
         Number of units that the row stands for.
     unit : str, optional
         The unit in which to count timedeltas, as in `make_target`.
+    cause : array-like of shape (n_rows,), optional
+        A label for the cause of each failure. Those of survivors are ignored.
 
     Returns
     -------
     y : structured ndarray of shape (n_rows,)
-        Fields ``lower`` and ``upper``, then ``entry`` and ``count`` if they were given.
+        Fields ``lower`` and ``upper``, then ``entry``, ``count`` and ``cause`` if they were given.
 
     Examples
     --------
@@ -92,8 +99,9 @@ def make_interval_target(
     >>> make_interval_target([0, 6, 12], [6, 12, None]).tolist()
     [(0.0, 6.0), (6.0, 12.0), (12.0, inf)]
     """
-    warn_if_reordered(lower=lower, upper=upper, entry=entry, count=count)
-    return _pack(_check_intervals(lower, upper, entry, count, unit))
+    warn_if_reordered(lower=lower, upper=upper, entry=entry, count=count, cause=cause)
+    columns = _check_intervals(lower, upper, entry, count, unit)
+    return _pack(columns | _check_causes(cause, columns["upper"] < np.inf))
 
 
 def parse_target(y: Any, sample_weight: ArrayLike | None = None) -> Observations:
@@ -139,7 +147,7 @@ def _is_scikit_survival(y: Array) -> bool:
 
 
 def _has_target_names(names: set[Any]) -> bool:
-    return names - {"entry", "count"} in ({"time"}, {"time", "event"}, {"lower", "upper"})
+    return names - {"entry", "count", "cause"} in ({"time"}, {"time", "event"}, {"lower", "upper"})
 
 
 def _named_columns(y: Any) -> dict[str, Any]:
@@ -169,7 +177,7 @@ def _named_columns(y: Any) -> dict[str, Any]:
             f"y has the columns {names}. Name them time and event, or lower and upper, with entry and count "
             "if needed; or build y with make_target. Covariates go in X."
         )
-    return {name: np.array(y[name]) for name in names}
+    return {name: np.array(y[name]) for name in names if name != "cause"}
 
 
 def _looks_like_flags(values: Array) -> bool:
@@ -223,6 +231,20 @@ def _check_extras(end: Array, failed: Array, name: str, entry: Any, count: Any, 
     if count is not None:
         extras["count"] = as_nonnegative(count, "count", len(end))
     return extras
+
+
+def _check_causes(cause: Any, failed: Array) -> dict[str, Array]:
+    """The labels as they were given, and None for survivors."""
+    if cause is None:
+        return {}
+    # As objects from the start, or NumPy would turn a NaN among strings into the label "nan".
+    labels = as_column(cause if np.ma.isMaskedArray(cause) else np.asarray(cause, object), "cause", len(failed))
+    labels = labels.astype(object)
+    missing = pd.isna(labels)
+    missing[~missing] = labels[~missing] == ""
+    remedy = "Give every failure a label. If its cause is not known, label it 'unknown', which is a cause of its own."
+    refuse_rows(failed & missing, "cause is missing for a failure", remedy)
+    return {"cause": np.where(failed, labels, np.array(None))}
 
 
 def parse_events(event: Any, length: int, failed: Any = None) -> Array:

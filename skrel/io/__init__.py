@@ -1,4 +1,4 @@
-"""Read an asset register from CSV, TSV or xlsx."""
+"""Read an asset register from CSV, TSV, xlsx or a DataFrame."""
 
 from ._register import Register, read_register
 

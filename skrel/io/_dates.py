@@ -1,141 +1,114 @@
-"""Dates as people write them. What could be read in two ways is refused, never guessed."""
+"""Columns of dates. What could be read in two ways is refused, never guessed."""
 
-import datetime
-import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from .._data.types import Array
-from ._numbers import is_blank
-from ._table import Column
+from ._column import MISSING, Column
+from ._faults import Faults
+from ._reading import EXCEL_ZERO
+from ._spellings import ORDERS, read_clock, read_day
 
-ORDERS = ("dmy", "mdy", "ymd")
-_EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
-_FIRST_YEAR = 1800
-_LAST_YEAR = 2200
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
-_CLOCK = re.compile(r"(?:[ t]|, )(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?$", re.ASCII)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_PARTS = re.compile(
-    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,4})\.?", re.ASCII
-)
+_DAY_AND_CLOCK = r"^(?P<day>.*?)(?P<clock>(?:[ t]|, )\d\d?:\d\d.*)?$"
 
 
 class Dates(NamedTuple):
-    """Points in time, NaN where blank."""
+    """Points in time, in days since the year 1. NaN where blank or bad, and infinite for a database's "no date"."""
 
-    values: Array
-    in_years: bool  #: plain years, rather than days since the year 1
+    local: Array  #: as written
+    ahead: Array  #: of UTC
+    length: Array  #: of the year, month or day that was written; 0 for a time of day
+    in_years: bool  #: whether all are plain years
+
+    @classmethod
+    def blank(cls, rows: int) -> "Dates":
+        return cls(np.full(rows, np.nan), np.zeros(rows), np.zeros(rows), False)
 
     @property
-    def years(self) -> Array:
-        if self.in_years:
-            return self.values
-        new_years = np.arange(_FIRST_YEAR, _LAST_YEAR + 2)
-        return np.interp(self.values, [datetime.date(year, 1, 1).toordinal() for year in new_years], new_years)
+    def moment(self) -> Array:
+        return self.local - self.ahead
+
+    @property
+    def filled(self) -> Array:
+        return np.isfinite(self.local)
+
+    def take(self, rows: Array) -> "Dates":
+        return Dates(self.local[rows], self.ahead[rows], self.length[rows], self.in_years)
+
+    def replaced(self, rows: Array, other: "Dates") -> "Dates":
+        """With the other's dates in the rows of a mask."""
+        local, ahead, length = (np.where(rows, new, old) for new, old in zip(other[:3], self[:3]))
+        return Dates(local, ahead, length, self.in_years or other.in_years)
 
 
-def _number(value: Any) -> float:
-    if isinstance(value, str):
-        return float(value.replace(",", ".")) if re.fullmatch(r"\d{4,8}([.,]\d+)?", value, re.ASCII) else np.nan
-    return float(value) if isinstance(value, int | float) and abs(value) < 1e9 else np.nan
+class Spelt(NamedTuple):
+    """The values of a column, before the order of day and month is known."""
+
+    days: Array  #: with a column for each of ORDERS
+    ahead: Array
+    length: Array
+    is_year: Array
+    is_day_number: Array
 
 
-def _day(year: int, month: int, day: int) -> float:
-    try:
-        return datetime.date(year, month, day).toordinal() if _FIRST_YEAR <= year <= _LAST_YEAR else np.nan
-    except ValueError:
-        return np.nan
+def parse_dates(column: Column, day_zero: int = EXCEL_ZERO) -> Spelt:
+    """Days and times of day are parsed apart, because each repeats far more than the two together."""
+    parts = pc.extract_regex(pc.ascii_lower(column.texts), _DAY_AND_CLOCK)
+    day_texts = parts.field("day").dictionary_encode()
+    clock_texts = parts.field("clock").dictionary_encode()
+    days = np.array([read_day(text, day_zero) for text in day_texts.dictionary.to_pylist()], float).reshape(-1, 6)
+    clocks = np.array([read_clock(text) for text in clock_texts.dictionary.to_pylist()], float).reshape(-1, 2)
+    days = days[day_texts.indices.to_numpy()]
+    time_of_day, ahead = clocks[clock_texts.indices.to_numpy()].T
+    length, is_year, is_day_number = days[:, 3:].T
+    moments = days[:, :3] + time_of_day[:, None]
+    if is_year.sum() > is_day_number.sum():  # among years, 19888 is a slip of the finger and not a day in 1954
+        moments[is_day_number > 0] = np.nan
+    # Midnight is how exports write a day whose time is not known.
+    return Spelt(moments, ahead, np.where(time_of_day > 0, 0, length), is_year > 0, is_day_number > 0)
 
 
-def _days(value: Any) -> list[float]:
-    """The day under each of ORDERS; the same three times if the spelling leaves no doubt."""
-    if isinstance(value, datetime.datetime):
-        value = value.isoformat(timespec="seconds")
-    if not np.isnan(number := _number(value)):
-        if number > 1e7:
-            return [_day(int(number) // 10_000, int(number) // 100 % 100, int(number) % 100)] * 3
-        return [_EXCEL_ZERO + number if _LAST_YEAR < number < 100_000 else np.nan] * 3
-    text = _WEEKDAY.sub("", str(value).lower())
-    fraction = 0.0
-    if clock := _CLOCK.search(text):
-        hours = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-        text = text[: clock.start()]
-        fraction = (hours + int(clock[2]) / 60 + float(clock[3] or 0) / 3600) / 24
-    if not (parts := _PARTS.fullmatch(text)):
-        return [np.nan] * 3
-    days = [_in_order(dict(zip(order, parts.groups()))) + fraction for order in ORDERS]
-    if len(parts[1]) == 4 and parts[1].isdigit():
-        return [days[2]] * 3
-    return [days[1 if parts[1].isalpha() else 0]] * 3 if parts[1].isalpha() or parts[2].isalpha() else days
-
-
-def _in_order(parts: dict[str, str]) -> float:
-    year = parts["y"]
-    month = parts["m"]
-    day = parts["d"]
-    if not (year.isdigit() and day.isdigit() and len(year) in (2, 4) and len(day) < 3):
-        return np.nan
-    number = (
-        int(month) if month.isdigit() else next((i for i, name in enumerate(_MONTHS, 1) if name.startswith(month)), 0)
-    )
-    now = datetime.date.today().year  # two digits mean the latest such year that is not in the future
-    return _day(int(year) if len(year) == 4 else now - (now - int(year)) % 100, number, int(day))
-
-
-def read_dates(columns: Sequence[Column], order: str | None) -> tuple[list[Dates], str | None]:
+def read_dates(
+    columns: Sequence[Column], order: str | None, day_zero: int, faults: Faults
+) -> tuple[list[Dates], str | None]:
     """The columns, and their common order of day, month and year if that mattered."""
-    results = {}
-    tables = {}
-    for place, column in enumerate(columns):
-        numbers = np.array([_number(value) for value in column.values])
-        filled = ~np.array([is_blank(value) for value in column.values])
-        years = (numbers >= _FIRST_YEAR) & (numbers <= _LAST_YEAR)
-        if 2 * years.sum() > filled.sum():
-            column.refuse(
-                filled & ~years, "is not a year like the others", "Use years throughout, or dates throughout."
-            )
-            results[place] = Dates(column.spread(numbers), True)
-        else:
-            tables[place] = np.array([_days(value) for value in column.values]), filled
-    valid = sum((np.isfinite(days).sum(0) for days, _ in tables.values()), np.zeros(3))
+    parsed = [parse_dates(column, day_zero) for column in columns]
+    valid = sum(((~np.isnan(spelt.days)).sum(0) for spelt in parsed), np.zeros(3))
     best = int(valid.argmax()) if order is None else ORDERS.index(order)
     rivals = (valid == valid[best]) & (order is None)
+    results = []
     mattered = False
-    for place, (days, filled) in tables.items():
+    for column, spelt in zip(columns, parsed):
+        days = spelt.days[:, best]
+        unread = np.isnan(days) & ~column.among(MISSING)
         remedy = "Write dates in one way throughout, such as 2001-04-30, and leave the cell blank if there is none."
-        columns[place].refuse(filled & np.isnan(days[:, best]), "is not a date", remedy)
-    for place, (days, filled) in tables.items():
-        differs = (days != days[:, [best]]) & filled[:, None]
-        remedy = "Nothing in the file says which comes first, day or month. Set date_order= to 'dmy', 'mdy' or 'ymd'."
-        columns[place].refuse(differs[:, rivals].any(1), "has ambiguous dates", remedy)
-        results[place] = Dates(columns[place].spread(days[:, best]), False)
+        faults.add(column.spread(unread), "is not a date", remedy, column)
+        in_years = bool(spelt.is_year.any() and spelt.is_year[np.isfinite(days)].all())
+        results.append(Dates(column.spread(days), column.spread(spelt.ahead), column.spread(spelt.length), in_years))
+    for column, spelt in zip(columns, parsed):
+        differs = (spelt.days != spelt.days[:, [best]]) & ~np.isnan(spelt.days).all(1, keepdims=True)
+        differs[:, best] = False
         mattered = mattered or differs.any()
-    return [results[place] for place in range(len(columns))], ORDERS[best] if mattered else None
+        if (ambiguous := differs[:, rivals].any(1)).any():
+            # A value that fits one order only, in a tie, means that the file mixes them.
+            is_mixed = np.isnan(spelt.days[ambiguous][:, rivals]).any()
+            problem = "is not a date in the order of the others" if is_mixed else "has ambiguous dates"
+            remedy = (
+                "Nothing in the file says which comes first, day or month. Set date_order= to 'dmy', 'mdy' or 'ymd'."
+            )
+            faults.refuse_file(column.spread(ambiguous), column, problem, remedy)
+    return results, ORDERS[best] if mattered else None
 
 
 def read_option(value: Any, name: str, order: str | None) -> Dates:
     """A date or year that was given as an argument."""
     try:
-        value = str(value) if isinstance(value, np.generic) else value
-        (dates,), _ = read_dates([Column(name, [value], np.zeros(1, int))], order)
-        if np.isfinite(dates.values[0]):
+        (dates,), _ = read_dates([Column.of_cells(name, [str(value)])], order, EXCEL_ZERO, Faults(np.zeros(1, int)))
+        if dates.filled[0]:
             return dates
     except ValueError:
         pass
-    raise ValueError(f"{value!r} is not a clear date. Give {name}= as a year, or as a date such as 2001-04-30.")
+    raise ValueError(f"{name}= is {value!r}, which is not a clear date. Write a year, or a date such as 2001-04-30.")

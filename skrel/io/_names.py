@@ -1,7 +1,9 @@
-"""Recognise the columns of a register by their names."""
+"""What the name of a column suggests. Its values have the last word: see `_roles`."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
 
 #: Words for units of time or use, and the name by which each is reported.
 _UNITS = {
@@ -21,14 +23,18 @@ _UNITS = {
     )
     for word in spellings.split()
 }
+_PREFIXED_UNIT = re.compile(r"(kilo|mega|k)(cycles|hours|hrs|h|operations|miles)")
+#: How a name says that it counts in multiples of its unit.
+_MULTIPLES = {
+    "millions": re.compile(r"million|\bmio\b|\bmega|1[, ]?000[, ]?000|10\^6|1e6|\bm ?cycles"),
+    "thousands": re.compile(r"thousand|(?<![\d,])1?[, ]?000(?!\d)|10\^3|1e3|\bk(ilo)? ?(cycl|h|oper|miles|km)"),
+    "hundreds": re.compile(r"hundred|(?<!\d)100(?!\d)"),
+}
+_OTHER_MULTIPLE = re.compile(r"\btens\b|billion|milli(?!on)|\bx ?\d|\d ?x\b|\d ?\^|\de\d|\b10+s?\b")
 _FILLERS = {"in", "of", "at", "on", "the", "to"}
 
-#: Names that say outright that a date is that of a failure.
-FAILURE_DATES = (
-    "failure date, date failure, fail date, failed date, date failed, failure year, year failure, year failed, "
-    "fail year, failed year"
-)
-_ROLES = {
+#: Names that say a column's role outright.
+_FAMILIAR_NAMES = {
     "time": "age, time, duration, life, lifetime, service, service age, service life, service time, time service, "
     "operating, operating time, running time, time failure, failure time, failure age, age failure, ttf, exit age",
     "event": "event, status, state, failed, failure, fail, has failed, is failed, outcome, event "
@@ -43,88 +49,131 @@ _ROLES = {
     "installation, install year, installed year, installation year, year installed, year installation, commissioned, "
     "commission date, commissioning date, date commissioned, commissioning year, year commissioned, service date, "
     "start date, energised, energized",
-    "ended": f"{FAILURE_DATES}, ended, end, end date, date ended, end year, exit date, out service date",
+    "ended": "failure date, date failure, fail date, failed date, date failed, failure year, year failure, year "
+    "failed, fail year, failed year, ended, end, end date, date ended, end year, exit date, out service date",
     "removed": "removed, removal date, removed date, date removed, removal year, year removed, retired, retired date, "
     "retirement date, date retired, retirement year, year retired, decommissioned, decommission date, "
     "decommissioning date",
 }
-_KNOWN = {name: role for role, names in _ROLES.items() for name in names.split(", ")}
-ROLES = (*_ROLES, "inspected", "by")
+_FAMILIAR = {name.replace(" ", ""): role for role, names in _FAMILIAR_NAMES.items() for name in names.split(", ")}
+
+#: What single words hint at, so that names which nobody listed can be understood from their parts.
+_HINT_WORDS = {
+    "failure": r"fail\w*|fault(s|ed)?|broken|breakdowns?|dead|deaths?|died|defaill\w*|pannes?|ausfall\w*|fall[oa]s?",
+    "removal": r"remov\w*|retire\w*|decom\w*|dispos(als?|ed)|scrap\w*|withdraw\w*|replace\w*|dismantl\w*|demoli\w*"
+    r"|abandon\w*|sold|[du][en]install\w*|disconnect\w*|deenergi\w*|shutdown|disposition",
+    "survival": r"susp(en\w*)?|cens(or\w*)?|surviv\w*|unfailed|running|(in)?active|alive|working|runouts?|inservice",
+    "status": r"status|state|event|outcome|fate|disposition|indicator|etat|statut|zustand|estado|stato|stav",
+    "reason": r"reasons?|causes?|modes?",
+    "count": r"counts?|freq\w*|qty|quantity|n|nr|no|num|number|units|events|cases|obs\w*|weights?|total|population",
+    "risk": r"risk|exposed|entering",
+    "time": r"times?|ages?|life|lives|lifetimes?|duration|ttf",
+    "date": r"dates?|dt|datum|year|when",
+    "installation": r"install\w*|commission\w*|energi[sz]\w*",
+    "start": r"start|begin|from|left",
+    "end": r"end|ended|stop|right",
+    "inspection": r"inspect\w*",
+    # A plan, an estimate or a price is not a record of what happened.
+    "not a record": r"plan(ned)?|expect\w*|due|next|target|forecast|estimat\w*|predict\w*|schedul\w*|design|rates?"
+    r"|probability|costs?|price|value|score|index|warranty|limit",
+    # What registers commonly say about a unit besides its life. This only ever spares a question.
+    "ordinary": r"makers?|make|manufactur\w*|brand|vendor|supplier|oem|model|type|class|category|group|subset|family"
+    r"|batch|lot|sample|case|series|material|insulation|cooling|oil|fluid|rat(ing|ed)|load\w*|capacity|power|size"
+    r"|length|mass|kg|[km]?v|volt\w*|[km]va|[km]w|k?a|amps?|hz|stress|temp\w*|humidity|pressure|site|location|region"
+    r"|area|zone|district|country|city|(sub)?station|plant|feeder|circuits?|owner\w*|operator|customers?|phases?|poles"
+    r"|taps?|cores?|bushings?|windings?|built|purchas\w*|test\w*|maint\w*|overhaul\w*|refurb\w*|updat\w*|modified"
+    r"|created|condition|health|criticality|name|description|environment|indoor|outdoor",
+}
+_HINTS = {hint: re.compile(words) for hint, words in _HINT_WORDS.items()}
+_GENERIC = re.compile(
+    r"assets?|unit|equipment|items?|specimens?|devices?|transformers?|cables?|breakers?|parts?|pieces|current|actual"
+    r"|final|first|last|lifecycle|cycle|operat(ing|ion|ional)|service|code|flag|id|is|has|was|still|for|by|or|and|f|s|c"
+    r"|de|du|d|la|thousands?|millions?|hundreds?|k|\d+"
+)
+_NOT_FAILED = re.compile(r"\b(not|non|no|without|never) fail\w*")
+_IN_SERVICE = re.compile(r"\bin (service|operation|use)\b")
+_OUT_OF_SERVICE = re.compile(r"\bout of (service|operation|use)\b")
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+@dataclass(frozen=True)
+class Name:
+    familiar: str | None  #: the role that it states outright
+    hints: frozenset[str]
+    is_clear: bool  #: it has no other subject: "Disposal date" has none, but "Bushing replacement date" has
+
+    def suggests(self, *hints: str) -> bool:
+        return not self.hints.isdisjoint(hints)
 
 
-def plain_name(name: str) -> str:
-    return " ".join(word for word in _words(re.sub(r"[(\[].*", "", name)) if word not in _FILLERS)
+@lru_cache(maxsize=4096)
+def understand(name: str) -> Name:
+    phrase = " ".join(words_of(name))
+    phrase = _NOT_FAILED.sub("unfailed", phrase)
+    phrase = _IN_SERVICE.sub("inservice", phrase)
+    phrase = _OUT_OF_SERVICE.sub("inactive end", phrase)
+    hints: set[str] = set()
+    is_clear = True
+    for word in phrase.split():
+        found = {hint for hint, pattern in _HINTS.items() if pattern.fullmatch(word)}
+        if is_unit(word) and len(word) > 1:
+            found.add("time")
+        hints |= found
+        is_clear = is_clear and bool(found or word in _FILLERS or word in _UNITS or _GENERIC.fullmatch(word))
+    is_clear = is_clear and bool(hints) and hints.isdisjoint(["ordinary", "not a record"])
+    return Name(_familiar_role(name), frozenset(hints), is_clear)
 
 
-def role_of(name: str) -> str | None:
-    """What a column of this name obviously holds."""
-    plain = plain_name(name)
-    if _words(name) in (["failed", "on"], ["failed", "at"]):
+def words_of(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    unaccented = "".join(letter for letter in unicodedata.normalize("NFD", spaced) if not unicodedata.combining(letter))
+    return re.findall(r"[^\W_]+", unaccented)
+
+
+def _familiar_role(name: str) -> str | None:
+    if words_of(name) in (["failed", "on"], ["failed", "at"]):
         return "ended"
-    if plain in _KNOWN or plain.replace(" ", "") in _SQUEEZED:
-        return _KNOWN.get(plain) or _SQUEEZED[plain.replace(" ", "")]
-    bare = " ".join(word for word in plain.split() if word not in _UNITS)
+    words = [word for word in words_of(re.sub(r"[(\[].*", "", name)) if word not in _FILLERS]
+    plain = "".join(words)
+    if plain in _FAMILIAR:
+        return _FAMILIAR[plain]
+    bare = "".join(word for word in words if word not in _UNITS)
     if not bare:  # "hours" is an age, but "year" or "day" may be a date
         return "time" if _UNITS.get(plain) == plain or plain == "hrs" else None
-    return (
-        role if (role := _KNOWN.get(bare)) in ("time", "entry", "lower", "upper") and plain != "service year" else None
-    )
+    takes_a_unit = _FAMILIAR.get(bare) in ("time", "entry", "lower", "upper") and plain != "serviceyear"
+    return _FAMILIAR[bare] if takes_a_unit else None
 
 
-_SQUEEZED = {name.replace(" ", ""): role for name, role in _KNOWN.items()}
+def is_unit(word: str) -> bool:
+    return word.casefold() in _UNITS or bool(_PREFIXED_UNIT.fullmatch(word.casefold()))
 
 
 def unit_of(name: str) -> str | None:
-    return next((_UNITS[word] for word in _words(name) if word in _UNITS), None)
+    """Such as "hours" or "thousands of cycles". None if the name gives no unit, or a multiple that is not plain."""
+    words = [re.sub(r"^\d+", "", word) for word in words_of(name)]
+    units = [prefixed[2] if (prefixed := _PREFIXED_UNIT.fullmatch(word)) else word for word in words]
+    unit = next((_UNITS[word] for word in units if word in _UNITS), None)
+    spelt = (
+        name.casefold().replace("_", " ").replace("\N{SUPERSCRIPT THREE}", "^3").replace("\N{SUPERSCRIPT SIX}", "^6")
+    )
+    multiple = next((word for word, pattern in _MULTIPLES.items() if pattern.search(spelt)), None)
+    has_two_multiples = re.search(r"(tens?|hundreds?)( of)? (thousand|million)", spelt)
+    if unit is None or has_two_multiples or (multiple is None and _OTHER_MULTIPLE.search(spelt)):
+        return None
+    return f"{multiple} of {unit}" if multiple else unit
 
 
 def same_name(first: str, second: str) -> bool:
-    return first.casefold() == second.casefold() or _words(first) == _words(second) != []
+    return first.casefold() == second.casefold() or words_of(first) == words_of(second) != []
 
 
-def find_column(names: list[str], wanted: str, option: str) -> str:
-    matches = [name for name in names if name == wanted] or [name for name in names if same_name(name, wanted)]
-    if len(matches) != 1:
-        problem = "Several columns are named" if matches else "There is no column"
-        raise ValueError(
-            f"{problem} {wanted!r}. Set {option}= to one of {listed(names)}, each of which must be unique."
-        )
-    return matches[0]
+@dataclass(frozen=True)
+class Wanted:
+    """Tells a header from other rows."""
 
+    given: tuple[str, ...]  #: the names in the options
 
-def listed(values: list[str]) -> str:
-    return ", ".join(f"{value!r:.40}" for value in values[:30]) + ", ..." * (len(values) > 30)
+    def is_known(self, name: str) -> bool:
+        return understand(name).familiar is not None or any(same_name(name, given) for given in self.given)
 
-
-def choose_columns(names: list[str], given: Mapping[str, str], has_dates: bool) -> dict[str, str]:
-    """The column for each role in use. `has_dates` says that a date option was set."""
-    chosen = {role: find_column(names, name, role) for role, name in given.items()}
-    free = [name for name in names if name not in chosen.values() or name == chosen.get("by")]
-    found = {role: [name for name in free if role_of(name) == role] for role in _ROLES}
-    layouts = {"interval": ("lower", "upper"), "age": ("time",), "date": ("installed", "ended", "removed", "inspected")}
-    stated = [layout for layout, roles in layouts.items() if any(role in chosen for role in roles)]
-    if len(stated) > 1:
-        raise ValueError(
-            "Give ages with time=, or intervals with lower= and upper=, or dates with installed=; not a mix."
-        )
-    possible = {"interval": found["lower"] and found["upper"], "age": found["time"], "date": found["installed"]}
-    order = ("date", "interval", "age") if has_dates or (found["ended"] and not found["event"]) else layouts
-    layout = next(iter(stated or [layout for layout in order if possible[layout]]), None)
-    if layout is None:
-        raise ValueError(
-            f"No column of ages or installation dates was recognised among {listed(names)}. Set time= or installed=."
-        )
-    extras = ["event", "count", "id"] + ["entry"] * (layout != "date" or not has_dates)
-    for role in [*layouts[layout], *extras]:
-        if role not in chosen and (candidates := found.get(role)):
-            if len(candidates) > 1 and role != "id":
-                raise ValueError(f"Several columns could be meant: {listed(candidates)}. Set {role}= to one of them.")
-            chosen[role] = candidates[0]
-    for role in layouts[layout][: 2 if layout == "interval" else 1]:
-        if role not in chosen:
-            raise ValueError(f"A column is missing. Set {role}= to one of {listed(names)}.")
-    return chosen
+    def is_telling(self, name: str) -> bool:
+        return understand(name).is_clear

@@ -2,27 +2,23 @@
 
 import datetime
 import os
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from .._data.checks import RowError, as_option
+from .._data.checks import as_count, as_option
 from .._data.types import Array, Labels
-from ._dates import ORDERS
-from ._files import readings
-from ._lives import LifeReader
-from ._names import ROLES, choose_columns, find_column, role_of, same_name
-from ._numbers import is_blank, read_numbers
-from ._table import Table, as_text, read_table
+from ._assembly import Assembly
+from ._spellings import ORDERS
 
 
 @dataclass(frozen=True)
 class Register:
-    """What `read_register` found. Arrays have one entry for each row of the file, unless they say otherwise.
+    """What `read_register` found. Arrays have one entry for each row of the target, unless they say otherwise.
+
+    That is each row of the file that is not in `skipped`. A row of a life table, or of two lists, gives several.
 
     Attributes
     ----------
@@ -41,7 +37,11 @@ class Register:
     choices : dict of str
         The columns, status words and formats that were used.
     notes : list of str
-        Anything that was skipped or assumed.
+        Anything that was skipped or assumed, and the columns that were not used.
+    age_now : ndarray or None
+        Years from installation to the as-of date, whether or not the unit still runs. None without that date.
+    skipped : DataFrame
+        The `line` of each row that was left out, and the `reason`.
     """
 
     target: Array
@@ -52,6 +52,14 @@ class Register:
     time_unit: str | None
     choices: dict[str, str]
     notes: list[str]
+    age_now: Array | None = None
+    skipped: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"line": [], "reason": []}))
+
+    @property
+    def retired(self) -> Array:
+        """Which rows left without failing."""
+        failed = self.target["event"] if "event" in (self.target.dtype.names or ()) else self.target["upper"] < np.inf
+        return ~(failed | self.in_service)
 
     @property
     def ages(self) -> Array:
@@ -69,7 +77,7 @@ class Register:
 
 
 def read_register(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     *,
     time: str | None = None,
     event: str | None = None,
@@ -94,16 +102,25 @@ def read_register(
     delimiter: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    skip_bad_rows: bool = False,
+    header: int | None = None,
+    failures: str | os.PathLike[str] | pd.DataFrame | None = None,
+    cause: str | None = None,
+    survivor_time: str | None = None,
+    n_failed: str | None = None,
+    n_survived: str | None = None,
+    at_risk: str | None = None,
 ) -> Register:
-    """Read a register of units from a CSV, TSV or xlsx file.
+    """Read a register of units from a CSV, TSV or xlsx file, or from a DataFrame.
 
-    Obvious column names and status words are recognised in any letter case, so most files need few options.
-    The limits are 10 million lines and 1 GiB, which for a workbook is its unpacked size.
+    Columns are recognised by their names and their values, so most files need few options. One that could change
+    the answer is never ignored: it is used, or the read stops and names it. The limits are 10 million lines,
+    5,000 columns, a million characters in a line, and 1 GiB, which for a workbook is its unpacked size.
 
     Parameters
     ----------
-    path : path-like
-        The file.
+    path : path-like or DataFrame
+        The file. A frame's first row counts as line 2, as it would under the header of a file.
     time, event : str, optional
         The columns of age, and of status.
     failed, retired : label or list of labels, optional
@@ -121,16 +138,32 @@ def read_register(
         The column of dates on which a failed unit was last found working, if `ended` is only when it was found.
     as_of, observed_since : date, str or year, optional
         The dates up to which, and from which, the register is complete. A plain year means its first day.
+        What happened after `as_of` is undone.
     id, by : str, optional
         The columns of unit ids, and of group labels.
     covariates : list of str, optional
-        The columns to return as covariates. By default, all that have no other use.
+        The columns to return as covariates. By default, all that have no other use. Naming a column here says that
+        it is not a status, a count, an end date or a second list of ages.
     sheet, encoding, delimiter : str, optional
         How to open the file, where that cannot be detected.
     decimal : {".", ","}, optional
         The decimal mark, where the numbers do not show it.
     date_order : {"dmy", "mdy", "ymd"}, optional
         Where the dates do not show it.
+    skip_bad_rows : bool, default=False
+        Leave out the rows that cannot be read, and list them in `Register.skipped`.
+    header : int, optional
+        The line of the header, counted from 1.
+    failures : path-like, str or DataFrame, optional
+        A log of failures, with a column of ids and one of dates: a file, a sheet of the same workbook, or a frame.
+        A unit's first failure ends its life.
+    cause : str, optional
+        The column, in the register or the log, that gives each failure's cause. It goes into the target.
+    survivor_time : str, optional
+        The column of the survivors' ages, if `time` holds only those of the failures.
+    n_failed, n_survived, at_risk : str, optional
+        For a life table, in place of a status: the columns that count each row's failures, its survivors, and the
+        units that reached it. `n_failed` goes with one of the other two, or with `count`.
 
     Returns
     -------
@@ -140,72 +173,14 @@ def read_register(
     Raises
     ------
     ValueError
-        Naming the cause, the line in the file, and the option that settles it.
+        Naming the cause, the lines of all bad rows, and the option that settles it.
     """
     options = dict(locals())
     for name, allowed in (("decimal", ".,"), ("date_order", ORDERS)):
         if options[name] is not None:
             as_option(options[name], name, list(allowed))
-    given = {role: str(options[role]) for role in ROLES if options[role] is not None}
-
-    def is_wanted(name: str) -> bool:
-        return role_of(name) is not None or any(same_name(name, wanted) for wanted in given.values())
-
-    table = read_table(readings(Path(path), encoding, delimiter, sheet), is_wanted)
-    columns = choose_columns(table.names, given, as_of is not None or observed_since is not None)
-    table.choices |= columns
-    try:
-        target, in_service, unit = LifeReader(table, columns, options).read()
-    except RowError as error:
-        raise ValueError(error.at(f"line {table.lines[error.row]}")) from None
-    if covariates is None:
-        covariates = list(
-            dict.fromkeys(name for name in table.names if name not in columns.values() or name == columns.get("by"))
-        )
-    else:
-        covariates = [
-            find_column(table.names, name, "covariates")
-            for name in ([covariates] if isinstance(covariates, str) else covariates)
-        ]
-    frame = pd.DataFrame({name: _covariate(table, name) for name in covariates}, index=pd.RangeIndex(len(target)))
-    groups = _labels(table, columns["by"]) if "by" in columns else None
-    return Register(target, frame, _ids(table, columns.get("id")), in_service, groups, unit, table.choices, table.notes)
-
-
-def _covariate(table: Table, name: str) -> Array:
-    column = table.column(name)
-    for decimal in dict.fromkeys([table.choices.get("decimal"), None]):
-        try:
-            return read_numbers([column], decimal, table.choices.get("delimiter"))[0][0]
-        except ValueError:
-            continue
-    return np.where(column.spread(list(map(is_blank, column.values))), np.array(None), _labels(table, name))
-
-
-def _ids(table: Table, name: str | None) -> Array:
-    if name is None:
-        return np.array([f"line {line}" for line in table.lines.tolist()], object)
-    ids = table.column(name).text
-    if (repeats := pd.Index(ids).duplicated()).any():
-        line = table.lines[repeats.argmax()]
-        table.notes.append(
-            f"{repeats.sum()} row(s) repeat an id, the first at line {line}. Each counts as another unit."
-        )
-    return ids
-
-
-def _labels(table: Table, name: str) -> Array:
-    """Text in which spellings that differ only in case, width or a final full stop are the commonest one."""
-    column = table.column(name)
-    commonest = dict[str, str]()
-    spellings = [as_text(value) for value in column.values]
-    keys = [unicodedata.normalize("NFKC", spelling).casefold().rstrip(".") for spelling in spellings]
-    for place in np.argsort(-np.bincount(column.codes), kind="stable").tolist():
-        commonest.setdefault(keys[place], spellings[place])
-    if changed := [(spelling, commonest[key]) for spelling, key in zip(spellings, keys) if spelling != commonest[key]]:
-        note = (
-            f"In {name!r}, {len(changed)} variant spelling(s) were merged, such as {changed[0][0]!r} into "
-            f"{changed[0][1]!r}."
-        )
-        table.notes += [note] * (note not in table.notes)
-    return column.spread([commonest[key] for key in keys], object)
+    if header is not None:
+        as_count(header, "header")
+    if covariates is not None:
+        options["covariates"] = [covariates] if isinstance(covariates, str) else list(covariates)
+    return Register(**Assembly(options).parts())

@@ -2,24 +2,26 @@
 
 import re
 import unicodedata
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.types import Array
-from ._names import listed, plain_name
-from ._numbers import is_blank
-from ._table import Column, as_text, tidy
+from ._column import Column, as_text, is_blank, listed, tidy
+from ._faults import Faults
+from ._names import understand, words_of
 
-#: NOT_FAILED is running unless a date says that the unit left.
-FAILED, RUNNING, RETIRED, NOT_FAILED = range(4)
-_FLAGS = dict.fromkeys(["1", "true", "yes", "y", "t"], FAILED) | dict.fromkeys(["0", "false", "no", "n"], NOT_FAILED)
-_WORDS = {
+#: NOT_FAILED is running unless a date says that the unit left. UNKNOWN is for rows that cannot be read.
+FAILED, RUNNING, RETIRED, NOT_FAILED, UNKNOWN = range(5)
+YES = frozenset(["1", "true", "yes", "y", "t"])
+NO = frozenset(["0", "false", "no", "n"])
+WORDS = {
     word: state
     for state, words in {
         FAILED: "failed, failure, fail, f, fault, faulted, broken, breakdown, dead",
         RUNNING: "running, in service, active, operating, operational, in operation, working, in use, alive, healthy",
-        RETIRED: "retired, removed, decommissioned, withdrawn, scrapped, sold",
+        RETIRED: "retired, removed, decommissioned, withdrawn, scrapped, sold, disposed, dismantled",
         NOT_FAILED: "censored, right censored, suspended, suspension, s, c, ok, survived, survivor, not "
         "failed, no failure",
     }.items()
@@ -27,54 +29,103 @@ _WORDS = {
 }
 #: In a column with one of these words in its name, 1 need not mean a failure.
 _OPPOSITE = re.compile(r"cens|susp|run|service|active|alive|surviv|working|operat|healthy|\bok\b|\bnot?\b")
+#: In a column with one of these, "no" can only mean a failure. "Not in service" could also mean retired.
+_CENSORED = re.compile(r"censored|suspended|survived")
 
 
-def _key(value: Any) -> str:
-    text = re.sub(
-        r"(?<=[a-z])[-_](?=[a-z])", " ", unicodedata.normalize("NFKC", as_text(tidy(value))).casefold().rstrip(".")
-    )
+class Status(NamedTuple):
+    state: Array
+    insisted: Array  #: rows whose state an option gave, which no date overrules
+    meanings: dict[str, str]
+
+
+def key_of(value: Any) -> str:
+    """A status value without what varies between spellings of it."""
+    text = unicodedata.normalize("NFKC", as_text(tidy(value))).casefold().rstrip(".")
+    text = re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", text)
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
-def _keys(labels: Any) -> set[str]:
-    return set() if labels is None else set(map(_key, labels if isinstance(labels, list | tuple | set) else [labels]))
+def keys_of(labels: Any) -> set[str]:
+    if labels is None:
+        return set()
+    return set(map(key_of, labels if isinstance(labels, list | tuple | set) else [labels]))
 
 
-def read_status(column: Column, failed: Any, retired: Any) -> tuple[Array, dict[str, str]]:
-    """The state of each row, and which values were taken to mean what."""
-    keys = [_key(value) for value in column.values]
-    failed = _keys(failed)
-    retired = _keys(retired)
+def is_status_word(text: str) -> bool:
+    return key_of(text) in WORDS
+
+
+def in_service(state: Array) -> Array:
+    return (state == RUNNING) | (state == NOT_FAILED)
+
+
+def read_status(column: Column, options: Mapping[str, Any], ended: Array | None, faults: Faults) -> Status:
+    """The state of each row. `ended` marks the rows that have an end date, where there are dates."""
+    already_bad = faults.bad.copy()
+    keys = [key_of(value) for value in column.values]
+    failed = keys_of(options["failed"])
+    retired = keys_of(options["retired"])
     shown = listed(sorted(set(map(as_text, column.values))))
     for option, labels in (("failed", failed), ("retired", retired)):
-        if labels and not labels & set(keys) and (len(set(keys)) > 1 or _WORDS.get(keys[0]) == FAILED):
+        could_have_matched = len(set(keys)) > 1 or WORDS.get(keys[0]) == FAILED
+        if labels and could_have_matched and labels.isdisjoint(keys):
             raise ValueError(f"No value of column {column.name!r} matches {option}=. Its values are {shown}.")
-    known = dict(_WORDS)
-    if failed:  # any other kind of failure took the unit out of service, and is censoring
-        known = {
-            word: RETIRED if state == FAILED and len(word) > 1 else state
-            for word, state in known.items()
-            if word != "f"
-        }
-    elif not _OPPOSITE.search(plain_name(column.name)):
-        known |= _FLAGS | ({"f": NOT_FAILED} if "t" in keys else {})
-    known |= dict.fromkeys(retired, RETIRED) | dict.fromkeys(failed, FAILED)
-    blank = [is_blank(key) and key not in known for key in keys]
-    # Blanks can mean "running" only in a column that marks nothing but the units which left.
-    if not failed or any(known.get(key) not in (FAILED, RETIRED) and not is_blank(key) for key in keys):
-        column.refuse(
-            blank,
-            "is blank",
-            "Fill it in, or remove a line that is not a unit. If only failures are marked, set failed=.",
-        )
-    if not failed:
-        remedy = (
-            f"Its values are {shown}. Set failed= to those that mean failure, and retired= to any that mean removal."
-        )
-        column.refuse([key not in known for key in keys], "has an unknown status", remedy)
-    states = np.array([known.get(key, NOT_FAILED) for key in keys])
-    meanings = {"failed": [FAILED], "not failed": [RUNNING, NOT_FAILED], "retired": [RETIRED]}
-    values = {
-        word: sorted({key for key, state in zip(keys, states) if state in group}) for word, group in meanings.items()
-    }
-    return column.spread(states), {word: listed(found) for word, found in values.items() if found}
+    known = (
+        _vocabulary(column.name, keys, bool(failed)) | dict.fromkeys(retired, RETIRED) | dict.fromkeys(failed, FAILED)
+    )
+    blank = np.array([is_blank(key) and key not in known for key in keys])
+    unknown = np.array([key not in known for key in keys]) & ~blank
+    states = np.array([known.get(key, NOT_FAILED if failed else UNKNOWN) for key in keys])
+    if blank.any() and _blank_means_running(column, states, blank, unknown, bool(failed), ended):
+        states[unknown] = RETIRED if failed else UNKNOWN
+        states[blank] = RUNNING
+    else:
+        states[blank] = UNKNOWN
+        remedy = "Fill it in, or remove a line that is not a unit."
+        if not failed:
+            remedy += " If only failures are marked, set failed=."
+        elif not retired:
+            remedy += " If blank means in service, name the values that mean removal with retired=."
+        faults.add(column.spread(blank), "is blank", remedy, column)
+    if not failed and unknown.any():
+        remedy = f"Its values are {shown}. Set failed= to those that mean failure"
+        remedy += "." if retired else ", and retired= to any that mean removal."
+        faults.add(column.spread(unknown), "has an unknown status", remedy, column)
+        # The unknown words may be all the failures, or all the survivors. Leaving them out settles nothing.
+        has_both_kinds = FAILED in states and in_service(states).any()
+        if not has_both_kinds and (column.spread(unknown) & ~already_bad).any():
+            faults.skippable = False
+    insisted = column.spread([key in retired or (bool(failed) and WORDS.get(key) != RETIRED) for key in keys])
+    return Status(column.spread(states), insisted, _meanings(keys, states))
+
+
+def _vocabulary(name: str, keys: list[str], failed_is_given: bool) -> dict[str, int]:
+    if failed_is_given:  # any other kind of failure took the unit out of service, and is censoring
+        words = {word: RETIRED if state == FAILED else state for word, state in WORDS.items() if word != "f"}
+        return words | dict.fromkeys(NO, NOT_FAILED)
+    name = " ".join(words_of(re.sub(r"[(\[].*", "", name)))
+    no = NO | {"f"} if "t" in keys else NO
+    if not _OPPOSITE.search(name):
+        return WORDS | dict.fromkeys(YES, FAILED) | dict.fromkeys(no, NOT_FAILED)
+    if _CENSORED.fullmatch(name):  # but not 1 and 0, which programs use both ways round
+        return WORDS | dict.fromkeys(YES - {"1"}, NOT_FAILED) | dict.fromkeys(no - {"0"}, FAILED)
+    return WORDS
+
+
+def _blank_means_running(
+    column: Column, states: Array, blank: Array, unknown: Array, failed_is_given: bool, ended: Array | None
+) -> bool:
+    """It does only in a column that marks nothing but the units which left."""
+    names_a_survivor = in_service(states[~blank & ~unknown]).any()
+    if names_a_survivor:
+        return False
+    if ended is not None and (marked := column.spread(~blank)).any() and ended[marked].mean() > 0.9:
+        return True
+    return failed_is_given and (not unknown.any() or understand(column.name).suggests("reason", "removal", "failure"))
+
+
+def _meanings(keys: list[str], states: Array) -> dict[str, str]:
+    groups = {"failed": [FAILED], "not failed": [RUNNING, NOT_FAILED], "retired": [RETIRED]}
+    found = {word: {key for key, state in zip(keys, states) if state in group} for word, group in groups.items()}
+    return {word: listed(sorted(values)) for word, values in found.items() if values}

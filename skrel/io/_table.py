@@ -1,130 +1,138 @@
-"""Find the header of a register, and hold its columns with the line that each row came from."""
+"""Hold the columns of a register, with the line that each row came from."""
 
-import re
-import unicodedata
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
-from .._data.checks import refuse_rows
 from .._data.types import Array
-from ._files import Reading
-
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
-
-
-def tidy(cell: Any) -> Any:
-    """Text without stray or invisible spaces. Numbers and dates from a workbook stay as they are."""
-    if not isinstance(cell, str):
-        return cell
-    return " ".join((cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).split())
+from ._column import Column, listed, tidy
+from ._faults import Faults
+from ._header import Header, is_repeat
+from ._names import Wanted, same_name
+from ._reading import EXCEL_ZERO, Block, Reading, Row
+from ._storage import CellStore, TextStore
 
 
-def as_text(cell: Any) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+class OtherSheet(NamedTuple):
+    """A sheet that was not read, though it holds a table."""
 
-
-class Column(NamedTuple):
-    """Each distinct value is parsed once, however many rows hold it."""
-
-    name: str
-    values: list[Any]
-    codes: Array
-
-    def spread(self, per_value: Any, dtype: Any = None) -> Array:
-        return np.array(per_value, dtype)[self.codes]
-
-    def refuse(self, bad: Any, problem: str, remedy: str) -> None:
-        if np.any(bad):
-            refuse_rows(self.spread(bad), f"Column {self.name!r} {problem}", remedy, self.spread(self.values, object))
-
-    @property
-    def text(self) -> Array:
-        return self.spread([as_text(value) for value in self.values], object)
+    title: str
+    names: list[str]
+    hidden: bool
 
 
 @dataclass
 class Table:
-    names: list[str]
-    cells: Array  #: of shape (rows, columns)
-    lines: Array
-    choices: dict[str, str]
-    notes: list[str]
+    columns: list[Column]
+    faults: Faults
+    choices: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    day_zero: int = EXCEL_ZERO
+    other_sheets: list[OtherSheet] = field(default_factory=list)
 
-    def column(self, name: str) -> Column:
-        codes, values = pd.factorize(self.cells[:, self.names.index(name)])
-        return Column(name, [tidy(value) for value in values], codes)
+    def __len__(self) -> int:
+        return len(self.lines)
 
+    @property
+    def lines(self) -> Array:
+        return self.faults.lines
 
-def read_table(candidates: list[Reading], is_wanted: Callable[[str], bool]) -> Table:
-    """The header is the row, in any of the readings, that holds the most wanted names."""
-    found = sorted(
-        ((_best_header(reading, is_wanted), -place) for place, reading in enumerate(candidates)), reverse=True
-    )
-    wanted, _, filled, line = found[0][0]
-    reading = candidates[-found[0][1]]
-    if not filled:
-        for _ in reading.rows():  # any fault in the first rows is the better message
-            pass
-        raise ValueError("The file is empty. It needs a header row and one row for each unit.")
-    rivals = [candidates[-place].choices.get("sheet") for score, place in found if score[0] >= min(max(wanted, 1), 2)]
-    if "sheet" in reading.choices and len(rivals) > 1:
-        raise ValueError(f"Several sheets look like registers. Set sheet= to one of {sorted(map(str, rivals))}.")
-    return _read_from(reading, -line)
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
 
+    def named(self, name: str) -> list[Column]:
+        exact = [column for column in self.columns if column.name == name]
+        return exact or [column for column in self.columns if same_name(column.name, name)]
 
-def _best_header(reading: Reading, is_wanted: Callable[[str], bool]) -> tuple[int, bool, int, int]:
-    scores = [(0, False, 0, 0)]
-    with suppress(ValueError):  # the wrong delimiter can make quotes look unbalanced
-        for line, row in islice(reading.rows(), 100):
-            names = [name for cell in row if (name := as_text(tidy(cell)))]
-            # "failed" is a value as well as a name, so a row with numbers or dates in it has more to prove.
-            data = any(re.fullmatch(r"[-+]?\d[-\d.,/: ]*", name) for name in names)
-            scores.append((max(sum(map(is_wanted, names)) - data, 0), len(names) > 1 and not data, len(names), -line))
-    return max(scores)
+    def find(self, name: str, option: str) -> Column:
+        """The column that an option names."""
+        matches = self.named(name)
+        if len(matches) > 1:
+            raise ValueError(f"Several columns are named {name!r}. Give each a name of its own.")
+        if not matches:
+            raise ValueError(f"There is no column {name!r}. Set {option}= to one of {listed(self.names)}.")
+        return matches[0]
 
 
-def _read_from(reading: Reading, header_line: int) -> Table:
-    rows = reading.rows()
-    notes = [reading.doubt] if reading.doubt else []
-    above = 0
-    for line, header in rows:
-        if line == header_line:
-            break
-        above += any(tidy(cell) != "" for cell in header)
-    if above:
-        notes.append(f"Skipped {above} line(s) of text above the header, which is at line {header_line}.")
-    width = len(header)
-    cells = []
+@dataclass
+class _Irregular:
+    """The lines of rows that do not match the header."""
+
+    short: list[int] = field(default_factory=list)
+    long: list[int] = field(default_factory=list)
+    repeats: list[int] = field(default_factory=list)
+
+
+def read_table(reading: Reading, header: Header, wanted: Wanted) -> Table:
+    last_line = header.rows[-1][0]
+    exact = {place for place, name in enumerate(header.names) if wanted.is_known(name) or wanted.is_telling(name)}
+    stores, lines, irregular = _gather(reading, header, exact)
+    if spoilt := {place for place, store in enumerate(stores) if store.spoilt}:
+        del stores  # some columns turned out not to be numbers, and their spelling was not kept
+        stores, lines, irregular = _gather(reading, header, exact | spoilt)
+    if not len(lines):
+        raise ValueError(f"There are no rows below the header at line {last_line}. Add one row for each unit.")
+    columns = []
+    for place, name in enumerate(header.names):
+        column = stores[place].finish(name or f"column {place + 1}")
+        if name or not column.among([""]).all():
+            columns.append(column)
+    faults = Faults(lines)
+    remedy = "Put quotes around a value that holds the delimiter, or give the extra column a name."
+    faults.add(np.isin(lines, irregular.long), f"The row has more cells than the header's {len(stores)}", remedy)
+    return Table(columns, faults, dict(reading.choices), _notes(reading, header, irregular), reading.day_zero)
+
+
+def _gather(reading: Reading, header: Header, exact: Collection[int]) -> tuple[list[Any], Array, _Irregular]:
+    """`exact` holds the places of the columns whose spelling must be kept."""
+    is_sheet = "sheet" in reading.choices
+    width = len(header.names)
+    delimiter = reading.choices.get("delimiter", "")
+    stores = [CellStore() if is_sheet else TextStore(delimiter, place in exact) for place in range(width)]
+    irregular = _Irregular()
+    lines = [np.zeros(0, int)]
+    last_line, last_cells = header.rows[-1]
+    for part in reading.body(last_line, (last_cells + [""] * width)[:width]):
+        block = part if isinstance(part, Block) else _block_of(part, header, irregular, is_sheet)
+        lines.append(block.lines)
+        for store, cells in zip(stores, block.columns):
+            store.add(cells)
+    return stores, np.concatenate(lines), irregular
+
+
+def _block_of(rows: list[Row], header: Header, irregular: _Irregular, is_sheet: bool) -> Block:
+    width = len(header.names)
+    kept = []
     lines = []
-    short = []
     for line, row in rows:
-        if not (row and (str(row[0]).strip() or any(tidy(cell) != "" for cell in row))):
+        if not any(tidy(cell) != "" for cell in row):
             continue
-        if len(row) != width:
-            if any(tidy(cell) != "" for cell in row[width:]):
-                raise ValueError(
-                    f"The row at line {line} has more cells than the header's {width}. Put quotes around a value "
-                    "that holds the delimiter, or set delimiter=."
-                )
-            short += [line] if len(row) < width and "sheet" not in reading.choices else []
-            row = (row + [""] * width)[:width]
-        if row == header:
-            notes.append(f"Skipped a repeat of the header at line {line}.")
-        else:
-            cells.extend(row)
-            lines.append(line)
-    if not lines:
-        raise ValueError(f"There are no rows below the header at line {header_line}. Add one row for each unit.")
-    if short:
+        if is_repeat(row, header):
+            irregular.repeats.append(line)
+            continue
+        if len(row) > width and any(tidy(cell) != "" for cell in row[width:]):
+            irregular.long.append(line)
+        elif len(row) < width and not is_sheet:
+            irregular.short.append(line)
+        kept.append(row if len(row) == width else (row + [""] * width)[:width])
+        lines.append(line)
+    columns = [cells if is_sheet else pa.array(cells, pa.string()) for cells in zip(*kept)]
+    return Block(np.array(lines, int), columns)
+
+
+def _notes(reading: Reading, header: Header, irregular: _Irregular) -> list[str]:
+    first_line = header.rows[0][0]
+    notes = [reading.doubt] if reading.doubt else []
+    if header.above:
+        notes.append(f"Skipped {header.above} line(s) of text above the header, which is at line {first_line}.")
+    if len(header.rows) > 1:
+        notes.append(f"Lines {first_line} and {header.rows[1][0]} were read as one header.")
+    if repeats := irregular.repeats:
+        notes.append(f"Skipped {len(repeats)} repeat(s) of the header, the first at line {repeats[0]}.")
+    if short := irregular.short:
         notes.append(f"{len(short)} row(s) end early, the first at line {short[0]}; their last cells count as blank.")
-    table = np.array(cells, object).reshape(-1, width)
-    names = [as_text(tidy(cell)) for cell in header]
-    kept = [place for place, name in enumerate(names) if name or (table[:, place] != "").any()]
-    names = [names[place] or f"column {place + 1}" for place in kept]
-    return Table(names, table[:, kept], np.array(lines), dict(reading.choices), notes)
+    return notes

@@ -1,0 +1,196 @@
+"""Lives from a register that gives ages, or intervals of age."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from .._data.types import Array
+from ._column import Column
+from ._contents import SURVIVOR_MARK
+from ._life_table import expand_life_table, refuse_if_flags_may_count
+from ._lives import Lives
+from ._log import Log
+from ._names import unit_of
+from ._numbers import read_numbers
+from ._roles import Roles
+from ._status import FAILED, NOT_FAILED, RETIRED, UNKNOWN, in_service, read_status
+from ._table import Table
+
+_AGE_ROLES = ("time", "lower", "upper", "inspected", "survivor_time", "entry")
+_COUNT_ROLES = ("count", "n_failed", "n_survived", "at_risk")
+
+
+class AgeReader:
+    def __init__(self, table: Table, roles: Roles, options: Mapping[str, Any], log: Log | None) -> None:
+        self.table = table
+        self.roles = roles
+        self.options = options
+        self.log = log
+        self.every_row = np.arange(len(table))
+        self.survivor_marks = np.zeros(len(table), bool)
+        self.assumes_failure = False  #: set if nothing says which units failed
+        self.numbers = self._read_numbers()
+
+    def read(self) -> Lives:
+        if self.options["observed_since"] is not None or self.options["as_of"] is not None:
+            remedies = ["Leave the date out"]
+            remedies += [] if {"time", "lower"} & self.roles.given else ["set installed="]
+            remedies += [] if "entry" in self.roles else ["give the ages at which records began with entry="]
+            raise ValueError(f"A date was given, but ages are being read. {', or '.join(remedies)}.")
+        numbers = self.numbers
+        if self.roles.layout == "intervals":
+            lives = self._from_intervals()
+        elif "survivor_time" in numbers:
+            lives = self._from_two_lists()
+        else:
+            lives = self._from_ages(numbers["time"], None)
+        lives.entry = numbers["entry"][lives.rows] if "entry" in numbers else None
+        lives.count = numbers["count"][lives.rows] if "count" in numbers else None
+        lives.unit = self._common_unit()
+        if "n_failed" in numbers:
+            return expand_life_table(lives, numbers, self.table, self.roles)
+        if {"n_survived", "at_risk"} & set(numbers):
+            raise ValueError("A life table needs its numbers of failures. Set n_failed= to their column.")
+        if self.options["failed"] is None:
+            refuse_if_flags_may_count(lives, self.roles)
+        return lives
+
+    def _read_numbers(self) -> dict[str, Array]:
+        counted = (*_COUNT_ROLES, "removed") if "n_failed" in self.roles else _COUNT_ROLES
+        columns = {role: self.roles[role].column for role in (*_AGE_ROLES, *counted) if role in self.roles}
+        if "time" in columns and not columns["time"].is_floats:
+            columns["time"] = self._without_marks(columns["time"])
+        delimiter = self.table.choices.get("delimiter")
+        values, decimal = read_numbers(list(columns.values()), self.options["decimal"], delimiter, self.table.faults)
+        self.table.choices |= {"decimal": decimal} if decimal else {}
+        return dict(zip(columns, values))
+
+    def _without_marks(self, column: Column) -> Column:
+        marked = column.matching(SURVIVOR_MARK)
+        if not marked.any():
+            return column
+        self.survivor_marks = column.spread(marked)
+        self.table.notes.append(f"{self.survivor_marks.sum()} age(s) marked with + or > are those of survivors.")
+        bare = pc.replace_substring_regex(column.texts, SURVIVOR_MARK, "")
+        held = bare if column.is_text else np.where(marked, bare.to_numpy(zero_copy_only=False), column.held)
+        return Column(column.name, held, column.codes)
+
+    def _common_unit(self) -> str | None:
+        names = [self.roles[role].column.name for role in _AGE_ROLES if role in self.roles]
+        units = {name: unit for name in names if (unit := unit_of(name))}
+        if len(set(units.values())) > 1:
+            stated = ", but ".join(f"{name!r} is in {unit}" for name, unit in units.items())
+            raise ValueError(f"Column {stated}. Give all ages in one unit.")
+        return unit_of(names[0])
+
+    def _status(self) -> tuple[Array | None, Array]:
+        """The states that the status column gives, and the rows where an option insists on them."""
+        if "event" not in self.roles:
+            return None, np.zeros(len(self.table), bool)
+        status = read_status(self.roles["event"].column, self.options, None, self.table.faults)
+        self.table.choices |= status.meanings
+        return status.state, status.insisted
+
+    def _from_ages(self, ages: Array, failed_by_column: Array | None) -> Lives:
+        state, insisted = self._status()
+        if state is None:
+            state = self._state_without_status(failed_by_column)
+        remedy = "Remove the mark, or correct the status."
+        self.table.faults.add(self.survivor_marks & (state == FAILED), "A failure has a survivor's mark", remedy)
+        state = self._with_marks(state, insisted)
+        if self.log is not None:
+            logged = self.log.first_ages(self.options["decimal"])
+            ages = np.where(state == FAILED, np.fmin(ages, logged), np.where(np.isnan(logged), ages, logged))
+            state = np.where(np.isnan(logged), state, FAILED)
+        lower = ages
+        if "inspected" in self.numbers:
+            known = (state == FAILED) & ~np.isnan(self.numbers["inspected"]) & ~np.isnan(ages)
+            lower = np.where(known, self.numbers["inspected"], ages)
+        return Lives(self.every_row, state, lower, ages)
+
+    def _state_without_status(self, failed_by_column: Array | None) -> Array:
+        if failed_by_column is not None:
+            failed = failed_by_column
+        elif self.survivor_marks.any():
+            failed = ~self.survivor_marks
+        elif self.log is not None or "n_failed" in self.roles:
+            failed = np.zeros(len(self.table), bool)
+        elif self.options["all_failed"] or not ("ended" in self.roles or "cause" in self.roles):
+            self.assumes_failure = True
+            self.table.notes.append("There is no status column, so every unit counts as failed.")
+            failed = np.ones(len(self.table), bool)
+        else:
+            marks = self.roles["ended" if "ended" in self.roles else "cause"]
+            failed = marks.marked if "ended" in self.roles else marks.column.filled
+            self.table.notes.append(
+                f"There is no status column, so units with a {marks.column.name!r} count as failed."
+            )
+        return np.where(failed, FAILED, NOT_FAILED)
+
+    def _with_marks(self, state: Array, insisted: Array) -> Array:
+        """A date of failure or of removal is not needed for the age, but still tells what became of the unit."""
+        if "n_failed" in self.roles:
+            return state
+        if "ended" in self.roles and self.roles.dates_failures:
+            column = self.roles["ended"].column
+            dated = self.roles["ended"].marked
+            remedy = (
+                "Correct the status. If the unit was repaired, its first failure still ends the life that is fitted."
+            )
+            self.table.faults.add(
+                dated & in_service(state) & ~insisted, "dates a unit that has not failed", remedy, column
+            )
+            state = np.where(dated & (state == RETIRED) & ~insisted, FAILED, state)
+        if "removed" in self.roles:
+            removed = self.roles["removed"].marked
+            if self.assumes_failure and removed.any() and not self.options["all_failed"]:
+                raise ValueError(
+                    f"Column {self.roles['removed'].column.name!r} says which units were removed, but nothing says "
+                    "which failed. Set event= to a status column, or all_failed=True if every unit failed."
+                )
+            state = np.where(removed & in_service(state), RETIRED, state)
+        return state
+
+    def _from_two_lists(self) -> Lives:
+        """Ages of failures in one column and of survivors in another: side by side, or one unit to a row."""
+        failures = self.numbers["time"]
+        survivors = self.numbers["survivor_time"]
+        has_failure = self.roles["time"].column.filled
+        has_survivor = self.roles["survivor_time"].column.filled
+        name = self.roles["survivor_time"].name
+        # Lists are written from the top down, so neither has a gap.
+        are_packed = all((np.diff(filled.astype(int)) <= 0).all() for filled in (has_failure, has_survivor))
+        is_a_list = name.suggests("survival") or "survivor_time" in self.roles.given
+        if "event" in self.roles or not (are_packed and is_a_list and (has_failure & has_survivor).any()):
+            lives = self._from_ages(np.where(has_failure, failures, survivors), has_failure)
+        elif {"id", "count", "entry"} & set(self.roles.chosen):
+            raise ValueError(
+                f"Columns {self.roles['time'].column.name!r} and {self.roles['survivor_time'].column.name!r} are "
+                "both filled in one row, whose other cells can belong to only one of them. Give each its own row."
+            )
+        else:
+            self.table.faults.add(~has_failure & ~has_survivor, "The age is missing", "Fill it in.")
+            rows = np.concatenate([self.every_row[has_failure], self.every_row[has_survivor]])
+            ages = np.concatenate([failures[has_failure], survivors[has_survivor]])
+            lives = Lives(rows, np.repeat([FAILED, NOT_FAILED], [has_failure.sum(), has_survivor.sum()]), ages, ages)
+        if name.suggests("removal"):
+            lives.state = np.where(lives.state == NOT_FAILED, RETIRED, lives.state)
+        return lives
+
+    def _from_intervals(self) -> Lives:
+        if self.log is not None:
+            raise ValueError("A log of failures cannot be joined to intervals of age, which already tell the failures.")
+        lower = self.numbers["lower"]
+        upper = self.numbers["upper"]
+        faults = self.table.faults
+        faults.add(np.isnan(lower) & np.isnan(upper), "The lower and upper ages are both missing", "Give at least one.")
+        failed = np.isfinite(upper)
+        state, insisted = self._status()
+        if state is None:
+            state = np.where(failed, FAILED, NOT_FAILED)
+        contradicts = (failed != (state == FAILED)) & (state != UNKNOWN)
+        faults.add(contradicts, "The status contradicts the upper age", "Give an upper age to failures only.")
+        state = self._with_marks(state, insisted)
+        return Lives(self.every_row, state, np.where(np.isnan(lower), 0.0, lower), upper, as_intervals=True)

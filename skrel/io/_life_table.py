@@ -1,0 +1,92 @@
+"""Tables whose rows count failures and survivors, where a register's rows are units."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._data.types import Array
+from ._lives import Lives
+from ._roles import Roles
+from ._status import FAILED, NOT_FAILED, RETIRED
+from ._table import Table
+
+#: Failures that are tied in rows of this many, at ages where no survivor is listed, are more likely batches.
+_BATCH = 5
+
+
+def expand_life_table(lives: Lives, numbers: Mapping[str, Array], table: Table, roles: Roles) -> Lives:
+    """A life for each row's failures, one for its survivors, and one for its removals."""
+    # A blank cell in such a table is a zero.
+    failures, survivors, removals = (
+        np.nan_to_num(numbers.get(role, np.zeros(len(table))), posinf=np.inf)
+        for role in ("n_failed", "n_survived", "removed")
+    )
+    order = np.argsort(lives.lower, kind="stable")
+    remedy = "Correct the numbers, or name the right columns in the options."
+    if "at_risk" in numbers and "n_survived" not in numbers:
+        survivors = _leaving(numbers["at_risk"], order) - failures - removals
+        table.faults.skippable = False  # each row's survivors depend on the next row
+        table.faults.add(~(survivors >= 0), "The number at risk does not fall by at least the failures", remedy)
+    elif "count" in numbers and "n_survived" not in numbers:
+        _refuse_if_units_may_be_at_risk(numbers["count"], failures, lives.lower, order, roles)
+        survivors = numbers["count"] - failures - removals
+        table.faults.add(survivors < 0, "There are more failures than units", remedy)
+    elif "n_survived" in numbers:
+        survivors = _survivors_who_leave(survivors, failures, numbers, order, roles)
+    parts = np.stack([failures, survivors, removals], axis=1).ravel()
+    expanded = lives.take(np.repeat(np.arange(len(table)), 3))
+    expanded.state = np.tile([FAILED, NOT_FAILED, RETIRED], len(table))
+    expanded.count = parts
+    if lives.as_intervals:
+        is_open = ~np.isfinite(expanded.upper)
+        expanded.state[is_open & expanded.failed & (not {"count", "n_survived", "at_risk"} & set(numbers))] = NOT_FAILED
+        table.faults.add((is_open & expanded.failed & (parts > 0))[::3], "Failures have no upper age", "Fill it in.")
+        expanded.lower = np.where(expanded.failed | is_open, expanded.lower, expanded.upper)
+    table.notes.append(
+        f"The file is a life table: {roles['n_failed'].column.name!r} counts the failures of each row, and its other "
+        "units worked to the end of it."
+    )
+    return expanded.take(parts != 0)
+
+
+def _leaving(at_risk: Array, order: Array) -> Array:
+    """How many of each row's units are not at risk in the next."""
+    leaving = np.empty(len(order))
+    leaving[order] = -np.diff(at_risk[order], append=0)
+    return leaving
+
+
+def _refuse_if_units_may_be_at_risk(units: Array, failures: Array, ages: Array, order: Array, roles: Roles) -> None:
+    is_one_cohort = (_leaving(units, order) >= failures).all() and (np.diff(ages[order]) > 0).all()
+    if is_one_cohort and len(order) > 2 and "count" not in roles.given:
+        raise ValueError(
+            f"Column {roles['n_failed'].column.name!r} counts failures, and {roles['count'].column.name!r} falls with "
+            "age. Name the latter with count= if each row has units of its own, or with at_risk= if they are the "
+            "units that reached that age."
+        )
+
+
+def _survivors_who_leave(
+    survivors: Array, failures: Array, numbers: Mapping[str, Array], order: Array, roles: Roles
+) -> Array:
+    """Some tables give those still working after each row, who are the units of the next row too."""
+    carried_over = survivors[order][:-1] == (survivors + failures)[order][1:]
+    if len(order) > 2 and carried_over.all() and survivors.any() and "n_survived" not in roles.given:
+        return _leaving(survivors + failures, order) - failures
+    return survivors
+
+
+def refuse_if_flags_may_count(lives: Lives, roles: Roles) -> None:
+    """Under "Failed", a 1 beside 80 units is one failure or eighty."""
+    if "event" not in roles or lives.count is None or not lives.failed.any():
+        return
+    status = roles["event"]
+    if not (status.name.suggests("failure") and status.holds_flags and status.holds_whole_numbers):
+        return
+    failed = lives.failed
+    lists_survivors_apart = np.isin(lives.upper[failed], lives.upper[~failed]).any()
+    if np.nanmedian(np.nan_to_num(lives.count[failed])) >= _BATCH and not lists_survivors_apart:
+        raise ValueError(
+            f"Column {status.column.name!r} may say that all of a row's {roles['count'].column.name!r} failed, or how "
+            f"many of them did. Set failed= to 1 for the first, or n_failed= to {status.column.name!r} for the second."
+        )

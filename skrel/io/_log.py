@@ -1,0 +1,143 @@
+"""A separate log of failures, joined to the register by id."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.types import Array
+from ._column import Column, listed
+from ._contents import Contents
+from ._dates import Dates, read_dates
+from ._faults import at_lines
+from ._guesses import likely_role
+from ._numbers import read_numbers
+from ._placeholders import future_rows, placeholder_rows
+from ._status import FAILED, YES, is_status_word
+from ._table import Table
+
+
+class Log:
+    """Call `join`, and then `first_dates` or `first_ages`, which give an entry for each row of the register."""
+
+    def __init__(self, table: Table, options: Mapping[str, Any]) -> None:
+        self.table = table
+        self.options = options
+        self.contents = [Contents(column) for column in table.columns]
+        self.when = self._time_column()
+        self.holds_dates = likely_role(self.when) != "time"
+        self._refuse_other_events()
+
+    def _time_column(self) -> Contents:
+        named = [found for found in self.contents if self.options["ended"] == found.column.name]
+        dates = [found for found in self.contents if likely_role(found) == "ended"]
+        any_dates = [found for found in self.contents if found.holds_dates and likely_role(found) != "installed"]
+        failures = [found for found in any_dates if found.name.suggests("failure")]
+        ages = [found for found in self.contents if likely_role(found) == "time"]
+        candidates = named or [found for found in dates if found in failures] or failures or dates or any_dates or ages
+        if len(candidates) != 1:
+            raise ValueError(
+                f"The log of failures needs one column of dates or ages, and has {listed(self.table.names)}. Name "
+                "that column 'Failure date' or 'Age at failure'."
+            )
+        return candidates[0]
+
+    def _refuse_other_events(self) -> None:
+        """A list of all work orders is not a log of failures."""
+        for found in self.contents:
+            words = [label for label in found.labels if is_status_word(label) and len(label) > 2]
+            mixes_events = bool(words) and (found.states == FAILED).any() and (found.states != FAILED).any()
+            denies_some = found.name.familiar == "event" and found.holds_flags and not YES.issuperset(found.labels)
+            is_settled = found.column.name in [*(self.options["covariates"] or []), self.options["cause"]]
+            if (mixes_events or denies_some) and not is_settled:
+                raise ValueError(
+                    f"In the log, column {found.column.name!r} marks only some rows as failures. Keep only those "
+                    "rows; or name the column in covariates= if every row is a failure."
+                )
+
+    def join(self, register: Table, ids: Column | None) -> None:
+        if ids is None:
+            raise ValueError(f"A log of failures is joined by id. Set id= to one of {listed(register.names)}.")
+        own = self.table.named(ids.name) or [found.column for found in self.contents if found.name.familiar == "id"]
+        if not own:
+            raise ValueError(f"The log has no column of ids among {listed(self.table.names)}. Name it {ids.name!r}.")
+        self.register = register
+        keys = _keys(ids)
+        self.rows = _places(keys, _keys(own[0]))
+        unknown = self.rows < 0
+        if unknown.all():
+            raise ValueError(
+                f"No id in the log's {own[0].name!r}, such as {own[0].shown(0)}, is in the register's {ids.name!r}. "
+                "Write the ids in the same way in both."
+            )
+        if unknown.any():
+            examples = listed([own[0].shown(row).strip("'") for row in np.flatnonzero(unknown)[:6]], 5)
+            register.notes.append(
+                f"{unknown.sum()} logged failure(s) have an unknown id ({examples}), at {self._where(unknown)}. They "
+                "are left out, which lengthens the lives if those units belong to this fleet."
+            )
+        is_logged = np.isin(np.arange(len(register)), self.rows)
+        is_shared = keys.duplicated(keep=False) & keys.isin(keys[is_logged])
+        register.faults.add(is_shared, "has a logged failure, but is not unique", "Give each unit its own id.", ids)
+        register.choices["failures"] = self.when.column.name
+        register.notes += [f"In the log: {note}" for note in self.table.notes]
+
+    def first_dates(self, order: str | None) -> Dates:
+        faults = self.table.faults
+        column = self.when.column
+        if not self.holds_dates:
+            raise ValueError(f"The register has dates, but the log has ages in {column.name!r}. Give it dates too.")
+        try:
+            (dates,), _ = read_dates([column], self.options["date_order"], self.table.day_zero, faults)
+        except ValueError as error:
+            if order is None or "ambiguous" not in str(error):
+                raise ValueError(f"In the log: {error}") from None
+            (dates,), _ = read_dates([column], order, self.table.day_zero, faults)
+        faults.add(~dates.filled | placeholder_rows(dates), "gives no date", "Fill it in.", column)
+        faults.add(future_rows(dates, None), "is in the future", "Correct it.", column)
+        first = self._first(dates.moment)
+        return Dates.blank(len(first)).replaced(first >= 0, dates.take(first))
+
+    def first_ages(self, decimal: str | None) -> Array:
+        column = self.when.column
+        if self.holds_dates:
+            raise ValueError(f"The log has dates in {column.name!r}, but ages are being read. Give the log ages too.")
+        (ages,), _ = read_numbers([column], decimal, self.table.choices.get("delimiter"), self.table.faults)
+        self.table.faults.add(np.isnan(ages), "gives no age", "Fill it in.", column)
+        first = self._first(ages)
+        return np.where(first >= 0, ages[first], np.nan)
+
+    def _where(self, rows: Array) -> str:
+        return f"{at_lines(self.table.lines[rows])} of the log"
+
+    def _first(self, times: Array) -> Array:
+        """For each row of the register, the row of its first failure in the log, or -1."""
+        known = self.rows >= 0
+        for fault in self.table.faults.found:  # which of a unit's failures came first is then unknown
+            units = np.isin(np.arange(len(self.register)), self.rows[fault.rows])
+            where = self._where(fault.rows)
+            self.register.faults.add(units, f"{fault.problem} at {where}{fault.example}, for the unit", fault.remedy)
+        in_order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
+        units, places = np.unique(self.rows[in_order], return_index=True)
+        self.first = np.full(len(self.register), -1)
+        self.first[units] = in_order[places]
+        if len(later := np.setdiff1d(in_order, self.first)):
+            self.register.notes.append(
+                f"{len(later)} later failure(s) of units that had already failed, at {self._where(later)}, are left "
+                "out: the first failure ends a life."
+            )
+        return self.first
+
+
+def _keys(ids: Column) -> pd.Index:
+    """Ids without their letter case, or the zeros in front that a spreadsheet drops."""
+    texts = [text.casefold() for text in ids.texts.to_pylist()]
+    keys = [(text.lstrip("0") or "0") if text.isdecimal() else text for text in texts]
+    return pd.Index(ids.spread(keys, object), dtype=object)
+
+
+def _places(keys: pd.Index, wanted: pd.Index) -> Array:
+    """The first row with each wanted key, or -1."""
+    firsts = np.flatnonzero(~keys.duplicated() & (keys != ""))
+    return np.append(firsts, -1)[keys[firsts].get_indexer(wanted)]

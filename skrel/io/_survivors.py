@@ -1,0 +1,108 @@
+"""Before every unit is taken to have failed, look for the survivors in the rest of the file."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._column import as_text, listed
+from ._contents import Contents
+from ._guesses import likely_role, numbers_the_rows
+from ._lives import Lives
+from ._names import understand
+from ._roles import Roles
+from ._status import in_service
+from ._table import OtherSheet, Table
+
+_SURVIVAL_IN_TEXT = (
+    r"\b(still|running|in service|surviv|censor|suspend|not fail|no fail|run.?out|removed|retired|intact)"
+)
+_ALL_FAILED = "or all_failed=True if every unit failed"
+
+
+def refuse_assuming_failure(roles: Roles) -> None:
+    """For a file of ages with no status."""
+    suspects = [found for found in roles.unused if _could_tell_survivors(found, roles)]
+    if not suspects:
+        return
+    role = likely_role(suspects[0])
+    if role in ("n_failed", "n_survived", "at_risk"):
+        option = "n_failed= and n_survived= for numbers of units, or survivor_time= for ages of survivors"
+    elif suspects[0].holds_numbers and not suspects[0].holds_flags:
+        option = "event= for a status, n_failed= for numbers of failures, or survivor_time= for ages of survivors"
+    else:
+        option = "event= to the status"
+    names = listed([found.column.name for found in suspects])
+    raise ValueError(
+        f"No status column was recognised, but some units may not have failed. Set {option}, among {names}. Or name "
+        f"those columns in covariates= if they are none of these, {_ALL_FAILED}."
+    )
+
+
+def _could_tell_survivors(found: Contents, roles: Roles) -> bool:
+    column = found.column
+    name = found.name
+    if column.among([""]).all() or found.holds_places or name.suggests("not a record"):
+        return False
+    if name.suggests("failure", "survival", "removal", "risk") and not name.suggests("reason"):
+        return not (name.suggests("ordinary") and found.holds_numbers and not found.holds_flags)
+    if not found.holds_numbers and column.matching(_SURVIVAL_IN_TEXT).any():
+        return True
+    if name.suggests("ordinary") or found is roles.chosen.get("by"):
+        return found.holds_status_words
+    if not column.filled.all():  # it marks some units, or is a list of another length
+        return True
+    if found.holds_whole_numbers and not numbers_the_rows(found) and not found.holds_dates:
+        is_few_codes = 1 < len(found.labels) <= 3 and np.nanmax(found.numbers) < 10
+        return is_few_codes or bool(np.nanmin(found.numbers) == 0)
+    if found.holds_numbers or found.holds_dates:
+        return False
+    repeats = len(column.held) < max(len(column.codes), 3)
+    return repeats and bool(found.labels) and not all(re.match(r"\d\d", as_text(label)) for label in found.labels)
+
+
+def check_other_sheets(table: Table, lives: Lives, options: Mapping[str, Any]) -> None:
+    """The units in service, or those that left, may be on a sheet of their own."""
+    others = [sheet for sheet in table.other_sheets if sheet.title != options["failures"]] if table.other_sheets else []
+    if not others:
+        return
+    lacks_survivors = not in_service(lives.state).any() and not options["all_failed"]
+    lacks_failures = not lives.failed.any() and options["failures"] is None
+    own = understand(table.choices["sheet"])
+    for sheet in others:
+        title = understand(sheet.title)
+        is_named_for_fate = title.suggests("survival", "removal", "failure") and not title.suggests("reason")
+        names_survivors = title.suggests("survival", "removal") or any(
+            understand(name).suggests("survival") for name in sheet.names
+        )
+        if options["sheet"] is None:
+            could_hold_units = _has_lives(sheet) or is_named_for_fate
+            in_doubt = (lacks_survivors or lacks_failures) and could_hold_units
+            in_doubt = in_doubt or (is_named_for_fate and _has_lives(sheet) and not sheet.hidden)
+        else:  # the user has seen the sheets, and may have one test on each
+            in_doubt = lacks_survivors and (
+                names_survivors or (own.suggests("failure") and _has_lives(sheet) and not is_named_for_fate)
+            )
+        if in_doubt:
+            raise ValueError(_two_sheets(table, sheet, lacks_survivors, options))
+    table.notes.append(f"Other sheets were not read: {listed([sheet.title for sheet in others])}.")
+
+
+def _has_lives(sheet: OtherSheet) -> bool:
+    return any(understand(name).suggests("time", "installation", "date", "failure") for name in sheet.names) or any(
+        understand(name).familiar in ("time", "installed", "id") for name in sheet.names
+    )
+
+
+def _two_sheets(table: Table, other: OtherSheet, lacks_survivors: bool, options: Mapping[str, Any]) -> str:
+    remedies = ["Put all units on one sheet, with a status column"]
+    if lacks_survivors:
+        remedies.append(_ALL_FAILED.replace("or", "or set", 1))
+    else:
+        remedies += ["or name a log of failures with failures="] * (options["failures"] is None)
+        remedies += ["or set sheet= to read one sheet alone"] * (options["sheet"] is None)
+    return (
+        f"The sheet {other.title!r} may hold more of the units on {table.choices['sheet']!r}, or their failures. "
+        f"{'; '.join(remedies)}."
+    )
