@@ -1,5 +1,6 @@
 """Fit each group of a register, and gather what the terminal, the JSON and the report show."""
 
+import re
 import warnings
 from dataclasses import dataclass, field
 from typing import Any
@@ -119,8 +120,18 @@ def fit_groups(register: Register, estimator: Any, horizons: list[float], level:
                 _fit(group, clone(estimator).fit(group.target), horizons, level)
             except NotEstimableError as error:
                 group.refusal = _refusal(error, estimator)
-        group.warnings += dict.fromkeys(str(item.message) for item in caught if issubclass(item.category, UserWarning))
+        group.warnings += dict.fromkeys(
+            _without_python(str(item.message)) for item in caught if issubclass(item.category, UserWarning)
+        )
     return groups
+
+
+def _without_python(warning: str) -> str:
+    """A remedy that calls for code gives way to one that can be typed here."""
+    sentences = re.split(r"(?<=\.) ", warning)
+    kept = [sentence for sentence in sentences if not re.search(r"\w\(", sentence)]
+    remedy = ["Fit a family with --model."] * ("fit a family" in warning and kept != sentences)
+    return " ".join(kept + remedy)
 
 
 def _refusal(error: NotEstimableError, estimator: Any) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from .._data.types import Array
 from ._ages import AgeReader
@@ -53,6 +54,7 @@ class Assembly:
         if "by" in roles:
             refuse_groups_by_fate(roles["by"], lives, lives.cause is not None)
         note_stray_ages(table, lives)
+        pa.default_memory_pool().release_unused()  # the parser's buffers, before the results need the room
         parts = {
             "target": lives.as_target(),
             "ids": read_ids(table, roles["id"].column if "id" in roles else None, lives.rows),

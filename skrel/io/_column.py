@@ -34,6 +34,15 @@ def tidy(cell: Any) -> Any:
     return " ".join(cell.split())
 
 
+def tidy_all(texts: pa.Array) -> pa.Array:
+    characters = np.frombuffer(texts.buffers()[2] or b"", np.int8)
+    if (characters > ord(" ")).all():  # no space, and nothing beyond ASCII: far quicker than any pattern
+        return texts
+    untidy = pc.match_substring_regex(texts, _UNTIDY)
+    mended = [tidy(text) for text in texts.filter(untidy).to_pylist()]
+    return pc.replace_with_mask(texts, untidy, pa.array(mended, pa.string())) if mended else texts
+
+
 def as_text(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
@@ -59,14 +68,6 @@ class Column:
         codes, values = pd.factorize(np.asarray(cells, object))
         return cls(name, np.array([tidy(value) for value in values], object), codes.astype(np.int32))
 
-    @classmethod
-    def of_text(cls, name: str, texts: pa.Array, codes: Array) -> "Column":
-        untidy = pc.match_substring_regex(texts, _UNTIDY)
-        if pc.any(untidy).as_py():
-            mended = [tidy(text) for text in texts.filter(untidy).to_pylist()]
-            texts = pc.replace_with_mask(texts, untidy, pa.array(mended, pa.string()))
-        return cls(name, texts, codes)
-
     @property
     def is_text(self) -> bool:
         return not isinstance(self.held, np.ndarray)
@@ -84,13 +85,20 @@ class Column:
     @property
     def texts(self) -> pa.Array:
         """The values as Arrow text, on which a regular expression runs at compiled speed."""
+        if isinstance(self.held, pa.ChunkedArray):
+            return self.held.combine_chunks()
         return self.held if self.is_text else pa.array([as_text(value) for value in self.values], pa.string())
 
     def among(self, spellings: Sequence[str]) -> Array:
         """Which values are one of these lower-case texts."""
         if self.is_floats:
             return np.isnan(self.held) & ("" in spellings)
-        return pc.is_in(pc.ascii_lower(self.texts), pa.array(spellings)).to_numpy(zero_copy_only=False)
+        texts = self.held if self.is_text else self.texts
+        found = pc.binary_length(texts).to_numpy() <= max(len(spelling.encode()) for spelling in spellings)
+        if found.any():
+            short = pc.ascii_lower(texts.filter(found))
+            found[found] = pc.is_in(short, pa.array(spellings)).to_numpy(zero_copy_only=False)
+        return found
 
     def matching(self, pattern: str) -> Array:
         """Which values hold the pattern, in any letter case."""

@@ -137,7 +137,9 @@ def _regular_block(texts: list[str], first: int, delimiter: str, header: list[An
     nothing = f'{delimiter} \t\r\n"\N{NO-BREAK SPACE}{INVISIBLE}'
     kept = [place for place, text in enumerate(texts) if text.lstrip(nothing)]
     content = "".join([texts[place] for place in kept])
-    has_spaced_quote = '"' in content and re.search(rf'(?m)(?:^|{re.escape(delimiter)}) +"', content)
+    has_spaced_quote = (
+        '"' in content and ' "' in content and re.search(rf'(^|[\r\n{re.escape(delimiter)}]) +"', content)
+    )
     may_end_in_quotes = texts[-1].count('"') % 2 == 1
     if not kept or not delimiter.isascii() or has_spaced_quote or may_end_in_quotes or content[-1] in _PADDING:
         return None

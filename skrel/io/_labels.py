@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from .._data.types import Array
 from ._column import BLANKS, UNSAVED, Column, as_text
@@ -107,10 +108,8 @@ def _covariate(table: Table, column: Column) -> Any:
         if (numbers := _as_numbers(table, column, decimal)) is not None:
             return numbers
     if column.is_text and len(column.held) > _MOST_LABELS:
-        texts = pd.array(column.held, dtype="string[pyarrow]")
         blank = column.among(BLANKS)
-        if blank.any():
-            texts[blank] = None
+        texts = pd.arrays.ArrowExtensionArray(pc.if_else(blank, None, column.held) if blank.any() else column.held)
         return texts if np.array_equal(column.codes, np.arange(len(texts))) else texts[column.codes]
     return np.where(column.spread(column.among(BLANKS)), np.array(None), read_labels(column, table.notes))
 

@@ -31,6 +31,8 @@ _MULTIPLES = {
     "hundreds": re.compile(r"hundred|(?<!\d)100(?!\d)"),
 }
 _OTHER_MULTIPLE = re.compile(r"\btens\b|billion|milli(?!on)|\bx ?\d|\d ?x\b|\d ?\^|\de\d|\b10+s?\b")
+#: Longer text is a whole row, read with the wrong delimiter.
+_LONGEST_NAME = 200
 _FILLERS = {"in", "of", "at", "on", "the", "to"}
 
 #: Names that say a column's role outright.
@@ -107,6 +109,8 @@ class Name:
 
 @lru_cache(maxsize=4096)
 def understand(name: str) -> Name:
+    if len(name) > _LONGEST_NAME:
+        return Name(None, frozenset(), False)
     phrase = " ".join(words_of(name))
     phrase = _NOT_FAILED.sub("unfailed", phrase)
     phrase = _IN_SERVICE.sub("inservice", phrase)

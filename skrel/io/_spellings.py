@@ -75,11 +75,11 @@ def read_day(text: str, day_zero: int) -> Day:
             return _whole_month(_in_order({**month.groupdict(), "d": "1"}))
     if not (parts := _PARTS.fullmatch(text)):
         return _NO_DAY
+    if len(parts[1]) == 4 and parts[1].isdigit():
+        return _certain(_in_order(dict(zip("ymd", parts.groups()))))
     dmy, mdy, ymd = (_in_order(dict(zip(order, parts.groups()))) for order in ORDERS)
     if ZERO in (dmy, mdy, ymd):
         return _certain(ZERO)
-    if len(parts[1]) == 4 and parts[1].isdigit():
-        return _certain(ymd)
     if parts[1].isalpha() or parts[2].isalpha():
         return _certain(mdy if parts[1].isalpha() else dmy)
     return Day(dmy, mdy, ymd)
@@ -142,7 +142,16 @@ def _in_order(parts: dict[str, str]) -> float:
     day = parts["d"]
     if not (year.isdigit() and day.isdigit() and len(year) in (2, 4) and len(day) < 3):
         return np.nan
-    named = (number for number, name in enumerate(_MONTHS, 1) if name.startswith(month))
-    month_number = int(month) if month.isdigit() else next(named, 0)
-    now = datetime.date.today().year  # two digits mean the latest such year that is not in the future
-    return _day(int(year) if len(year) == 4 else now - (now - int(year)) % 100, month_number, int(day))
+    return _day(_full_year(year), int(month) if month.isdigit() else _month_number(month), int(day))
+
+
+def _full_year(digits: str) -> int:
+    """Two digits mean the latest such year that is not in the future."""
+    if len(digits) == 4:
+        return int(digits)
+    now = datetime.date.today().year
+    return now - (now - int(digits)) % 100
+
+
+def _month_number(start: str) -> int:
+    return next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(start)), 0)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._data.types import Array
-from ._column import Column
+from ._column import Column, tidy_all
 from ._numbers import cast_plain, plain_mark
 
 #: A first block with fewer rows is the whole file, or a very wide one, and is not worth a special form.
@@ -47,6 +47,7 @@ class TextStore:
         self.delimiter = delimiter
         self.keep_spelling = keep_spelling
         self.parts: list[Any] = []
+        self.floats = bytearray()  #: grows in place, where joining blocks would need twice the memory
         self.coded = True
         self.mark: str | None = None  #: the decimal mark, if the column is held as floats
         self.spoilt = False  #: whether text turned up among the floats, so that the column must be read again
@@ -54,14 +55,16 @@ class TextStore:
     def add(self, texts: pa.Array) -> None:
         if self.spoilt:
             return
-        if not self.parts and len(texts) >= _LARGE and not self.keep_spelling:
+        if not (self.parts or self.floats) and len(texts) >= _LARGE and not self.keep_spelling:
             self._choose_form(texts)
         if self.mark is None:
             self.parts.append(texts.dictionary_encode() if self.coded else texts)
             return
         numbers = cast_plain(texts, self.mark)
-        self.spoilt = numbers is None
-        self.parts.append(numbers)
+        if numbers is None:
+            self.spoilt = True
+        else:
+            self.floats += numbers.to_numpy(zero_copy_only=False).tobytes()
 
     def _choose_form(self, texts: pa.Array) -> None:
         distinct = len(texts.unique())
@@ -73,10 +76,12 @@ class TextStore:
     def finish(self, name: str) -> Column:
         parts = self.parts
         self.parts = []
-        joined = pa.concat_arrays(parts)  # this also unites the blocks' codes
         if self.mark is not None:
-            return Column(name, joined.to_numpy(zero_copy_only=False), every_row(len(joined)))
+            numbers = np.frombuffer(self.floats)
+            return Column(name, numbers, every_row(len(numbers)))
         if not self.coded:
-            return Column.of_text(name, joined, every_row(len(joined)))
+            texts = pa.chunked_array(map(tidy_all, parts))
+            return Column(name, texts, every_row(len(texts)))
+        joined = pa.concat_arrays(parts)  # this also unites the blocks' codes
         codes = joined.indices.to_numpy().astype(np.min_scalar_type(-len(joined.dictionary)))
-        return Column.of_text(name, joined.dictionary, codes)
+        return Column(name, tidy_all(joined.dictionary), codes)
