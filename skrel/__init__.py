@@ -11,6 +11,7 @@ from ._life.wrappers import predict_life
 from ._methods.least_squares import LeastSquaresFit
 from ._methods.location_scale import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredNormalMLE, CensoredWeibullMLE
 from ._methods.maximum_entropy import MaxEntWeibullBayes
+from ._methods.pooling import PooledWeibullBayes
 from ._methods.step_functions import FailureRatioFit, KaplanMeierFit, NelsonAalenFit
 from ._methods.step_up import StepUpCumulativeExposure, StepUpIndependence
 from ._methods.surges import LogLogisticBayes
@@ -31,6 +32,7 @@ __all__ = [
     "LogLogisticBayes",
     "MaxEntWeibullBayes",
     "NelsonAalenFit",
+    "PooledWeibullBayes",
     "StepUpCumulativeExposure",
     "StepUpIndependence",
     "make_interval_target",

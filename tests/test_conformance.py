@@ -30,6 +30,10 @@ def profiles(size, unit):
     return np.array([Steps([1 + row % 2, 3], [45 * unit]) for row in range(size)])
 
 
+def labels(size, unit):
+    return np.c_[np.arange(size) % 3]
+
+
 #: The estimator for a given time unit, and its X.
 CASES = {
     "weibull": (lambda unit: skrel.CensoredWeibullMLE(), None),
@@ -45,6 +49,8 @@ CASES = {
     "odds from surges": (lambda unit: skrel.LogLogisticBayes(None, 25 * unit, 2.5, 250 * unit**1.5), None),
     "maxent": (lambda unit: skrel.MaxEntWeibullBayes(MomentPrior(2, 1, 60 * unit, 20 * unit)), None),
     "maxent weak": (lambda unit: skrel.MaxEntWeibullBayes(), None),
+    "pooled": (lambda unit: skrel.PooledWeibullBayes(MomentPrior(2, 1, 60 * unit, 20 * unit)), labels),
+    "pooled weak": (lambda unit: skrel.PooledWeibullBayes(shape_spread=0), labels),
     "cumulative exposure": (lambda unit: skrel.StepUpCumulativeExposure(exponent=0.5), profiles),
     "independence": (lambda unit: skrel.StepUpIndependence(exponent=0.5), profiles),
 }

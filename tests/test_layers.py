@@ -20,6 +20,7 @@ BUILT_ON = {
     "least_squares": {"location_scale", "step_functions"},
     "surges": {"location_scale"},
     "maximum_entropy": {"location_scale"},
+    "pooling": {"location_scale", "maximum_entropy"},
     "step_up": set(),
 }
 #: Front ends that serve every model through the contract, and so may name no method at all.

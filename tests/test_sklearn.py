@@ -41,6 +41,11 @@ PLAIN = np.c_[MIXED.x1, MIXED.x2]
 SCORERS = {"likelihood": log_likelihood_scorer, "brier": brier_scorer, "concordance": concordance_scorer}
 
 
+def takes_any_numbers(name):
+    """The checks fit random tables, which are neither stress profiles nor one column of labels."""
+    return hasattr(getattr(skrel, name), "fit") and not name.startswith(("StepUp", "Pooled"))
+
+
 def expected_failures(estimator):
     if type(estimator) not in ESTIMATORS.values():
         return {}
@@ -60,8 +65,7 @@ def expected_failures(estimator):
     "ignore::skrel.exceptions.PriorConflictWarning", "ignore::sklearn.exceptions.SkipTestWarning", "ignore:Stress is 0"
 )
 @parametrize_with_checks(
-    [getattr(skrel, name)() for name in skrel.__all__ if hasattr(getattr(skrel, name), "fit") and "StepUp" not in name]
-    + [InversePower(), Arrhenius()],
+    [getattr(skrel, name)() for name in skrel.__all__ if takes_any_numbers(name)] + [InversePower(), Arrhenius()],
     expected_failed_checks=expected_failures,
 )
 def test_scikit_learns_own_checks(estimator, check):

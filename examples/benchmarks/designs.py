@@ -183,3 +183,24 @@ def all_designs() -> dict[tuple[str, str], Design]:
         for name, design in designs(family).items()
         if model == "Weibull" or name in MAIN
     } | STEP_UP
+
+
+class GroupedFleet(NamedTuple):
+    labels: np.ndarray
+    y: np.ndarray
+    lives: np.ndarray
+    b10: np.ndarray  #: of each group
+
+
+def grouped_fleet(
+    rng: np.random.Generator, life_spread: float, shape_spread: float, groups: int = 12, units: int = 40
+) -> GroupedFleet:
+    """Units aged 5 to 45, with 25 years of records. The typical group has a shape of 3 and a B10 of 40."""
+    b10 = 40 * np.exp(life_spread * rng.normal(size=groups))
+    shape = 3 * np.exp(shape_spread * rng.normal(size=groups))
+    labels = np.repeat(np.arange(groups), units)
+    scale = (b10 / (-np.log(0.9)) ** (1 / shape))[labels]
+    ages = rng.uniform(5, 45, len(labels))
+    entry = np.maximum(ages - 25, 0)
+    lives = scale * ((entry / scale) ** shape[labels] + rng.exponential(size=len(labels))) ** (1 / shape[labels])
+    return GroupedFleet(labels, make_target(np.minimum(lives, ages), lives <= ages, entry=entry), lives, b10)

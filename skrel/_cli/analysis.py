@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +25,7 @@ from .._data.types import Array
 from ..exceptions import NotEstimableError
 from ..fleet import forecast_failures
 from ..io import Register
+from .pooling import Pool, PooledGroup
 
 FAMILIES = {
     "weibull": CensoredWeibullMLE,
@@ -70,6 +73,7 @@ class Analysis:
     level: float
     horizons: list[float]
     groups: list[Group]
+    pool: Pool | None = None
 
     def as_json(self) -> dict[str, Any]:
         """Plain values, with null for a number that is infinite or not defined."""
@@ -88,7 +92,9 @@ class Analysis:
         settings = {name: getattr(self, name) for name in ("source", "simulated", "model", "level")}
         reading = {name: getattr(self.register, name) for name in ("time_unit", "choices", "notes")}
         skipped = self.register.skipped.to_dict("records")
-        return {"version": __version__, **settings, **reading, "skipped": skipped, "groups": groups}
+        population = None if self.pool is None else _records(self.pool.population)
+        results = {"skipped": skipped, "population": population, "groups": groups}
+        return {"version": __version__, **settings, **reading, **results}
 
 
 def _records(table: pd.DataFrame) -> dict[Any, dict[str, Any]]:
@@ -104,37 +110,52 @@ def default_horizons(register: Register) -> list[float]:
     return [1.0, 5.0, 10.0] if register.time_unit == "years" and oldest >= 20 else [float(f"{oldest / 10:.1g}")]
 
 
-def fit_groups(register: Register, estimator: Any, horizons: list[float], level: float) -> list[Group]:
+def fit_groups(
+    register: Register, estimator: Any, horizons: list[float], level: float, pooled: bool
+) -> tuple[list[Group], Pool | None]:
+    """Each group under `estimator`, or all of them under one pooled fit."""
     names: list[str | None] = [None] if register.groups is None else sorted(set(register.groups))
     if len(names) > MOST_GROUPS:
         raise ValueError(
-            f"The column has {len(names)} labels, over the limit of {MOST_GROUPS}. Set by= to a coarser one."
+            f"The column has {len(names)} labels, over the limit of {MOST_GROUPS}. Group by a coarser one."
         )
     groups = [_select(register, name) for name in names]
+    shared_warnings: list[str] = []
+    with _gathering_warnings(shared_warnings):
+        pool = Pool(register, level) if pooled else None
+    could_pool = len(groups) > 1 and any(group.tally["failed"] for group in groups)
     for group in groups:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        if not group.tally["units"]:
+            group.refusal = "Too few failures for an estimate. Every count is 0."
+            continue
+        group.warnings += shared_warnings
+        with _gathering_warnings(group.warnings):
             try:
-                if not group.tally["units"]:
-                    raise NotEstimableError("Every count is 0.")
-                _fit(group, clone(estimator).fit(group.target), horizons, level)
+                model = clone(estimator).fit(group.target) if pool is None else PooledGroup(pool, group.name)
+                _fit(group, model, horizons, level)
             except NotEstimableError as error:
-                group.refusal = _refusal(error, estimator)
-        group.warnings += dict.fromkeys(
-            _without_python(str(item.message)) for item in caught if issubclass(item.category, UserWarning)
-        )
-    return groups
+                group.refusal = _refusal(error, estimator, could_pool and not pooled)
+    return groups, pool
+
+
+@contextmanager
+def _gathering_warnings(sentences: list[str]) -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    messages = [str(item.message) for item in caught if issubclass(item.category, UserWarning)]
+    sentences += dict.fromkeys(map(_without_python, messages))
 
 
 def _without_python(warning: str) -> str:
     """A remedy that calls for code gives way to one that can be typed here."""
     sentences = re.split(r"(?<=\.) ", warning)
-    kept = [sentence for sentence in sentences if not re.search(r"\w\(", sentence)]
+    kept = [sentence for sentence in sentences if not re.search(r"\w\(|\bprior\b", sentence)]
     remedy = ["Fit a family with --model."] * ("fit a family" in warning and kept != sentences)
     return " ".join(kept + remedy)
 
 
-def _refusal(error: NotEstimableError, estimator: Any) -> str:
+def _refusal(error: NotEstimableError, estimator: Any, could_pool: bool) -> str:
     """The estimator's own remedy is for Python, so only its first sentence is kept."""
     cause = str(error).split(". ")[0].rstrip(".")
     if not isinstance(estimator, CensoredWeibullMLE):
@@ -143,6 +164,8 @@ def _refusal(error: NotEstimableError, estimator: Any) -> str:
         remedy = "Give a Weibull shape known from similar equipment with --shape."
     else:
         remedy = "Even with a known shape, it needs units that were seen working."
+    if could_pool:
+        remedy += " Or let the groups borrow from each other with --pool, which fits Weibulls of unknown shape."
     return f"Too few failures for an estimate. {cause}. {remedy}"
 
 
@@ -188,7 +211,9 @@ def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
                 f"{name}: only {watched:g} on record at so young an age, so set by the model's form more "
                 "than by the data."
             )
-    if data.n_failures < _FEW_FAILURES:
+    if data.n_failures < _FEW_FAILURES and isinstance(model, PooledGroup):
+        group.warnings.append(f"{data.n_failures:g} failed, so this life rests largely on the other groups.")
+    elif data.n_failures < _FEW_FAILURES:
         group.warnings.append(f"Only {data.n_failures:g} failed. Go by the bounds, not by the estimates.")
     group.model = model
     group.b_lives = b_lives

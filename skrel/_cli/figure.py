@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from .. import KaplanMeierFit
 from .._data.target import parse_target
 from ..exceptions import NotEstimableError
-from ..plotting import ForecastDisplay, ProbabilityPlotDisplay, ReliabilityDisplay
+from ..plotting import ForecastDisplay, PooledLifeDisplay, ProbabilityPlotDisplay, ReliabilityDisplay
 from . import text
 from .analysis import Analysis, Group
 from .markup import Html
+from .pooling import Pool
 
 
 def group_figure(analysis: Analysis, group: Group) -> Html:
@@ -37,11 +38,21 @@ def group_figure(analysis: Analysis, group: Group) -> Html:
             group.model, group.ages, horizons, count=group.counts, level=level, random_state=0, ax=axes[2]
         )
         axes[2].set_xlabel(f"Time from now ({unit})")
+    return _as_image(figure, f"Reliability, probability paper and forecast for {group.title}")
+
+
+def pooled_figure(analysis: Analysis, pool: Pool) -> Html:
+    figure = Figure(figsize=(12, 1.4 + 0.32 * len(analysis.groups)), layout="constrained")
+    ax = figure.subplots()
+    PooledLifeDisplay.from_estimator(pool.model, pool.labels, analysis.register.target, level=analysis.level, ax=ax)
+    ax.set_xlabel(ax.get_xlabel().replace("life,", f"life ({analysis.register.time_unit or 'time units'}),"))
+    return _as_image(figure, "The B10 life of each group, alone and pooled")
+
+
+def _as_image(figure: Figure, description: str) -> Html:
     figure.savefig(image := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
-    description = html.escape(text.printable(f"Reliability, probability paper and forecast for {group.title}"))
-    return Html(
-        f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">\n'
-    )
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return Html(f'<img alt="{html.escape(text.printable(description))}" src="data:image/png;base64,{encoded}">\n')
 
 
 def _draw_observed(group: Group, ax: Axes) -> None:

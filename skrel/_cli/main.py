@@ -78,6 +78,7 @@ def _parser() -> _Parser:
     for command in (fit, commands.add_parser("demo", help="analyse a bundled, simulated register", allow_abbrev=False)):
         command.add_argument("--model", choices=list(MODELS), default="weibull", help="default: weibull")
         command.add_argument("--shape", type=float, help="fix the Weibull shape; then no failures are needed")
+        command.add_argument("--pool", action="store_true", help="let the groups borrow from each other")
         command.add_argument("--horizon", action="append", metavar="TIME", help="to forecast over; several as 1,5,10")
         command.add_argument("--level", type=float, default=0.95, help="of the bounds; default: 0.95")
         command.add_argument("--json", action="store_true", help="print JSON and nothing else")
@@ -122,6 +123,8 @@ def _run(arguments: argparse.Namespace) -> None:
     horizons = _horizons(arguments.horizon or [])
     if arguments.shape is not None and arguments.model != "weibull":
         raise ValueError("--shape is for the Weibull model. Leave out one of --shape and --model.")
+    if arguments.pool:
+        _check_pooling(arguments)
     estimator = MODELS[arguments.model]()
     if arguments.shape is not None:
         estimator.set_params(shape=as_number(arguments.shape, "--shape"))
@@ -130,13 +133,14 @@ def _run(arguments: argparse.Namespace) -> None:
         if not demo and arguments.failures:
             _check_destination(arguments.report, Path(arguments.failures))
     options: dict[str, Any] = _DEMO if demo else {name: getattr(arguments, name) for name in _READING}
-    register = read_register(path, **options | {"covariates": options.get("covariates") or []})
+    options = {**options, "covariates": options.get("covariates") or []}  # None would convert every other column
+    register = read_register(path, **options)
     register.notes[:] = map(_with_flags, register.notes)
     horizons = horizons or default_horizons(register)
-    groups = fit_groups(register, estimator, horizons, level)
+    groups, pool = fit_groups(register, estimator, horizons, level, arguments.pool)
     if register.groups is None and groups[0].refusal:
         raise ValueError(groups[0].refusal)
-    analysis = Analysis(path.name, demo, register, arguments.model, arguments.shape, level, horizons, groups)
+    analysis = Analysis(path.name, demo, register, arguments.model, arguments.shape, level, horizons, groups, pool)
     if arguments.report:
         from .report import render  # matplotlib is slow to import
 
@@ -147,6 +151,14 @@ def _run(arguments: argparse.Namespace) -> None:
     output = json.dumps(analysis.as_json(), indent=2, allow_nan=False) if arguments.json else "\n".join(lines)
     encoding = sys.stdout.encoding or "utf-8"
     print(output.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _check_pooling(arguments: argparse.Namespace) -> None:
+    if arguments.command == "fit" and arguments.by is None:
+        raise ValueError("--pool needs groups. Name their column with --by.")
+    if arguments.shape is not None or arguments.model not in ("weibull", "bayes"):
+        other = "--model" if arguments.shape is None else "--shape"
+        raise ValueError(f"--pool fits Weibulls of unknown shape. Leave out one of --pool and {other}.")
 
 
 def _horizons(given: list[str]) -> list[float]:

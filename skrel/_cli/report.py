@@ -12,7 +12,7 @@ from ..exceptions import NotEstimableError
 from ..fleet import rank_units
 from . import text
 from .analysis import FAMILIES, Analysis, Group
-from .figure import group_figure
+from .figure import group_figure, pooled_figure
 from .markup import Html, bullets, table, tag
 from .text import duration, number, span
 
@@ -27,6 +27,10 @@ _ASSUMPTIONS = [
     "matters most in the shaded parts of the plots.",
     "The forecast counts failures among the units now in service, not among their replacements.",
 ]
+_POOLED = (
+    "The groups are alike enough to be drawn from one population. A group with few failures is pulled towards the "
+    "others, so one of another technology or duty should be fitted apart."
+)
 
 
 def render(analysis: Analysis) -> str:
@@ -109,6 +113,8 @@ def _with_bounds(row: pd.Series, estimate: str = "estimate") -> str:
 
 def _plots(analysis: Analysis, fitted: list[Group]) -> Html:
     parts = [tag("h2", "Life of each group")]
+    if analysis.pool is not None:
+        parts += [tag("p", *text.population(analysis)), pooled_figure(analysis, analysis.pool)]
     plotted = sorted(fitted, key=lambda group: -group.tally["units"])[:_MOST_PLOTTED]
     if len(fitted) > _MOST_PLOTTED:
         parts.append(tag("p", f"Only the {_MOST_PLOTTED} largest groups are plotted."))
@@ -138,8 +144,9 @@ def _comparison(analysis: Analysis, fitted: list[Group]) -> Html:
         }
         rows.append([group.title, *(cells.get(name, "no estimate") for name in FAMILIES)])
     guide = (
-        "B10 life under each family, and in brackets how much worse than the best it fits (the difference in AIC). The "
-        "data cannot choose between families within about 2 of the best: if their lives differ, so may the truth."
+        "For each group alone: B10 life under each family, and in brackets how much worse than the best it fits (the "
+        "difference in AIC). The data cannot choose between families within about 2 of the best: if their lives "
+        "differ, so may the truth."
     )
     return tag("section", tag("h2", "Comparison of models"), tag("p", guide), table(["Group", *FAMILIES], rows))
 
@@ -203,7 +210,7 @@ def _assumptions(analysis: Analysis) -> Html:
     return tag(
         "section",
         tag("h2", "Assumptions"),
-        bullets([method, records, *_ASSUMPTIONS]),
+        bullets([method, records, *[_POOLED] * (analysis.pool is not None), *_ASSUMPTIONS]),
         tag("h3", "How the file was read"),
         reading,
     )

@@ -42,7 +42,22 @@ def tally(group: Group) -> str:
     )
 
 
+def population(analysis: Analysis) -> list[str]:
+    """How alike the pooled groups proved to be."""
+    if analysis.pool is None:
+        return []
+    table = analysis.pool.population
+    life, shape = (np.exp(table.loc[name]) for name in ("scale_spread", "shape_spread"))
+    return [
+        f"The typical group has a shape of {number(table.estimate['shape'], 3)} ({span(table.loc['shape'], 3)}). "
+        f"Groups typically differ from it by a factor of {number(life['estimate'], 3)} in life ({span(life, 3)}), and of "
+        f"{number(shape['estimate'], 3)} in shape ({span(shape, 3)})."
+    ]
+
+
 def model_name(analysis: Analysis) -> str:
+    if analysis.pool is not None:
+        return "weibull, pooled over the groups"
     return analysis.model + ("" if analysis.shape is None else f" with shape fixed at {analysis.shape:g}")
 
 
@@ -71,6 +86,7 @@ def terminal_lines(analysis: Analysis) -> list[str]:
         f"Model: {model_name(analysis)}. Ages in {unit or 'the unit of the file'}. Bounds are "
         f"{100 * analysis.level:g}%."
     )
+    lines += population(analysis)
     for group in analysis.groups:
         lines += ["", f"{group.title} ({tally(group)})"]
         for name, row in [*group.parameters.iterrows(), *group.b_lives.rename(index="{} life".format).iterrows()]:

@@ -5,7 +5,8 @@ of each unit. It may then ask the model for:
 
 - `estimate` and `limits` of a `Query`;
 - `expectation` and `draws`, the `Scenarios` over which to average a forecast and to bound it, and `rivals`;
-- `description`, `oldest`, `steps`, `family`, `observed` and `smoothed`, which say how to name, draw and score it.
+- `description`, `oldest`, `steps`, `family`, `observed` and `smoothed`, which say how to name, draw and score it;
+- `rows_are_groups`, which says that work on one unit of a row serves the others.
 
 Nothing here says how a model finds its answers. It need have no parameters (a life that is simply known has one
 scenario, and limits equal to its estimates), or may have hundreds (a scenario is whatever the model makes it), and
@@ -99,6 +100,7 @@ class LifeModel(ABC):
 
     oldest: float  #: the greatest age in the data; infinite where ages beyond them are no extrapolation
     family: Family | None = None  #: the probability paper on which it is straight, if any
+    rows_are_groups = False  #: whether a row is a label that many units share, and not one unit's covariates
 
     @property
     def description(self) -> str:

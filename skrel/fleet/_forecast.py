@@ -40,7 +40,7 @@ def forecast_failures(
     horizons : array-like
         Further times in service.
     X : array-like of shape (n_rows, n_features), optional
-        The covariates of the units, if the model has any.
+        The covariates of the units if the model has any, or their labels if it pools groups.
     count : array-like of shape (n_rows,), optional
         The number of units that each row stands for.
     level : float, default=0.95
@@ -123,7 +123,7 @@ def _forecast(
     if not (len(units.age) and len(horizons)):
         return np.zeros(len(horizons)), np.zeros((len(levels), len(horizons)), int)
     warn_if_far(units.model, units.age.max() + horizons.max(), "The horizon takes units to")
-    units = units if units.row.any() else _by_age(units)
+    units = _by_row_and_age(units) if units.shares_rows else units
     expected, bounds = _forecast_under_one_fit(units, horizons, levels, rng)
     for rival in units.model.rivals:
         bounds = _outer(bounds, _forecast_under_one_fit(units._replace(model=rival), horizons, levels, rng)[1], levels)
@@ -162,21 +162,26 @@ def _sums_at(draws: Scenarios, units: Units, horizon: float) -> Array:
     return draws.reduce(units.over(horizon), partial_sums).sum(-1)
 
 
+def _by_row_and_age(units: Units) -> Units:
+    parts = [_by_age(units.take(rows))[1:] for rows in units.by_row()]
+    return Units(units.model, *map(np.concatenate, zip(*parts)))
+
+
 def _by_age(units: Units) -> Units:
-    """Without covariates only age matters, and a few hundred ages can stand for any number."""
+    """Within one row only age matters, and a few hundred ages can stand for any number."""
     age, cell = np.unique(units.age, return_inverse=True)
     count = np.bincount(cell, units.count)
     if len(age) > _MOST_GROUPS // 2:
         spread = np.std(np.log(age[age > 0]))
         log_age, count = condense(np.log(np.maximum(age, 1e-9 * age[-1])), count, min(0.04, spread / 20))
         age = np.exp(log_age)
-    return Units(units.model, np.zeros(len(age), int), age, count)
+    return Units(units.model, np.full(len(age), units.row[0]), age, count)
 
 
 def _thinned(units: Units, probability: Array) -> Units:
     """A systematic sample, in proportion to expected failures, whose weights keep their total exactly."""
     failures = units.count * probability
-    if len(failures) <= _MOST_GROUPS or not units.row.any():
+    if len(failures) <= _MOST_GROUPS or units.shares_rows:
         return units
     share = failures if failures.any() else units.count
     order = np.argsort(probability)

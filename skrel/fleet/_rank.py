@@ -34,7 +34,7 @@ def rank_units(
 ) -> pd.DataFrame:
     """The units in order of their probability of failing within a horizon.
 
-    Without covariates, results for more than 120 distinct ages are interpolated between that many. With
+    Without covariates, or within a group, more than 120 distinct ages are interpolated between that many. With
     covariates each unit needs its own search for calibrated bounds, so "auto" gives those to the first 1,000
     units and Wald bounds to the rest.
 
@@ -77,7 +77,7 @@ def rank_units(
     order = np.lexsort((-units.age, -probability))[: None if top is None else as_count(top, "top")]
     ranked = units.take(order)
     details = partial(_details, horizon, level)
-    if method == "auto" and ranked.row.any() and len(order) > _MOST_SEARCHED:
+    if method == "auto" and not ranked.shares_rows and len(order) > _MOST_SEARCHED:
         columns = np.hstack(
             [
                 details("auto", ranked.take(slice(_MOST_SEARCHED))),
@@ -98,15 +98,21 @@ def _details(horizon: float, level: float, method: Method, units: Units) -> Arra
 
 def _over_ages(units: Units, compute: Callable[[Units], Array]) -> Array:
     """Columns computed for each unit; or, where only age matters, for a few ages and interpolated in logs."""
-    if units.row.any() or not len(units.age):
+    if not units.shares_rows or not len(units.age):
         return compute(units)
+    groups = units.by_row()
+    columns = np.hstack([_over_ages_of_one_row(units.take(rows), compute) for rows in groups])
+    return columns if len(groups) == 1 else columns[:, np.argsort(np.concatenate(groups))]
+
+
+def _over_ages_of_one_row(units: Units, compute: Callable[[Units], Array]) -> Array:
     ages, cell = np.unique(units.age, return_inverse=True)
     knots = ages
     if len(ages) > 2 * _KNOTS:
         even = np.linspace(0, len(ages) - 1, _KNOTS).astype(int)
         spaced = np.searchsorted(ages, np.geomspace(ages[1], ages[-1], _KNOTS)[:-1])
         knots = ages[np.union1d(even, spaced)]
-    columns = compute(Units(units.model, np.zeros(len(knots), int), knots, np.ones(len(knots))))
+    columns = compute(Units(units.model, np.full(len(knots), units.row[0]), knots, np.ones(len(knots))))
     if len(knots) < len(ages):  # the youngest age may be 0, and is a knot of its own
         logs = np.clip(np.log(columns[:, 1:]), -800, 800)
         columns = np.c_[columns[:, 0], np.exp(PchipInterpolator(np.log(knots[1:]), logs, axis=1)(np.log(ages[1:])))]

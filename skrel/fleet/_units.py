@@ -39,6 +39,18 @@ class Units(NamedTuple):
     def take(self, chosen: Any) -> "Units":
         return Units(self.model, self.row[chosen], self.age[chosen], self.count[chosen])
 
+    @property
+    def shares_rows(self) -> bool:
+        """Whether the units differ only by age and group, so that a few ages of each group can stand for all."""
+        return self.model.rows_are_groups or not self.row.any()
+
+    def by_row(self) -> list[Array]:
+        """The positions of the units of each row."""
+        if not self.row.any():
+            return [np.arange(len(self.row))]
+        order = np.argsort(self.row, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.row[order])) + 1)
+
     def over(self, horizon: float) -> Query:
         return Query("log_gain", self.row, self.age, np.broadcast_to(horizon, len(self.age)))
 

@@ -2,6 +2,7 @@
 
 from ._curves import CumulativeHazardDisplay, HazardDisplay, ReliabilityDisplay
 from ._forecast import ForecastDisplay
+from ._groups import PooledLifeDisplay
 from ._paper import ProbabilityPlotDisplay
 from ._priors import PriorPosteriorDisplay, PriorSensitivityDisplay
 from ._step_up import ProfileLikelihoodDisplay, StepUpDisplay
@@ -10,6 +11,7 @@ __all__ = [
     "CumulativeHazardDisplay",
     "ForecastDisplay",
     "HazardDisplay",
+    "PooledLifeDisplay",
     "PriorPosteriorDisplay",
     "PriorSensitivityDisplay",
     "ProbabilityPlotDisplay",

@@ -47,8 +47,11 @@ class Display(ABC):
         self._draw(ax, {"label": as_label(self.name)} | normalize_kwargs(style, Line2D))
         ax.grid(True, alpha=0.3)
         if ax.get_legend_handles_labels()[0]:
-            ax.legend(fontsize="small")
+            self._legend(ax)
         return self
+
+    def _legend(self, ax: Axes) -> None:
+        ax.legend(fontsize="small")
 
 
 def as_label(text: Any) -> str | None:

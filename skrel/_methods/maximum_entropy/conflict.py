@@ -19,6 +19,6 @@ def check_weibull_prior(posterior: WeibullPosterior, prior_shape: float) -> None
         return density.log_density(np.exp(logs)) - density.log_density(np.array(density.mode))
 
     u, v, _ = posterior.table
-    together = np.nanmax(posterior.at_shapes(u)(v) + below_top(0, u)[:, None] + below_top(1, v))
+    together = np.nanmax(posterior.likelihood.at_shapes(u)(v) + below_top(0, u)[:, None] + below_top(1, v))
     fixed, gain, _ = weibull_tops(posterior.data, prior_shape)
     warn_of_conflict(2 * (fixed + gain - together), 2, "the data and the prior")

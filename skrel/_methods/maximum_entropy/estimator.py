@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, special
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from ..._data.observations import Observations
@@ -19,7 +18,7 @@ from ...exceptions import NotEstimableError
 from .conflict import check_weibull_prior
 from .model import WeibullBayesModel
 from .posterior import WeibullPosterior
-from .priors import BootstrapPrior, MomentPrior
+from .priors import BootstrapPrior, MomentPrior, as_moments, densities_of
 
 _PARAMETERS = Query("parameter", np.zeros(2, int), None, np.arange(2))
 
@@ -74,14 +73,8 @@ class MaxEntWeibullBayes(LifeEstimator):
 
     @quiet
     def _fit(self, X: Any, data: Observations) -> None:
-        if not isinstance(self.prior, MomentPrior | BootstrapPrior | None):
-            raise ValueError(f"prior must be a MomentPrior, a BootstrapPrior or None, not {self.prior!r}.")
-        if isinstance(self.prior, BootstrapPrior):
-            self.prior_, self.n_failed_resamples_ = self.prior._moments()
-        else:
-            self.prior_ = clone(self.prior, safe=False)
-            self.n_failed_resamples_ = 0
-        posterior = WeibullPosterior(None if self.prior_ is None else self.prior_._densities(), data)
+        self.prior_, self.n_failed_resamples_ = as_moments(self.prior)
+        posterior = WeibullPosterior(densities_of(self.prior_), data)
         self._model = WeibullBayesModel(posterior)
         self.n_failures_ = data.n_failures
         self.shape_, self.scale_ = self._moments()[0].tolist()

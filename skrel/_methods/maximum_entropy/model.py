@@ -10,10 +10,10 @@ from ..._life.curves import Curves
 from ..._life.parametric import N_DRAWS
 from ..._numerics.arrays import quiet
 from ..._numerics.families import WEIBULL
+from ..._numerics.grid_quantiles import grid_quantiles
 from ..._numerics.quadrature import Grid
 from ..location_scale import LocationScaleCurves
 from .posterior import WeibullPosterior
-from .quantiles import grid_quantiles
 
 
 class WeibullBayesModel(BayesianModel):

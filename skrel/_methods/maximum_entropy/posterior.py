@@ -1,10 +1,8 @@
 """The posterior of a Weibull's shape and scale, by nested quadrature in u = log shape and v = log scale.
 
-At a given shape the likelihood of all but interval rows needs one sum over the data, whatever the scale.
-So the grid has a row for each shape, and each row follows the scale to wherever it lies for that shape.
+The grid has a row for each shape, and each row follows the scale to wherever it lies for that shape.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,12 +11,12 @@ from scipy import special
 
 from ..._data.observations import Observations
 from ..._data.types import Array
-from ..._numerics.arrays import chunks, quiet
-from ..._numerics.condense import condense
-from ..._numerics.logs import log_probability, log_sum_exp
+from ..._numerics.arrays import quiet
+from ..._numerics.logs import log_sum_exp
 from ..._numerics.quadrature import Grid, LogDensity, Span, finite_or_none, gauss_panels, locate, stretched
 from ...exceptions import NotEstimableError
 from .entropy import PositiveNormal
+from .likelihood import AtShapes, WeibullLikelihood
 
 _DEPTH = 30  # the grid reaches to where the density is exp(-30) of its top
 _CORE_DEPTH = 4  # and its nodes are closest where the density is above exp(-4) of it
@@ -42,24 +40,12 @@ class _Table(NamedTuple):
     log_mass: Array
 
 
-@dataclass
-class _AtShapes:
-    """The log-likelihood as a function of v, for each of some shapes."""
-
-    shape: Array
-    top: float  #: the log of the oldest age, from which v is counted to keep the powers in range
-    constant: Array
-    exact: float
-    log_exposure: Array
-    intervals: list[tuple[Array, Array]]  #: for each shape, the log gains at v = top and their weights
-
-    def __call__(self, v: Array) -> Array:
-        z = self.shape[:, None] * (self.top - v.reshape(len(v), -1))
-        value = self.constant[:, None] + self.exact * z - np.exp(self.log_exposure[:, None] + z)
-        for row, (gains, weight) in enumerate(self.intervals):
-            for part in chunks(len(gains), z.shape[1]):
-                value[row] += weight[part] @ log_probability(gains[part, None] + z[row])
-        return value.reshape(v.shape)
+def require_failure_and_service(data: Observations) -> None:
+    """Without both, the weak prior gives no proper posterior."""
+    has_service = (data.lower > data.entries).any()
+    if not (data.failed.any() and has_service):
+        cause = "no failures" if has_service else "no unit known to have worked for any time"
+        raise NotEstimableError(f"With {cause}, the weak prior leaves the scale unbounded. Give a MomentPrior.")
 
 
 class WeibullPosterior:
@@ -69,18 +55,10 @@ class WeibullPosterior:
     def __init__(self, prior: WeibullPrior | None, data: Observations) -> None:
         self.prior = prior
         self.data = data
-        self._top = float(np.log(data.oldest or 1.0))
-        watched = data.take(data.lower > data.entries)
-        exact = data.take(data.exact)
-        self._watched = self._log_spans(watched.entries, watched.lower, watched.weights)
-        self._exact = exact.n_units, float(exact.weights @ (np.log(exact.lower) - self._top))
-        self._intervals = None
-        if data.upper is not None and (inexact := data.failed & ~data.exact).any():
-            spans = Observations(data.lower, data.failed, data.upper, None, data.weight).take(inexact).merged()[0]
-            self._intervals = self._log_spans(spans.lower, spans.uppers, spans.weights)
-        if prior is None and not (data.failed.any() and len(watched)):
-            cause = "no failures" if len(watched) else "no unit known to have worked for any time"
-            raise NotEstimableError(f"With {cause}, the weak prior leaves the scale unbounded. Give a MomentPrior.")
+        self.likelihood = WeibullLikelihood(data)
+        self._top = self.likelihood.top
+        if prior is None:
+            require_failure_and_service(data)
 
         span = locate(self._rough_marginal, np.array(_LOG_SHAPES[0]), np.array(_LOG_SHAPES[1]), _DEPTH)
         if span.high >= _LOG_SHAPES[1] or not np.isfinite(span.log_mass):
@@ -93,35 +71,12 @@ class WeibullPosterior:
         self.table = self._converged_table()
         self.log_evidence = float(log_sum_exp(self.table.log_mass.ravel()))
 
-    def _log_spans(self, start: Array, end: Array, weight: Array) -> tuple[Array, Array, Array]:
-        return np.log(end) - self._top, np.log1p((end - start) / start), weight
-
-    def at_shapes(self, u: Array) -> _AtShapes:
-        shape = np.exp(u)
-        exact, log_times = self._exact
-        end, length, weight = self._watched
-        exposure = np.zeros(len(u))
-        highest = end.max(initial=-1e3)
-        for part in chunks(len(end), len(u)):
-            powers = np.exp(shape[:, None] * (end[part] - highest))
-            if self.data.entry is not None:
-                powers *= -np.expm1(-shape[:, None] * length[part])
-            exposure += powers @ weight[part]
-        intervals = []
-        if self._intervals is not None:
-            end, length, weight = self._intervals
-            for power in shape:
-                gains = power * end + np.log(-np.expm1(-power * length))
-                intervals.append(condense(gains, weight, 0.1) if len(gains) > 300 else (gains, weight))
-        constant = exact * (u - self._top) + (shape - 1) * log_times
-        return _AtShapes(shape, self._top, constant, exact, np.log(exposure) + shape * highest, intervals)
-
     def _conditional(self, u: Array) -> tuple[LogDensity, Span]:
         """The joint log density as a function of v, and where that has its mass for each shape.
 
         Each prior gives a bracket that is sure to hold the mass, and `locate` zooms in on it.
         """
-        likelihood = self.at_shapes(u)
+        likelihood = self.likelihood.at_shapes(u)
         if self.prior is None:
             likelihood.constant -= (u - WEAK_LOG_SHAPE) ** 2 / 2
             return likelihood, self._span_under_weak_prior(likelihood)
@@ -133,7 +88,7 @@ class WeibullPosterior:
 
         return density, self._span_of_two_peaks(density, scale_prior, len(u))
 
-    def _span_under_weak_prior(self, likelihood: _AtShapes) -> Span:
+    def _span_under_weak_prior(self, likelihood: AtShapes) -> Span:
         """Flat in v, the number of failures to expect has about a gamma law, whose two tails give the bracket."""
         failures = self.data.n_failures
         too_many = 2 * failures + 100

@@ -1,7 +1,7 @@
 """Priors on the shape and scale of a Weibull life."""
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from ..._data.checks import as_count, as_generator, as_number
 from ..._data.target import parse_target
@@ -16,7 +16,7 @@ from .posterior import WeibullPrior
 
 
 class MomentPrior(BaseEstimator):
-    """A prior for `MaxEntWeibullBayes`: the one of greatest entropy with these means and spreads.
+    """A prior for a Bayesian Weibull: the one of greatest entropy with these means and spreads.
 
     Shape and scale are independent, each a normal cut off at 0 whose parameters are solved to keep the
     stated moments. None exists with a standard deviation above its mean.
@@ -50,7 +50,7 @@ class MomentPrior(BaseEstimator):
 
 
 class BootstrapPrior(BaseEstimator):
-    """A prior for `MaxEntWeibullBayes`, whose moments come from refitting resamples of historical lives.
+    """A prior for a Bayesian Weibull, whose moments come from refitting resamples of historical lives.
 
     Resamples with no estimate are left out and counted. More than 1% of them draws a warning, and more than
     10% a refusal.
@@ -98,3 +98,14 @@ class BootstrapPrior(BaseEstimator):
                 "entropy is that wide. Lower inflation, add history, or state a MomentPrior."
             )
         return MomentPrior(*np.c_[mean, std].ravel().tolist()), size - len(points)
+
+
+def as_moments(prior: object) -> tuple[MomentPrior | None, int]:
+    """A copy of an estimator's `prior` as moments, and the number of its resamples that had no estimate."""
+    if not isinstance(prior, MomentPrior | BootstrapPrior | None):
+        raise ValueError(f"prior must be a MomentPrior, a BootstrapPrior or None, not {prior!r}.")
+    return prior._moments() if isinstance(prior, BootstrapPrior) else (clone(prior, safe=False), 0)
+
+
+def densities_of(prior: MomentPrior | None) -> WeibullPrior | None:
+    return None if prior is None else prior._densities()

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..._data.types import Array
-from ..._numerics.arrays import quiet
+from .._data.types import Array
+from .arrays import quiet
 
 
 @quiet

@@ -1,0 +1,47 @@
+"""One pooled fit for all the groups of a register, and each group's view of it."""
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from .. import LifeDistribution, PooledWeibullBayes
+from ..exceptions import NotEstimableError
+from ..io import Register
+
+#: The rows of the pooled summary that describe the population. Each group's two follow them.
+_POPULATION_ROWS = 4
+_BLANK = "(blank)"
+
+
+class Pool:
+    def __init__(self, register: Register, level: float) -> None:
+        self.labels = np.where(register.groups == "", _BLANK, register.groups)  # type: ignore[arg-type]
+        try:
+            self.model = PooledWeibullBayes().fit(self.labels, register.target)
+        except NotEstimableError as error:
+            cause = str(error).split(", the weak prior")[0].split(". ")[0]
+            raise ValueError(
+                f"{cause}, so there is nothing to pool. Leave out --pool, and give a Weibull shape known from similar "
+                "equipment with --shape."
+            ) from None
+        self.summary = self.model.summary(level)
+
+    @property
+    def population(self) -> pd.DataFrame:
+        return self.summary.iloc[:_POPULATION_ROWS]
+
+
+class PooledGroup(BaseEstimator):
+    """Stands in for an estimator that was fitted to this group alone."""
+
+    def __init__(self, pool: Pool, name: str | None) -> None:
+        self.pool = pool
+        self.name = name
+
+    def predict_life(self, X: None = None) -> LifeDistribution:
+        return self.pool.model.predict_life([self.name or _BLANK])[0]
+
+    def summary(self, level: float) -> pd.DataFrame:
+        """At the pool's level."""
+        first = _POPULATION_ROWS + 2 * list(self.pool.model.groups_).index(self.name or _BLANK)
+        return self.pool.summary.iloc[first : first + 2].set_axis(["shape", "scale"])

@@ -1,0 +1,140 @@
+"""One axis of a grid, which moves and refines itself until it resolves the density that lies on it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..._data.types import Array
+
+#: Nodes are even within this many standard deviations of the centre, and spread out beyond.
+_EVEN = 2.5
+#: The phase between neighbouring nodes of the wave that probes for detail too fine for them.
+_PROBE = 0.9 * np.pi
+#: An axis that passes is kept, so it is laid out with this much in hand: in log mass, and as a ratio of spacings.
+_SPARE_DEPTH = 3
+_SPARE_SPACING = 1.5
+MOST_NODES = 300
+
+
+class Demand(NamedTuple):
+    """What an axis must achieve."""
+
+    spacing: float  #: at the centre, in standard deviations
+    depth: float  #: its ends have at most exp(-depth) of the greatest mass
+    #: The share of the mass that may oscillate from node to node. For a normal density, an integral's error is
+    #: about the fourth power of this.
+    ripple: float
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The midpoint rule in an angle, with nodes at `centre + width * sinh(angle)`.
+
+    A spread whose range reaches down to 0 has a density that is even in it. Its axis is then folded at 0.
+    """
+
+    centre: float
+    width: float
+    first: float  #: the angle at which it starts
+    step: float
+    size: int
+    folded: bool = False
+
+    @classmethod
+    def spanning(
+        cls, low: float, high: float, centre: float, sigma: float, spacing: float, is_spread: bool = False
+    ) -> "Axis":
+        """`spacing` is that of the nodes at the centre."""
+        width = _EVEN * sigma
+        folded = is_spread and low <= spacing
+        step = spacing / width
+        if folded:
+            width = np.hypot(width, centre)
+            step = spacing / np.hypot(width, centre)
+            low = centre = 0.0
+        first, last = np.arcsinh((np.array([low, high]) - centre) / width)
+        size = int(np.clip(np.ceil((last - first) / step), 6, MOST_NODES))
+        return cls(float(centre), float(width), float(first), float(last - first) / size, size, folded)
+
+    @classmethod
+    def zero(cls) -> "Axis":
+        """For a spread that is fixed at 0."""
+        return cls(0.0, 1.0, -0.5, 1.0, 1)
+
+    def at(self, place: Array | float) -> Array:
+        """The value at a fractional place, counted in steps from the start."""
+        return self.centre + self.width * np.sinh(self.first + self.step * np.asarray(place))
+
+    @cached_property
+    def nodes(self) -> Array:
+        return self.at(np.arange(self.size) + 0.5)
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.spacing_at(self.nodes)
+
+    def spacing_at(self, x: Array | float) -> Array:
+        return self.step * np.hypot(self.width, np.clip(x, self.nodes[0], self.nodes[-1]) - self.centre)
+
+    def thinned(self, share: float) -> "Axis":
+        """The same range, with only this share of the nodes."""
+        size = max(int(share * self.size), min(self.size, 6))
+        return replace(self, size=size, step=self.step * self.size / size)
+
+    def improved(self, mass: Array, along: int, demand: Demand, is_spread: bool = False) -> "Axis":
+        """This axis if it meets the demand, and otherwise a better one. It is dimension `along` of `mass`."""
+        if self.size == 1:
+            return self
+        lines = np.moveaxis(mass, along, -1).reshape(-1, self.size)
+        marginal = lines.sum(0)
+        centre, sigma = self.core(marginal)
+        ripple = self._ripple(lines)
+        present = float(self.spacing_at(centre))
+        deep = marginal < marginal.max() * np.exp(_SPARE_DEPTH - demand.depth)
+        holds_the_mass = deep[-1] and (deep[0] or self.folded or (is_spread and self.at(0) <= 0))
+        if holds_the_mass and ripple <= demand.ripple and present <= _SPARE_SPACING * demand.spacing * sigma:
+            return self
+        # A normal density has a ripple of exp(-constant / spacing**2). Aim at a third of what is allowed.
+        change = np.sqrt(np.log(np.clip(ripple, 1e-12, 0.5)) / np.log(demand.ripple / 3))
+        spacing = min(demand.spacing * sigma, present * change)
+        return Axis.spanning(*self._range(marginal, centre, demand.depth), centre, sigma, spacing, is_spread)
+
+    def core(self, marginal: Array) -> tuple[float, float]:
+        """The mean and the standard deviation of a normal density. Of any other, they describe its sharpest part."""
+        squared = marginal * marginal / self.weights
+        return float(squared @ self.nodes / squared.sum()), float(1 / (2 * np.sqrt(np.pi) * squared.sum()))
+
+    def _ripple(self, lines: Array) -> float:
+        """Each line is probed alone, so that a narrow ridge across the grid shows, though its marginal is smooth."""
+        phase = _PROBE * (np.arange(self.size) + 0.5)
+        cosine, sine = (lines @ np.c_[np.cos(phase), np.sin(phase)]).T
+        return float(np.abs(cosine).sum() if self.folded else np.hypot(cosine, sine).sum())
+
+    def _range(self, marginal: Array, centre: float, depth: float) -> tuple[float, float]:
+        log_mass = np.log(np.maximum(marginal / marginal.max(), 1e-300))
+        kept = np.flatnonzero(log_mass > -depth)
+        low, high = self.at(np.array([kept[0] - 0.5, kept[-1] + 1.5]))
+        length = high - low
+        if kept[0] == 0:
+            low -= _reach(log_mass[0], depth, centre - low, length)
+        if kept[-1] == self.size - 1:
+            high += _reach(log_mass[-1], depth, high - centre, length)
+        return low, high
+
+    def refined(self, log_mass: Array, times: int) -> tuple[Array, Array]:
+        """More nodes, and the masses there, for a table whose last dimension is this axis."""
+        places = np.arange(self.size) + 0.5
+        log_mass = np.maximum(log_mass, log_mass.max(-1, keepdims=True) - 40)  # a spline would ring after a cliff
+        if self.folded:
+            places = np.r_[-places[::-1], places]
+            log_mass = np.concatenate([log_mass[..., ::-1], log_mass], axis=-1)
+        finer = (np.arange(self.size * times) + 0.5) / times
+        return self.at(finer), np.exp(CubicSpline(places, log_mass, axis=-1)(finer)) / times
+
+
+def _reach(log_mass_at_end: float, depth: float, distance: float, length: float) -> float:
+    """How much further to go, if the log mass keeps falling at its mean rate; at most twice the present length."""
+    return min(distance * (depth / max(-log_mass_at_end, 1e-9) - 1), 2 * length) if log_mass_at_end < -1 else 2 * length

@@ -1,0 +1,68 @@
+"""Points that stand for the posterior in the fleet tools."""
+
+import numpy as np
+from scipy import special
+
+from ..._data.types import Array
+from ..._numerics.arrays import quiet
+from .group import Group
+from .posterior import PooledPosterior
+
+
+class JointDraws:
+    """Draws of the population, and of any group given each of those. Groups thus rise and fall together."""
+
+    def __init__(self, posterior: PooledPosterior, size: int, rng: np.random.Generator) -> None:
+        self.posterior = posterior
+        self.size = size
+        self.seed = int(rng.integers(2**62))
+        self.drawn: dict[int, Array] = {}
+        # Sorted by the typical hazard first, which moves a total most, so that even marks spread the draws along it.
+        by_hazard = posterior.table.by_pairs.T
+        below = np.cumsum(by_hazard)
+        nodes = np.searchsorted(below, below[-1] * (np.arange(size) + rng.random(size)) / size)
+        self.hazard_node, self.shape_node = np.unravel_index(nodes, by_hazard.shape)
+
+    @quiet
+    def of_row(self, row: int) -> Array:
+        """Points (u, a). Each row has a stream of its own, so they do not depend on which others are asked for."""
+        if row not in self.drawn:
+            groups = self.posterior.groups
+            self.drawn[row] = self._draw(
+                groups[row if row < len(groups) else 0], np.random.default_rng([self.seed, row])
+            )
+        return self.drawn[row]
+
+    def _draw(self, group: Group, rng: np.random.Generator) -> Array:
+        factors = group.factors(*self.posterior.table[:2])
+        right = factors.right[self.hazard_node]
+        u = self._choose(factors.left[self.shape_node] * (right @ factors.middle.T), rng)
+        a = self._choose(factors.middle[u] * right, rng)
+        return np.c_[group.u.nodes[u], group.a.nodes[a]]
+
+    def _choose(self, weights: Array, rng: np.random.Generator) -> Array:
+        """A column for each row, from uniform numbers that cover their range evenly."""
+        below = np.cumsum(weights, axis=1)
+        uniform = (rng.permutation(self.size) + rng.random(self.size)) / self.size
+        return (below < uniform[:, None] * below[:, -1:]).sum(1)
+
+
+@quiet
+def at_normal_scores(group: Group, mass: Array, scores: Array) -> Array:
+    """The points (u, a) at which u, and a given u, have the probabilities of each pair of standard normal scores."""
+    by_shape = mass.sum(1)
+    places = _places_at(by_shape, scores)
+    rows = np.flatnonzero(by_shape > 0)
+    hazards = np.array([group.a.at(_places_at(mass[row], scores)) for row in rows])
+    a = np.array([np.interp(places, rows + 0.5, column) for column in hazards.T]).T
+    return np.c_[np.repeat(group.u.at(places), len(scores)), a.ravel()]
+
+
+def _places_at(mass: Array, scores: Array) -> Array:
+    """Fractional places on an axis. Normal scores run nearly straight along it, and so interpolate well."""
+    # A node's mass is a sample of the density, not its integral over the cell. This puts the difference right.
+    below = np.cumsum(mass)[:-1] + np.diff(mass) / 24
+    edge_scores = special.ndtri(np.clip(np.maximum.accumulate(below) / mass.sum(), 1e-14, 1 - 1e-14))
+    distinct, first = np.unique(edge_scores, return_index=True)
+    first[0] = np.count_nonzero(edge_scores == distinct[0]) - 1
+    return np.interp(scores, distinct, first + 1.0)

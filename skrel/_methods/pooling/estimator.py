@@ -1,0 +1,172 @@
+"""The pooled Weibull."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+
+from ..._data.checks import as_number, warn
+from ..._data.columns import shape_of
+from ..._data.observations import Observations
+from ..._data.target import as_target
+from ..._data.types import Array
+from ..._life.arguments import check_columns
+from ..._life.bayesian import require_credible
+from ..._life.contract import Request
+from ..._life.distribution import LifeDistribution, lives_of
+from ..._life.estimator import LifeEstimator, summary_table
+from ..._numerics.arrays import quiet
+from ..maximum_entropy import (
+    BootstrapPrior,
+    MaxEntWeibullBayes,
+    MomentPrior,
+    as_moments,
+    densities_of,
+    require_failure_and_service,
+)
+from .conflict import check_typical_prior
+from .labels import read_labels, rows_of, sorted_groups
+from .model import PooledModel
+from .population import Population, reference_age
+from .posterior import PooledPosterior
+from .summary import Row, fixed_at_zero, group_rows, population_rows
+
+#: The label of the one group of a fit without X.
+_ALL = "all"
+
+
+class PooledWeibullBayes(LifeEstimator):
+    """A Weibull life for each of several groups, which borrow from each other as far as they prove to be alike.
+
+    Life and shape both vary about those of a typical group. How much they vary is learnt from the data, and
+    integrated over by quadrature. `X` is one column of labels of any type. A label that was not in the fit, or no
+    `X`, gives the wider life of a new group. It takes every kind of censoring, late entry and counts.
+
+    Parameters
+    ----------
+    prior : MomentPrior, BootstrapPrior or None
+        For the typical group, as in `MaxEntWeibullBayes`. None needs a failure in at least one group.
+    scale_spread : float, default=0.5
+        The scale of the half-normal prior on the standard deviation of log life between groups. Life is compared at
+        the mean age of the failures. At 0, the groups have the same reliability at that age.
+    shape_spread : float, default=0.25
+        The same for log shape. With both at 0, the fit is that of `MaxEntWeibullBayes`.
+
+    Attributes
+    ----------
+    groups_ : ndarray of shape (n_groups,)
+        The labels, sorted. The next three are in this order.
+    shape_ : ndarray of shape (n_groups,)
+        Posterior means.
+    scale_ : ndarray of shape (n_groups,)
+        Posterior medians, because the means are infinite; with both spreads at 0, as in `MaxEntWeibullBayes`.
+    n_failures_ : ndarray of shape (n_groups,)
+        The numbers of failed units.
+    log_evidence_ : float
+        The log marginal likelihood; NaN under the weak prior, which is improper.
+
+    Warns
+    -----
+    PriorConflictWarning
+        If the groups together are implausible under the prior.
+    sklearn.exceptions.ConvergenceWarning
+        If the quadrature fails its own error check.
+
+    Examples
+    --------
+    >>> from skrel import PooledWeibullBayes, make_target
+    >>> y = make_target([22, 31, 35, 38, 40, 30], [1, 1, 0, 1, 0, 0], count=[1, 1, 20, 1, 30, 25])
+    >>> model = PooledWeibullBayes().fit(["A", "A", "A", "B", "B", "C"], y)
+    >>> model.predict_life(["A", "B", "C"]).quantile_interval(0.1).lower.round()
+    array([28., 37., 32.])
+    """
+
+    _ignores_covariates: ClassVar[bool] = False
+    _single: MaxEntWeibullBayes | None  #: the whole fit, if both spreads are 0
+    log_evidence_: float
+
+    def __init__(
+        self, prior: MomentPrior | BootstrapPrior | None = None, scale_spread: float = 0.5, shape_spread: float = 0.25
+    ) -> None:
+        self.prior = prior
+        self.scale_spread = scale_spread
+        self.shape_spread = shape_spread
+
+    def _validate(self, X: Any, reset: bool) -> Array:
+        labels = read_labels(X)
+        if reset:
+            self._record_columns(X)
+        elif len(shape_of(X)) == 2 and len(labels) and not getattr(self, "_had_flat_covariates", True):
+            check_columns(self, X)
+        return labels
+
+    @quiet
+    def _fit(self, X: Array | None, data: Observations) -> None:
+        scale_spread = as_number(self.scale_spread, "scale_spread", closed=True)
+        shape_spread = as_number(self.shape_spread, "shape_spread", closed=True)
+        self.groups_, codes = sorted_groups(np.full(len(data), _ALL, object) if X is None else X)
+        self.n_failures_ = np.bincount(codes, data.weights * data.failed)
+        if scale_spread == shape_spread == 0:
+            self._fit_as_one(data)
+            return
+        prior = as_moments(self.prior)[0]
+        densities = densities_of(prior)
+        if prior is None:
+            require_failure_and_service(data)
+        # Units that are all new have no age to refer to, and then there is a prior.
+        age = reference_age(data) or prior.scale_mean  # type: ignore[union-attr]
+        order = np.argsort(codes, kind="stable")
+        parts = [data.take(rows) for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1])]
+        posterior = PooledPosterior(Population(densities, scale_spread, shape_spread, np.log(age)), parts)
+        if not posterior.converged:
+            warn(
+                "The quadrature failed its own error check, so the results may be off by more than a few percent. "
+                "The usual causes are a very narrow prior, a tiny spread for groups that differ greatly, and tied "
+                "failures. Widen the prior or the spreads, or give tied ages as intervals.",
+                ConvergenceWarning,
+            )
+        check_typical_prior(posterior, parts)
+        self._single = None
+        self._posterior = posterior
+        self._model = PooledModel(posterior, parts)
+        self.log_evidence_ = np.nan if prior is None else posterior.table.log_evidence
+        rows = [group_rows(posterior, index, np.empty(0)) for index in range(1, len(parts) + 1)]
+        self.shape_ = np.array([shape.estimate for shape, _ in rows])
+        self.scale_ = np.array([scale.estimate for _, scale in rows])
+
+    def _fit_as_one(self, data: Observations) -> None:
+        single = MaxEntWeibullBayes(self.prior).fit(as_target(data))
+        self._single = single
+        self._model = lives_of(single.predict_life()).model
+        self.log_evidence_ = single.log_evidence_
+        self.shape_ = np.full(len(self.groups_), single.shape_)
+        self.scale_ = np.full(len(self.groups_), single.scale_)
+
+    def _life(self, X: Array) -> LifeDistribution:
+        rows = rows_of(X, self.groups_)
+        return LifeDistribution(self._model, rows if self._single is None else np.zeros(len(rows), int))
+
+    @quiet
+    def _summary(self, request: Request) -> pd.DataFrame:
+        require_credible(request)
+        probabilities = request.probabilities
+        if self._single is None:
+            rows = population_rows(self._posterior, probabilities)
+            for index in range(1, len(self.groups_) + 1):
+                rows += group_rows(self._posterior, index, probabilities)
+        else:
+            table = self._single.summary(2 * request.confidence - 1).to_numpy()
+            shared = [Row(estimate, error, np.array(limits)) for estimate, error, *limits in table]
+            rows = shared + [fixed_at_zero(probabilities)] * 2 + shared * len(self.groups_)
+        names = ["shape", "scale", "scale_spread", "shape_spread"]
+        names += [f"{name}[{label}]" for label in self.groups_ for name in ("shape", "scale")]
+        estimates, errors, limits = zip(*rows)
+        return summary_table(names, estimates, errors, np.transpose(limits))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = True
+        tags.input_tags.string = True
+        return tags

@@ -1,0 +1,194 @@
+"""The joint posterior, by quadrature on grids that adapt to it.
+
+The population has four parameters, on one grid. Given those the groups are independent, each with two parameters on a
+grid of its own. A pass computes all the masses, and then checks every axis: that it reaches far enough, and that
+nothing varies too fast for its nodes. Axes that fail are laid out again, and the passes end when none does.
+"""
+
+import operator
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.observations import Observations
+from ..._data.types import Array
+from ..._numerics.arrays import quiet
+from ..._numerics.logs import log_sum_exp
+from ..._numerics.quadrature import finite_or_none
+from ...exceptions import NotEstimableError
+from ..maximum_entropy import WEAK_LOG_SHAPE, WeibullLikelihood
+from .axes import MOST_NODES, Axis, Demand
+from .group import DEMAND, Group, Guess, close_enough_for, first_guess
+from .population import Population, Scatter
+
+_TYPICAL = Demand(spacing=0.55, depth=22, ripple=0.03)
+#: The spreads are only summed over, and the groups depend on them smoothly.
+_SPREAD = Demand(spacing=0.8, depth=16, ripple=0.05)
+#: Ordinary data take about four passes. A prior that is wrong by many powers of ten takes about twenty.
+_MOST_PASSES = 30
+#: Passes on grids that cannot grow as they should are slow, and seldom lead anywhere.
+_MOST_STRAINED = 5
+#: The nodes of the population's grid. This bounds the memory, and the time for each group.
+_LARGEST_TABLE = 2_000_000
+#: As in the single Weibull, a shape past a million means tied failures.
+_HIGHEST_LOG_SHAPE = 14
+
+
+class Table(NamedTuple):
+    """The population's posterior. Its arrays have the axes typical u, spread of u, typical a, spread of a."""
+
+    shapes: Scatter
+    hazards: Scatter
+    mass: Array
+    log_likelihood: Array  #: of the typical u and a, with all else integrated out
+    log_evidence: float
+
+    @property
+    def by_pairs(self) -> Array:
+        """The masses, with a row for each node of `shapes` and a column for each of `hazards`."""
+        return self.mass.reshape(self.shapes.typical.size * self.shapes.spread.size, -1)
+
+    def marginal(self, kept: int) -> Array:
+        return self.mass.sum(tuple(axis for axis in range(4) if axis != kept))
+
+    def small_spreads(self) -> Array:
+        """The spreads of u and of a that have a tenth of the mass below them."""
+        pairs = [(self.shapes.spread, self.marginal(1)), (self.hazards.spread, self.marginal(3))]
+        return np.array([axis.nodes[np.searchsorted(np.cumsum(mass), 0.1)] for axis, mass in pairs])
+
+
+class PooledPosterior:
+    """Group 0 is a new one, without data. `converged` says whether the last pass found every axis good enough."""
+
+    @quiet
+    def __init__(self, population: Population, parts: Sequence[Observations]) -> None:
+        self.population = population
+        likelihoods = [WeibullLikelihood(part) for part in (parts[0].take(slice(0)), *parts)]
+        shapes, hazards, groups = _starting_grids(population, likelihoods, parts)
+        self.converged = False
+        strained = 0
+        for _ in range(_MOST_PASSES):
+            self.groups = groups
+            self.table = _tabulate(population, shapes, hazards, groups[1:])
+            self.masses = [group.factors(shapes, hazards).posterior(self.table.by_pairs) for group in groups]
+            wanted = self._improved_scatters()
+            shapes, hazards = _within_limit(*wanted)
+            small = self.table.small_spreads()
+            groups = [group.improved(mass, shapes, hazards, small) for group, mass in zip(groups, self.masses)]
+            self.converged = wanted == self.table[:2] and all(map(operator.is_, groups, self.groups))
+            is_at_a_limit = wanted != (shapes, hazards) or any(MOST_NODES in (new.u.size, new.a.size) for new in groups)
+            strained += is_at_a_limit
+            if self.converged or strained > _MOST_STRAINED:
+                break
+
+    def _improved_scatters(self) -> tuple[Scatter, Scatter]:
+        shapes = self._improved_scatter(self.table.shapes, 0)
+        hazards = self._improved_scatter(self.table.hazards, 1)
+        if shapes.typical.centre > _HIGHEST_LOG_SHAPE:
+            raise NotEstimableError(
+                "The posterior of the shape runs beyond a million, because the failures are tied or nearly so. Give "
+                "a MomentPrior for the shape, or record the ages as intervals."
+            )
+        return shapes, hazards
+
+    def _improved_scatter(self, scatter: Scatter, which: int) -> Scatter:
+        """`which` is 0 for u and 1 for a."""
+        mass = self.table.mass
+        spread = scatter.spread.improved(mass, 2 * which + 1, _SPREAD, is_spread=True)
+        if scatter.is_shared:
+            # The groups use this axis too, so it must resolve each of their ridges.
+            typical = scatter.typical.improved(mass, 2 * which, DEMAND)
+            for own in self.masses:
+                typical = typical.improved(own, which, DEMAND) if typical == scatter.typical else typical
+            return Scatter(typical, spread)
+        # Where the spread may be small, the typical values must be close enough for their kernels to overlap.
+        sigma = scatter.typical.core(self.table.marginal(2 * which))[1]
+        demand = close_enough_for(self.table.small_spreads()[which], sigma, _TYPICAL)
+        return Scatter(scatter.typical.improved(mass, 2 * which, demand), spread)
+
+    @quiet
+    def after(self, index: int, likelihood: WeibullLikelihood) -> tuple[Group, Array, float]:
+        """A group's grid and masses under a likelihood with more data, and the log probability of those data."""
+        shapes, hazards = self.table[:2]
+        before = _log_averages(self.groups[index], shapes, hazards)
+        better = Group(self.population, likelihood, self.groups[index].u, self.groups[index].a)
+        for _ in range(_MOST_PASSES):
+            group = better
+            log_mass = np.log(self.table.by_pairs) + _log_averages(group, shapes, hazards) - before
+            log_probability = float(log_sum_exp(log_mass.ravel()))
+            mass = group.factors(shapes, hazards).posterior(np.exp(log_mass - log_probability))
+            better = group.improved(mass, shapes, hazards, self.table.small_spreads())
+            if better is group:
+                break
+        return group, mass, log_probability
+
+
+def _within_limit(shapes: Scatter, hazards: Scatter) -> tuple[Scatter, Scatter]:
+    axes = [*shapes, *hazards]
+    size = np.prod([axis.size for axis in axes])
+    if size > _LARGEST_TABLE:
+        share = (_LARGEST_TABLE / size) ** (1 / sum(axis.size > 1 for axis in axes))
+        axes = [axis.thinned(share) for axis in axes]
+    return Scatter(*axes[:2]), Scatter(*axes[2:])
+
+
+def _log_averages(group: Group, shapes: Scatter, hazards: Scatter) -> Array:
+    factors = group.factors(shapes, hazards)
+    return np.log(factors.scaled_averages()) + factors.left_offset[:, None] + factors.right_offset
+
+
+def _tabulate(population: Population, shapes: Scatter, hazards: Scatter, groups: Sequence[Group]) -> Table:
+    log_mass = sum(_log_averages(group, shapes, hazards) for group in groups)
+    log_mass = np.reshape(log_mass, [axis.size for axis in (*shapes, *hazards)])
+    log_mass = finite_or_none(log_mass + population.log_spread_prior(shapes, hazards))
+    by_typical = np.moveaxis(log_mass, 1, 2).reshape(shapes.typical.size, hazards.typical.size, -1)
+    log_likelihood = log_sum_exp(by_typical)
+    log_prior = finite_or_none(population.log_typical_prior(shapes, hazards))
+    log_evidence = float(log_sum_exp((log_likelihood + log_prior).ravel()))
+    if not np.isfinite(log_evidence):
+        raise NotEstimableError(
+            "The data and the prior are too far apart to be integrated. Check that both are in the same time unit, "
+            "and widen the prior."
+        )
+    log_mass = log_mass + log_prior[:, None, :, None] - log_evidence
+    return Table(shapes, hazards, np.exp(log_mass) * (log_mass > -100), log_likelihood, log_evidence)
+
+
+def _starting_grids(
+    population: Population, likelihoods: Sequence[WeibullLikelihood], parts: Sequence[Observations]
+) -> tuple[Scatter, Scatter, list[Group]]:
+    """Coarse grids that are wide enough for the passes to zoom in from."""
+    failed_share = (sum(part.n_failures for part in parts) + 0.5) / (sum(part.n_units for part in parts) + 0.5)
+    broad = Guess(np.array([WEAK_LOG_SHAPE, np.log(failed_share)]), np.array([1.0, 4.0]))
+    own = [first_guess(likelihood, population, broad) for likelihood in likelihoods[1:]]
+    means, sigmas = np.array(own).transpose(1, 0, 2)
+    typical_shape = np.exp(np.median(means[:, 0]))
+    prior_spread = np.array([population.shape_spread, typical_shape * population.scale_spread])
+    # As in a meta-analysis: each group's guess counts by its precision, less what the groups may differ by.
+    precision = 1 / (sigmas**2 + prior_spread**2)
+    mean = (precision * means).sum(0) / precision.sum(0)
+    sigma = 1.5 / np.sqrt(precision.sum(0))
+    scatters = [_starting_scatter(*values) for values in zip(mean, sigma, prior_spread)]
+    around = sigma**2 + 2 * prior_spread**2
+    groups = []
+    for likelihood, guess in zip(likelihoods, [Guess(mean, 1e3 * sigma), *own]):
+        shrunk_sigma = 1 / np.sqrt(1 / guess.sigma**2 + 1 / around)
+        shrunk_mean = (guess.mean / guess.sigma**2 + mean / around) * shrunk_sigma**2
+        axes = [
+            scatter.typical if scatter.is_shared else _normal_axis(centre, width, DEMAND.spacing)
+            for scatter, centre, width in zip(scatters, shrunk_mean, shrunk_sigma)
+        ]
+        groups.append(Group(population, likelihood, *axes))
+    return scatters[0], scatters[1], groups
+
+
+def _normal_axis(mean: float, sigma: float, spacing: float) -> Axis:
+    return Axis.spanning(mean - 9 * sigma, mean + 9 * sigma, mean, sigma, spacing * sigma)
+
+
+def _starting_scatter(mean: float, sigma: float, prior_spread: float) -> Scatter:
+    if not prior_spread:
+        return Scatter(_normal_axis(mean, sigma, DEMAND.spacing), Axis.zero())
+    spread = Axis.spanning(0, 8 * prior_spread, 0, prior_spread / 2, prior_spread / 2, is_spread=True)
+    return Scatter(_normal_axis(mean, sigma, 0.8), spread)

@@ -1,0 +1,74 @@
+"""The parameters of the population and of each group, with their credible limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.types import Array
+from ..._life.contract import Query
+from .model import credible_on_grid, points_of
+from .population import Population
+from .posterior import PooledPosterior, Table
+
+_PARAMETERS = Query("parameter", np.zeros(2, int), None, np.arange(2))
+#: A spread has about ten nodes. This many times more give its quantiles to about 1%.
+_FINER = 16
+
+
+class Row(NamedTuple):
+    estimate: float
+    std_err: float
+    limits: Array
+
+
+def weibull_rows(population: Population, points: Array, mass: Array, probabilities: Array) -> tuple[Row, Row]:
+    """The shape by its mean, and the scale by its median: its mean is infinite, because a shape may be near 0."""
+    log_scale, log_sigma = credible_on_grid(population, points, mass, _PARAMETERS, np.r_[0.5, probabilities]).T
+    mean, std = _moments(np.exp(points[:, 0, 0]), mass.sum(1))
+    shape = Row(mean, std, np.exp(-log_sigma[:0:-1]))
+    return shape, Row(float(np.exp(log_scale[0])), np.inf, np.exp(log_scale[1:]))
+
+
+def group_rows(posterior: PooledPosterior, index: int, probabilities: Array) -> tuple[Row, Row]:
+    points = points_of(posterior.groups[index])
+    return weibull_rows(posterior.population, points, posterior.masses[index], probabilities)
+
+
+def population_rows(posterior: PooledPosterior, probabilities: Array) -> list[Row]:
+    """The typical shape and scale, the scale spread and the shape spread."""
+    table = posterior.table
+    points = np.stack(np.meshgrid(table.shapes.typical.nodes, table.hazards.typical.nodes, indexing="ij"), axis=-1)
+    typical = weibull_rows(posterior.population, points, table.mass.sum((1, 3)), probabilities)
+    return [*typical, _scale_spread(table, probabilities), _shape_spread(table, probabilities)]
+
+
+def _shape_spread(table: Table, probabilities: Array) -> Row:
+    if table.shapes.is_shared:
+        return fixed_at_zero(probabilities)
+    return _row_of(*table.shapes.spread.refined(np.log(table.mass.sum((0, 2, 3))), _FINER), probabilities)
+
+
+def _scale_spread(table: Table, probabilities: Array) -> Row:
+    if table.hazards.is_shared:
+        return fixed_at_zero(probabilities)
+    by_shape = table.mass.sum((1, 2))
+    used = by_shape.any(1)
+    of_hazard, mass = table.hazards.spread.refined(np.log(by_shape[used]), _FINER)
+    of_life = of_hazard / np.exp(table.shapes.typical.nodes[used])[:, None]
+    return _row_of(of_life.ravel(), mass.ravel(), probabilities)
+
+
+def fixed_at_zero(probabilities: Array) -> Row:
+    return Row(0.0, 0.0, np.zeros(len(probabilities)))
+
+
+def _row_of(values: Array, mass: Array, probabilities: Array) -> Row:
+    order = np.argsort(values)
+    mass = mass[order] / mass.sum()
+    below = np.cumsum(mass) - mass / 2
+    return Row(*_moments(values[order], mass), np.interp(probabilities, np.r_[0, below], np.r_[0, values[order]]))
+
+
+def _moments(values: Array, mass: Array) -> tuple[float, float]:
+    mean = mass @ values
+    return float(mean), float(np.sqrt(mass @ (values - mean) ** 2))
