@@ -50,8 +50,8 @@ def population(analysis: Analysis) -> list[str]:
     life, shape = (np.exp(table.loc[name]) for name in ("scale_spread", "shape_spread"))
     return [
         f"The typical group has a shape of {number(table.estimate['shape'], 3)} ({span(table.loc['shape'], 3)}). "
-        f"Groups typically differ from it by a factor of {number(life['estimate'], 3)} in life ({span(life, 3)}), and of "
-        f"{number(shape['estimate'], 3)} in shape ({span(shape, 3)})."
+        f"Groups typically differ from it by a factor of {number(life['estimate'], 3)} in life ({span(life, 3)}), "
+        f"and of {number(shape['estimate'], 3)} in shape ({span(shape, 3)})."
     ]
 
 

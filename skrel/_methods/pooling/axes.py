@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.interpolate import CubicSpline
 
 from ..._data.types import Array
@@ -16,7 +17,9 @@ _PROBE = 0.9 * np.pi
 #: An axis that passes is kept, so it is laid out with this much in hand: in log mass, and as a ratio of spacings.
 _SPARE_DEPTH = 3
 _SPARE_SPACING = 1.5
-MOST_NODES = 300
+#: Heavy tails make an axis long. It then gives up some of the spacing demanded, but nothing on ripple.
+_AMPLE_NODES = 160
+MOST_NODES = 500
 
 
 class Demand(NamedTuple):
@@ -92,14 +95,15 @@ class Axis:
         marginal = lines.sum(0)
         centre, sigma = self.core(marginal)
         ripple = self._ripple(lines)
+        wanted = max(demand.spacing, _EVEN * self.step * self.size / _AMPLE_NODES) * sigma
         present = float(self.spacing_at(centre))
         deep = marginal < marginal.max() * np.exp(_SPARE_DEPTH - demand.depth)
         holds_the_mass = deep[-1] and (deep[0] or self.folded or (is_spread and self.at(0) <= 0))
-        if holds_the_mass and ripple <= demand.ripple and present <= _SPARE_SPACING * demand.spacing * sigma:
+        if holds_the_mass and ripple <= demand.ripple and present <= _SPARE_SPACING * wanted:
             return self
         # A normal density has a ripple of exp(-constant / spacing**2). Aim at a third of what is allowed.
         change = np.sqrt(np.log(np.clip(ripple, 1e-12, 0.5)) / np.log(demand.ripple / 3))
-        spacing = min(demand.spacing * sigma, present * change)
+        spacing = min(wanted, present * change)
         return Axis.spanning(*self._range(marginal, centre, demand.depth), centre, sigma, spacing, is_spread)
 
     def core(self, marginal: Array) -> tuple[float, float]:
@@ -124,15 +128,15 @@ class Axis:
             high += _reach(log_mass[-1], depth, high - centre, length)
         return low, high
 
-    def refined(self, log_mass: Array, times: int) -> tuple[Array, Array]:
-        """More nodes, and the masses there, for a table whose last dimension is this axis."""
+    def refined(self, mass: Array, times: int) -> tuple[Array, Array]:
+        """That many times more nodes, and their masses."""
         places = np.arange(self.size) + 0.5
-        log_mass = np.maximum(log_mass, log_mass.max(-1, keepdims=True) - 40)  # a spline would ring after a cliff
+        log_mass = np.log(np.maximum(mass, 1e-17 * mass.max()))  # a spline would ring after a deeper cliff
         if self.folded:
             places = np.r_[-places[::-1], places]
-            log_mass = np.concatenate([log_mass[..., ::-1], log_mass], axis=-1)
+            log_mass = np.r_[log_mass[::-1], log_mass]
         finer = (np.arange(self.size * times) + 0.5) / times
-        return self.at(finer), np.exp(CubicSpline(places, log_mass, axis=-1)(finer)) / times
+        return self.at(finer), special.softmax(CubicSpline(places, log_mass)(finer))
 
 
 def _reach(log_mass_at_end: float, depth: float, distance: float, length: float) -> float:

@@ -19,7 +19,7 @@ def check_typical_prior(posterior: PooledPosterior, parts: Sequence[Observations
         return
     table = posterior.table
     u = table.shapes.typical.nodes[:, None]
-    values = np.exp(u), np.exp(population.log_scale(u, table.hazards.typical.nodes))
+    values = np.exp(u), np.exp(population.log_scale(u, table.lives.typical.nodes))
     below_top = sum(
         density.log_density(value) - density.log_density(np.array(density.mode))
         for density, value in zip(population.prior, values)
@@ -39,5 +39,5 @@ def _top_of_likelihood(posterior: PooledPosterior, parts: Sequence[Observations]
     if log_likelihood[1:-1, 1:-1].max() == log_likelihood.max():
         return float(log_likelihood.max())
     # The prior has kept the grid away from the top, so look for it without that prior.
-    unpulled = PooledPosterior(replace(posterior.population, prior=None), parts)
+    unpulled = PooledPosterior(replace(posterior.population, prior=None), parts, posterior.age)
     return float(max(unpulled.table.log_likelihood.max(), log_likelihood.max()))

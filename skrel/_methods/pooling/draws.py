@@ -17,15 +17,15 @@ class JointDraws:
         self.size = size
         self.seed = int(rng.integers(2**62))
         self.drawn: dict[int, Array] = {}
-        # Sorted by the typical hazard first, which moves a total most, so that even marks spread the draws along it.
-        by_hazard = posterior.table.by_pairs.T
-        below = np.cumsum(by_hazard)
+        # Sorted by the typical life first, which moves a total most, so that even marks spread the draws along it.
+        by_life = posterior.table.by_pairs.T
+        below = np.cumsum(by_life)
         nodes = np.searchsorted(below, below[-1] * (np.arange(size) + rng.random(size)) / size)
-        self.hazard_node, self.shape_node = np.unravel_index(nodes, by_hazard.shape)
+        self.life_node, self.shape_node = np.unravel_index(nodes, by_life.shape)
 
     @quiet
     def of_row(self, row: int) -> Array:
-        """Points (u, a). Each row has a stream of its own, so they do not depend on which others are asked for."""
+        """Points (u, w). Each row has a stream of its own, so they do not depend on which others are asked for."""
         if row not in self.drawn:
             groups = self.posterior.groups
             self.drawn[row] = self._draw(
@@ -35,10 +35,10 @@ class JointDraws:
 
     def _draw(self, group: Group, rng: np.random.Generator) -> Array:
         factors = group.factors(*self.posterior.table[:2])
-        right = factors.right[self.hazard_node]
+        right = factors.right[self.life_node]
         u = self._choose(factors.left[self.shape_node] * (right @ factors.middle.T), rng)
-        a = self._choose(factors.middle[u] * right, rng)
-        return np.c_[group.u.nodes[u], group.a.nodes[a]]
+        w = self._choose(factors.middle[u] * right, rng)
+        return np.c_[group.u.nodes[u], group.w.nodes[w]]
 
     def _choose(self, weights: Array, rng: np.random.Generator) -> Array:
         """A column for each row, from uniform numbers that cover their range evenly."""
@@ -49,13 +49,13 @@ class JointDraws:
 
 @quiet
 def at_normal_scores(group: Group, mass: Array, scores: Array) -> Array:
-    """The points (u, a) at which u, and a given u, have the probabilities of each pair of standard normal scores."""
+    """The points (u, w) at which u, and w given u, have the probabilities of each pair of standard normal scores."""
     by_shape = mass.sum(1)
     places = _places_at(by_shape, scores)
     rows = np.flatnonzero(by_shape > 0)
-    hazards = np.array([group.a.at(_places_at(mass[row], scores)) for row in rows])
-    a = np.array([np.interp(places, rows + 0.5, column) for column in hazards.T]).T
-    return np.c_[np.repeat(group.u.at(places), len(scores)), a.ravel()]
+    lives = np.array([group.w.at(_places_at(mass[row], scores)) for row in rows])
+    w = np.array([np.interp(places, rows + 0.5, column) for column in lives.T]).T
+    return np.c_[np.repeat(group.u.at(places), len(scores)), w.ravel()]
 
 
 def _places_at(mass: Array, scores: Array) -> Array:

@@ -29,7 +29,7 @@ from ..maximum_entropy import (
 from .conflict import check_typical_prior
 from .labels import read_labels, rows_of, sorted_groups
 from .model import PooledModel
-from .population import Population, reference_age
+from .population import Population, hazard_level, typical_age
 from .posterior import PooledPosterior
 from .summary import Row, fixed_at_zero, group_rows, population_rows
 
@@ -49,8 +49,8 @@ class PooledWeibullBayes(LifeEstimator):
     prior : MomentPrior, BootstrapPrior or None
         For the typical group, as in `MaxEntWeibullBayes`. None needs a failure in at least one group.
     scale_spread : float, default=0.5
-        The scale of the half-normal prior on the standard deviation of log life between groups. Life is compared at
-        the mean age of the failures. At 0, the groups have the same reliability at that age.
+        The scale of the half-normal prior on the standard deviation of log life between groups. Life is a
+        B-life near the ages of the failures. At 0, the groups share it.
     shape_spread : float, default=0.25
         The same for log shape. With both at 0, the fit is that of `MaxEntWeibullBayes`.
 
@@ -115,11 +115,12 @@ class PooledWeibullBayes(LifeEstimator):
         densities = densities_of(prior)
         if prior is None:
             require_failure_and_service(data)
-        # Units that are all new have no age to refer to, and then there is a prior.
-        age = reference_age(data) or prior.scale_mean  # type: ignore[union-attr]
+        # Units that are all new have no age to start from, and then there is a prior.
+        age = typical_age(data) or prior.scale_mean  # type: ignore[union-attr]
         order = np.argsort(codes, kind="stable")
         parts = [data.take(rows) for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1])]
-        posterior = PooledPosterior(Population(densities, scale_spread, shape_spread, np.log(age)), parts)
+        population = Population(densities, scale_spread, shape_spread, np.log(hazard_level(data)))
+        posterior = PooledPosterior(population, parts, age)
         if not posterior.converged:
             warn(
                 "The quadrature failed its own error check, so the results may be off by more than a few percent. "

@@ -26,7 +26,7 @@ _ROUGH_SIGMAS = 10
 
 
 class Guess(NamedTuple):
-    """A rough mean and standard deviation, each for u and for a."""
+    """A rough mean and standard deviation, each for u and for w."""
 
     mean: Array
     sigma: Array
@@ -42,8 +42,8 @@ class Factors(NamedTuple):
     """
 
     left: Array  #: (nodes for u, the group's u)
-    middle: Array  #: (the group's u, its a)
-    right: Array  #: (nodes for a, the group's a)
+    middle: Array  #: (the group's u, its w)
+    right: Array  #: (nodes for w, the group's w)
     left_offset: Array
     right_offset: Array
 
@@ -63,35 +63,35 @@ class Group:
     population: Population
     likelihood: WeibullLikelihood
     u: Axis
-    a: Axis
+    w: Axis
 
     @cached_property
     @quiet
     def log_likelihood(self) -> Array:
-        log_scale = self.population.log_scale(self.u.nodes[:, None], self.a.nodes)
+        log_scale = self.population.log_scale(self.u.nodes[:, None], self.w.nodes)
         return np.maximum(finite_or_none(self.likelihood.at_shapes(self.u.nodes)(log_scale)), -1e300)
 
     @quiet
-    def factors(self, shapes: Scatter, hazards: Scatter) -> Factors:
+    def factors(self, shapes: Scatter, lives: Scatter) -> Factors:
         """Each matrix is scaled to a greatest value of 1, so that a likelihood of exp(-1e6) does not underflow."""
         by_row = self.log_likelihood.max(1)
         rest = self.log_likelihood - by_row[:, None]
         by_column = rest.max(0)
         left, left_offset = _scaled(shapes.log_kernel(self.u) + by_row)
-        right, right_offset = _scaled(hazards.log_kernel(self.a) + by_column)
+        right, right_offset = _scaled(lives.log_kernel(self.w) + by_column)
         return Factors(left, _exp_or_zero(rest - by_column), right, left_offset, right_offset)
 
-    def improved(self, mass: Array, shapes: Scatter, hazards: Scatter, small_spreads: Array) -> "Group":
+    def improved(self, mass: Array, shapes: Scatter, lives: Scatter, small_spreads: Array) -> "Group":
         """This group, if its grid resolves these masses, and the kernels of all but the smallest spreads."""
         axes = []
-        for which, (own, scatter) in enumerate([(self.u, shapes), (self.a, hazards)]):
+        for which, (own, scatter) in enumerate([(self.u, shapes), (self.w, lives)]):
             if scatter.is_shared:
                 axes.append(scatter.typical)
                 continue
             demand = close_enough_for(small_spreads[which], own.core(mass.sum(1 - which))[1], DEMAND)
             axes.append(own.improved(mass, which, demand))
-        u, a = axes
-        return self if (u, a) == (self.u, self.a) else Group(self.population, self.likelihood, u, a)
+        u, w = axes
+        return self if (u, w) == (self.u, self.w) else Group(self.population, self.likelihood, u, w)
 
 
 def close_enough_for(spread: float, sigma: float, demand: Demand) -> Demand:
@@ -113,23 +113,22 @@ def _exp_or_zero(logs: Array) -> Array:
 def first_guess(likelihood: WeibullLikelihood, population: Population, broad: Guess) -> Guess:
     """Where the likelihood lies under a broad normal prior. This search misses no peak, however narrow."""
 
-    def hazard_spans(u: Array) -> Span:
+    def life_spans(u: Array) -> Span:
         at_shapes = likelihood.at_shapes(u)
 
-        def density(a: Array) -> Array:
-            return at_shapes(population.log_scale(u[:, None], a)) + broad.log_density(1, a)
+        def density(w: Array) -> Array:
+            return at_shapes(population.log_scale(u[:, None], w)) + broad.log_density(1, w)
 
-        # At a great shape, a group far older or younger than the reference age has a very large a.
-        reach = 10 * broad.sigma[1] + np.exp(u) * abs(likelihood.top - population.log_reference)
-        return locate(density, broad.mean[1] - reach, broad.mean[1] + reach, _ROUGH_DEPTH)
+        ends = np.tile(broad.mean[1] + 10 * broad.sigma[1] * np.array([[-1], [1]]), len(u))
+        return locate(density, ends[0], ends[1], _ROUGH_DEPTH)
 
     def marginal(u: Array) -> Array:
-        return hazard_spans(u).log_mass + broad.log_density(0, u)
+        return life_spans(u).log_mass + broad.log_density(0, u)
 
     reach = 5 * broad.sigma[0]
     shapes = locate(marginal, broad.mean[0] - reach, broad.mean[0] + reach, _ROUGH_DEPTH)
     u, step = np.linspace(shapes.low, shapes.high, 12, retstep=True)
-    spans = hazard_spans(u)
+    spans = life_spans(u)
     share = special.softmax(spans.log_mass + broad.log_density(0, u))
     values = np.array([u, (spans.low + spans.high) / 2])
     mean = values @ share

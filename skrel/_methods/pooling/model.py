@@ -30,14 +30,14 @@ _EXPECTATION_NODES = 20
 
 
 def curves_at(population: Population, points: Array) -> Curves:
-    """For points (u, a) along a last axis."""
+    """For points (u, w) along a last axis."""
     u = points[..., 0]
     return LocationScaleCurves(WEIBULL, population.log_scale(u, points[..., 1]), np.exp(-u))
 
 
 def points_of(group: Group) -> Array:
-    """Of shape (u, a, 2)."""
-    return np.stack(np.meshgrid(group.u.nodes, group.a.nodes, indexing="ij"), axis=-1)
+    """Of shape (u, w, 2)."""
+    return np.stack(np.meshgrid(group.u.nodes, group.w.nodes, indexing="ij"), axis=-1)
 
 
 @quiet
@@ -69,10 +69,10 @@ class GroupModel(BayesianModel):
 
     def _as_grid(self, group: Group, mass: Array) -> Grid:
         # A shared axis is the population's, and cannot be moved for one group. So its ends are no edge.
-        shapes, hazards = self.posterior.table[:2]
+        shapes, lives = self.posterior.table[:2]
         edge = np.zeros(mass.shape, bool)
         edge[[0, -1]] = not shapes.is_shared
-        edge[:, [0, -1]] |= not hazards.is_shared
+        edge[:, [0, -1]] |= not lives.is_shared
         kept = mass > _NEGLIGIBLE
         beside_a_dropped_node = ~np.pad(
             kept[2:, 1:-1] & kept[:-2, 1:-1] & kept[1:-1, 2:] & kept[1:-1, :-2], 1, constant_values=True

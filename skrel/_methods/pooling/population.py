@@ -1,12 +1,11 @@
 """The population from which the groups come.
 
-A group's Weibull is written as u = log shape and a = the log of its cumulative hazard at a reference age inside the
-data. Both are normal about those of the typical group:
+A group's Weibull is written as u = log shape and w = log life. Life here is the age at which the cumulative hazard
+reaches a level that the data show, and not the Weibull scale, which usually lies far beyond them. Each is normal:
 
-    u ~ Normal(typical u, shape spread),    a ~ Normal(typical a, typical shape * scale spread).
+    u ~ Normal(typical u, shape spread),    w ~ Normal(typical w, scale spread).
 
-At the typical shape, the second says that log life has the scale spread as its standard deviation. Each spread has a
-half-normal prior, and the typical group has the prior of `MaxEntWeibullBayes`.
+Each spread has a half-normal prior, and the typical group has the prior of `MaxEntWeibullBayes`.
 """
 
 from dataclasses import dataclass
@@ -24,7 +23,7 @@ _NARROWEST = 0.8
 
 
 class Scatter(NamedTuple):
-    """The nodes for one of u and a: every pair of a typical value and a standard deviation, in that order."""
+    """The nodes for one of u and w: every pair of a typical value and a standard deviation, in that order."""
 
     typical: Axis
     spread: Axis
@@ -59,37 +58,48 @@ class Population:
     prior: WeibullPrior | None
     scale_spread: float
     shape_spread: float
-    log_reference: float  #: of the age
+    log_level: float  #: of the cumulative hazard that defines life
 
-    def log_scale(self, u: Array, a: Array) -> Array:
-        return self.log_reference - a * np.exp(-u)
+    def log_scale(self, u: Array, w: Array) -> Array:
+        return w - self.log_level * np.exp(-u)
 
-    def log_typical_prior(self, shapes: Scatter, hazards: Scatter) -> Array:
-        """The log prior mass at each typical u (rows) and a (columns)."""
+    def log_typical_prior(self, shapes: Scatter, lives: Scatter) -> Array:
+        """The log prior mass at each typical u (rows) and w (columns)."""
         u = shapes.typical.nodes[:, None]
-        v = self.log_scale(u, hazards.typical.nodes)
+        v = self.log_scale(u, lives.typical.nodes)
         if self.prior is None:
             in_u_and_v = -((u - WEAK_LOG_SHAPE) ** 2) / 2
         else:
             in_u_and_v = self.prior.shape.log_density(np.exp(u)) + u + self.prior.scale.log_density(np.exp(v)) + v
-        log_slope = -u  # of v by a
-        return in_u_and_v + log_slope + np.log(np.outer(shapes.typical.weights, hazards.typical.weights))
+        return in_u_and_v + np.log(np.outer(shapes.typical.weights, lives.typical.weights))
 
-    def log_spread_prior(self, shapes: Scatter, hazards: Scatter) -> Array:
-        """The log prior mass of the spreads, given the typical group. Its axes are those of the posterior's table."""
-        typical_shape = np.exp(shapes.typical.nodes)[:, None, None, None]
-        of_shape = _log_half_normal(shapes.spread, np.array(self.shape_spread))[:, None, None]
-        return of_shape + _log_half_normal(hazards.spread, typical_shape * self.scale_spread)
+    def log_spread_prior(self, shapes: Scatter, lives: Scatter) -> Array:
+        """The log prior mass of the spreads, to broadcast against the posterior's table."""
+        of_shape = _log_half_normal(shapes.spread, self.shape_spread)
+        return of_shape[:, None, None] + _log_half_normal(lives.spread, self.scale_spread)
 
 
-def _log_half_normal(axis: Axis, scale: Array) -> Array:
+def _log_half_normal(axis: Axis, scale: float) -> Array:
     if axis.size == 1:
-        return np.zeros(np.broadcast_shapes(scale.shape, (1,)))
+        return np.zeros(1)
     return -((axis.nodes / scale) ** 2) / 2 + np.log(axis.weights * np.sqrt(2 / np.pi) / scale)
 
 
-def reference_age(data: Observations) -> float:
-    """The mean age at failure, where the data say most. With no failures, that of the units; 0 if all are new."""
+def typical_age(data: Observations) -> float:
+    """The mean age at failure. With no failures, that of the units; 0 if all are new."""
     weights = data.weights * data.failed if data.failed.any() else data.weights
-    ages = (data.lower + data.last_seen) / 2
-    return float(weights @ ages / weights.sum())
+    return float(weights @ _rough_ages(data) / weights.sum())
+
+
+def hazard_level(data: Observations) -> float:
+    """About the cumulative hazard where the failures lie: their mean rate, times their mean age.
+
+    It is at most that of the median life. With no failures, half of one stands in for them.
+    """
+    service = data.weights @ (_rough_ages(data) - data.entries)
+    level = (data.n_failures or 0.5) * typical_age(data) / service if service > 0 else np.inf
+    return float(min(level, np.log(2)))
+
+
+def _rough_ages(data: Observations) -> Array:
+    return (data.lower + data.last_seen) / 2

@@ -36,25 +36,25 @@ _HIGHEST_LOG_SHAPE = 14
 
 
 class Table(NamedTuple):
-    """The population's posterior. Its arrays have the axes typical u, spread of u, typical a, spread of a."""
+    """The population's posterior. Its arrays have the axes typical u, spread of u, typical w, spread of w."""
 
     shapes: Scatter
-    hazards: Scatter
+    lives: Scatter
     mass: Array
-    log_likelihood: Array  #: of the typical u and a, with all else integrated out
+    log_likelihood: Array  #: of the typical u and w, with all else integrated out
     log_evidence: float
 
     @property
     def by_pairs(self) -> Array:
-        """The masses, with a row for each node of `shapes` and a column for each of `hazards`."""
+        """The masses, with a row for each node of `shapes` and a column for each of `lives`."""
         return self.mass.reshape(self.shapes.typical.size * self.shapes.spread.size, -1)
 
     def marginal(self, kept: int) -> Array:
         return self.mass.sum(tuple(axis for axis in range(4) if axis != kept))
 
     def small_spreads(self) -> Array:
-        """The spreads of u and of a that have a tenth of the mass below them."""
-        pairs = [(self.shapes.spread, self.marginal(1)), (self.hazards.spread, self.marginal(3))]
+        """The spreads of u and of w that have a tenth of the mass below them."""
+        pairs = [(self.shapes.spread, self.marginal(1)), (self.lives.spread, self.marginal(3))]
         return np.array([axis.nodes[np.searchsorted(np.cumsum(mass), 0.1)] for axis, mass in pairs])
 
 
@@ -62,38 +62,40 @@ class PooledPosterior:
     """Group 0 is a new one, without data. `converged` says whether the last pass found every axis good enough."""
 
     @quiet
-    def __init__(self, population: Population, parts: Sequence[Observations]) -> None:
+    def __init__(self, population: Population, parts: Sequence[Observations], age: float) -> None:
+        """The search starts from lives near `age`."""
         self.population = population
+        self.age = age
         likelihoods = [WeibullLikelihood(part) for part in (parts[0].take(slice(0)), *parts)]
-        shapes, hazards, groups = _starting_grids(population, likelihoods, parts)
+        shapes, lives, groups = _starting_grids(population, likelihoods, age)
         self.converged = False
         strained = 0
         for _ in range(_MOST_PASSES):
             self.groups = groups
-            self.table = _tabulate(population, shapes, hazards, groups[1:])
-            self.masses = [group.factors(shapes, hazards).posterior(self.table.by_pairs) for group in groups]
+            self.table = _tabulate(population, shapes, lives, groups[1:])
+            self.masses = [group.factors(shapes, lives).posterior(self.table.by_pairs) for group in groups]
             wanted = self._improved_scatters()
-            shapes, hazards = _within_limit(*wanted)
+            shapes, lives = _within_limit(*wanted)
             small = self.table.small_spreads()
-            groups = [group.improved(mass, shapes, hazards, small) for group, mass in zip(groups, self.masses)]
+            groups = [group.improved(mass, shapes, lives, small) for group, mass in zip(groups, self.masses)]
             self.converged = wanted == self.table[:2] and all(map(operator.is_, groups, self.groups))
-            is_at_a_limit = wanted != (shapes, hazards) or any(MOST_NODES in (new.u.size, new.a.size) for new in groups)
+            is_at_a_limit = wanted != (shapes, lives) or any(MOST_NODES in (new.u.size, new.w.size) for new in groups)
             strained += is_at_a_limit
             if self.converged or strained > _MOST_STRAINED:
                 break
 
     def _improved_scatters(self) -> tuple[Scatter, Scatter]:
         shapes = self._improved_scatter(self.table.shapes, 0)
-        hazards = self._improved_scatter(self.table.hazards, 1)
+        lives = self._improved_scatter(self.table.lives, 1)
         if shapes.typical.centre > _HIGHEST_LOG_SHAPE:
             raise NotEstimableError(
                 "The posterior of the shape runs beyond a million, because the failures are tied or nearly so. Give "
                 "a MomentPrior for the shape, or record the ages as intervals."
             )
-        return shapes, hazards
+        return shapes, lives
 
     def _improved_scatter(self, scatter: Scatter, which: int) -> Scatter:
-        """`which` is 0 for u and 1 for a."""
+        """`which` is 0 for u and 1 for w."""
         mass = self.table.mass
         spread = scatter.spread.improved(mass, 2 * which + 1, _SPREAD, is_spread=True)
         if scatter.is_shared:
@@ -110,22 +112,22 @@ class PooledPosterior:
     @quiet
     def after(self, index: int, likelihood: WeibullLikelihood) -> tuple[Group, Array, float]:
         """A group's grid and masses under a likelihood with more data, and the log probability of those data."""
-        shapes, hazards = self.table[:2]
-        before = _log_averages(self.groups[index], shapes, hazards)
-        better = Group(self.population, likelihood, self.groups[index].u, self.groups[index].a)
+        shapes, lives = self.table[:2]
+        before = _log_averages(self.groups[index], shapes, lives)
+        better = Group(self.population, likelihood, self.groups[index].u, self.groups[index].w)
         for _ in range(_MOST_PASSES):
             group = better
-            log_mass = np.log(self.table.by_pairs) + _log_averages(group, shapes, hazards) - before
+            log_mass = np.log(self.table.by_pairs) + _log_averages(group, shapes, lives) - before
             log_probability = float(log_sum_exp(log_mass.ravel()))
-            mass = group.factors(shapes, hazards).posterior(np.exp(log_mass - log_probability))
-            better = group.improved(mass, shapes, hazards, self.table.small_spreads())
+            mass = group.factors(shapes, lives).posterior(np.exp(log_mass - log_probability))
+            better = group.improved(mass, shapes, lives, self.table.small_spreads())
             if better is group:
                 break
         return group, mass, log_probability
 
 
-def _within_limit(shapes: Scatter, hazards: Scatter) -> tuple[Scatter, Scatter]:
-    axes = [*shapes, *hazards]
+def _within_limit(shapes: Scatter, lives: Scatter) -> tuple[Scatter, Scatter]:
+    axes = [*shapes, *lives]
     size = np.prod([axis.size for axis in axes])
     if size > _LARGEST_TABLE:
         share = (_LARGEST_TABLE / size) ** (1 / sum(axis.size > 1 for axis in axes))
@@ -133,18 +135,18 @@ def _within_limit(shapes: Scatter, hazards: Scatter) -> tuple[Scatter, Scatter]:
     return Scatter(*axes[:2]), Scatter(*axes[2:])
 
 
-def _log_averages(group: Group, shapes: Scatter, hazards: Scatter) -> Array:
-    factors = group.factors(shapes, hazards)
+def _log_averages(group: Group, shapes: Scatter, lives: Scatter) -> Array:
+    factors = group.factors(shapes, lives)
     return np.log(factors.scaled_averages()) + factors.left_offset[:, None] + factors.right_offset
 
 
-def _tabulate(population: Population, shapes: Scatter, hazards: Scatter, groups: Sequence[Group]) -> Table:
-    log_mass = sum(_log_averages(group, shapes, hazards) for group in groups)
-    log_mass = np.reshape(log_mass, [axis.size for axis in (*shapes, *hazards)])
-    log_mass = finite_or_none(log_mass + population.log_spread_prior(shapes, hazards))
-    by_typical = np.moveaxis(log_mass, 1, 2).reshape(shapes.typical.size, hazards.typical.size, -1)
+def _tabulate(population: Population, shapes: Scatter, lives: Scatter, groups: Sequence[Group]) -> Table:
+    log_mass = sum(_log_averages(group, shapes, lives) for group in groups)
+    log_mass = np.reshape(log_mass, [axis.size for axis in (*shapes, *lives)])
+    log_mass = finite_or_none(log_mass + population.log_spread_prior(shapes, lives))
+    by_typical = np.moveaxis(log_mass, 1, 2).reshape(shapes.typical.size, lives.typical.size, -1)
     log_likelihood = log_sum_exp(by_typical)
-    log_prior = finite_or_none(population.log_typical_prior(shapes, hazards))
+    log_prior = finite_or_none(population.log_typical_prior(shapes, lives))
     log_evidence = float(log_sum_exp((log_likelihood + log_prior).ravel()))
     if not np.isfinite(log_evidence):
         raise NotEstimableError(
@@ -152,19 +154,17 @@ def _tabulate(population: Population, shapes: Scatter, hazards: Scatter, groups:
             "and widen the prior."
         )
     log_mass = log_mass + log_prior[:, None, :, None] - log_evidence
-    return Table(shapes, hazards, np.exp(log_mass) * (log_mass > -100), log_likelihood, log_evidence)
+    return Table(shapes, lives, np.exp(log_mass) * (log_mass > -100), log_likelihood, log_evidence)
 
 
 def _starting_grids(
-    population: Population, likelihoods: Sequence[WeibullLikelihood], parts: Sequence[Observations]
+    population: Population, likelihoods: Sequence[WeibullLikelihood], age: float
 ) -> tuple[Scatter, Scatter, list[Group]]:
     """Coarse grids that are wide enough for the passes to zoom in from."""
-    failed_share = (sum(part.n_failures for part in parts) + 0.5) / (sum(part.n_units for part in parts) + 0.5)
-    broad = Guess(np.array([WEAK_LOG_SHAPE, np.log(failed_share)]), np.array([1.0, 4.0]))
+    broad = Guess(np.array([WEAK_LOG_SHAPE, np.log(age)]), np.array([1.0, 3.0]))
     own = [first_guess(likelihood, population, broad) for likelihood in likelihoods[1:]]
     means, sigmas = np.array(own).transpose(1, 0, 2)
-    typical_shape = np.exp(np.median(means[:, 0]))
-    prior_spread = np.array([population.shape_spread, typical_shape * population.scale_spread])
+    prior_spread = np.array([population.shape_spread, population.scale_spread])
     # As in a meta-analysis: each group's guess counts by its precision, less what the groups may differ by.
     precision = 1 / (sigmas**2 + prior_spread**2)
     mean = (precision * means).sum(0) / precision.sum(0)

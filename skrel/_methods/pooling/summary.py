@@ -7,8 +7,8 @@ import numpy as np
 from ..._data.types import Array
 from ..._life.contract import Query
 from .model import credible_on_grid, points_of
-from .population import Population
-from .posterior import PooledPosterior, Table
+from .population import Population, Scatter
+from .posterior import PooledPosterior
 
 _PARAMETERS = Query("parameter", np.zeros(2, int), None, np.arange(2))
 #: A spread has about ten nodes. This many times more give its quantiles to about 1%.
@@ -37,36 +37,23 @@ def group_rows(posterior: PooledPosterior, index: int, probabilities: Array) -> 
 def population_rows(posterior: PooledPosterior, probabilities: Array) -> list[Row]:
     """The typical shape and scale, the scale spread and the shape spread."""
     table = posterior.table
-    points = np.stack(np.meshgrid(table.shapes.typical.nodes, table.hazards.typical.nodes, indexing="ij"), axis=-1)
+    points = np.stack(np.meshgrid(table.shapes.typical.nodes, table.lives.typical.nodes, indexing="ij"), axis=-1)
     typical = weibull_rows(posterior.population, points, table.mass.sum((1, 3)), probabilities)
-    return [*typical, _scale_spread(table, probabilities), _shape_spread(table, probabilities)]
+    scale_spread = _spread_row(table.lives, table.marginal(3), probabilities)
+    shape_spread = _spread_row(table.shapes, table.marginal(1), probabilities)
+    return [*typical, scale_spread, shape_spread]
 
 
-def _shape_spread(table: Table, probabilities: Array) -> Row:
-    if table.shapes.is_shared:
+def _spread_row(scatter: Scatter, mass: Array, probabilities: Array) -> Row:
+    if scatter.is_shared:
         return fixed_at_zero(probabilities)
-    return _row_of(*table.shapes.spread.refined(np.log(table.mass.sum((0, 2, 3))), _FINER), probabilities)
-
-
-def _scale_spread(table: Table, probabilities: Array) -> Row:
-    if table.hazards.is_shared:
-        return fixed_at_zero(probabilities)
-    by_shape = table.mass.sum((1, 2))
-    used = by_shape.any(1)
-    of_hazard, mass = table.hazards.spread.refined(np.log(by_shape[used]), _FINER)
-    of_life = of_hazard / np.exp(table.shapes.typical.nodes[used])[:, None]
-    return _row_of(of_life.ravel(), mass.ravel(), probabilities)
+    values, mass = scatter.spread.refined(mass, _FINER)
+    below = np.cumsum(mass) - mass / 2
+    return Row(*_moments(values, mass), np.interp(probabilities, np.r_[0, below], np.r_[0, values]))
 
 
 def fixed_at_zero(probabilities: Array) -> Row:
     return Row(0.0, 0.0, np.zeros(len(probabilities)))
-
-
-def _row_of(values: Array, mass: Array, probabilities: Array) -> Row:
-    order = np.argsort(values)
-    mass = mass[order] / mass.sum()
-    below = np.cumsum(mass) - mass / 2
-    return Row(*_moments(values[order], mass), np.interp(probabilities, np.r_[0, below], np.r_[0, values[order]]))
 
 
 def _moments(values: Array, mass: Array) -> tuple[float, float]:
