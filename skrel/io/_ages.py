@@ -15,7 +15,17 @@ from ._log import Log
 from ._names import unit_of
 from ._numbers import read_numbers
 from ._roles import Roles
-from ._status import FAILED, NOT_FAILED, RETIRED, UNKNOWN, in_service, read_status
+from ._status import (
+    FAILED,
+    NOT_FAILED,
+    RETIRED,
+    RUNNING,
+    UNKNOWN,
+    in_service,
+    read_status,
+    states_from_causes,
+    with_failure_causes,
+)
 from ._table import Table
 
 _AGE_ROLES = ("time", "lower", "upper", "inspected", "survivor_time", "entry")
@@ -78,12 +88,12 @@ class AgeReader:
         return Column(column.name, held, column.codes)
 
     def _common_unit(self) -> str | None:
-        names = [self.roles[role].column.name for role in _AGE_ROLES if role in self.roles]
-        units = {name: unit for name in names if (unit := unit_of(name))}
+        columns = [self.roles[role].column for role in _AGE_ROLES if role in self.roles]
+        units = {column.name: unit for column in columns if (unit := column.unit or unit_of(column.name))}
         if len(set(units.values())) > 1:
             stated = ", but ".join(f"{name!r} is in {unit}" for name, unit in units.items())
             raise ValueError(f"Column {stated}. Give all ages in one unit.")
-        return unit_of(names[0])
+        return units.get(columns[0].name)
 
     def _status(self) -> tuple[Array | None, Array]:
         """The states that the status column gives, and the rows where an option insists on them."""
@@ -111,46 +121,46 @@ class AgeReader:
         return Lives(self.every_row, state, lower, ages)
 
     def _state_without_status(self, failed_by_column: Array | None) -> Array:
+        roles = self.roles
         if failed_by_column is not None:
-            failed = failed_by_column
-        elif self.survivor_marks.any():
-            failed = ~self.survivor_marks
-        elif self.log is not None or "n_failed" in self.roles:
-            failed = np.zeros(len(self.table), bool)
-        elif self.options["all_failed"] or not ("ended" in self.roles or "cause" in self.roles):
+            return np.where(failed_by_column, FAILED, NOT_FAILED)
+        if self.survivor_marks.any():
+            return np.where(self.survivor_marks, NOT_FAILED, FAILED)
+        if self.log is not None or "n_failed" in roles:
+            self.assumes_failure = self.log is None and not roles.has_any("count", "n_survived", "at_risk", "removed")
+            return np.full(len(self.table), NOT_FAILED)
+        if self.options["all_failed"] or not roles.has_any("ended", "cause"):
             self.assumes_failure = True
             self.table.notes.append("There is no status column, so every unit counts as failed.")
-            failed = np.ones(len(self.table), bool)
-        else:
-            marks = self.roles["ended" if "ended" in self.roles else "cause"]
-            failed = marks.marked if "ended" in self.roles else marks.column.filled
-            self.table.notes.append(
-                f"There is no status column, so units with a {marks.column.name!r} count as failed."
-            )
-        return np.where(failed, FAILED, NOT_FAILED)
+            return np.full(len(self.table), FAILED)
+        marks = roles["ended" if "ended" in roles else "cause"]
+        self.table.notes.append(f"There is no status column, so units with a {marks.column.name!r} count as failed.")
+        return np.where(marks.marked, FAILED, NOT_FAILED) if "ended" in roles else states_from_causes(marks.column)
 
     def _with_marks(self, state: Array, insisted: Array) -> Array:
         """A date of failure or of removal is not needed for the age, but still tells what became of the unit."""
-        if "n_failed" in self.roles:
+        roles = self.roles
+        if "n_failed" in roles:
             return state
-        if "ended" in self.roles and self.roles.dates_failures:
-            column = self.roles["ended"].column
-            dated = self.roles["ended"].marked
-            remedy = (
-                "Correct the status. If the unit was repaired, its first failure still ends the life that is fitted."
-            )
+        remedy = "Correct the status or this cell. If the column means something else, name it in covariates=."
+        if roles.dates_failures:
+            dated = roles["ended"].marked & ~insisted
             self.table.faults.add(
-                dated & in_service(state) & ~insisted, "dates a unit that has not failed", remedy, column
+                dated & in_service(state), "dates a unit that has not failed", remedy, roles["ended"].column
             )
-            state = np.where(dated & (state == RETIRED) & ~insisted, FAILED, state)
-        if "removed" in self.roles:
-            removed = self.roles["removed"].marked
+            state = np.where(dated & (state == RETIRED), FAILED, state)
+        if "removed" in roles:
+            column = roles["removed"].column
+            removed = roles["removed"].marked
             if self.assumes_failure and removed.any() and not self.options["all_failed"]:
                 raise ValueError(
-                    f"Column {self.roles['removed'].column.name!r} says which units were removed, but nothing says "
-                    "which failed. Set event= to a status column, or all_failed=True if every unit failed."
+                    f"Column {column.name!r} says which units were removed, but nothing says which failed. Set event= "
+                    "to a status column, or all_failed=True if every unit failed."
                 )
-            state = np.where(removed & in_service(state), RETIRED, state)
+            self.table.faults.add(removed & (state == RUNNING), "marks a unit that is in service", remedy, column)
+            state = np.where(removed & (state == NOT_FAILED), RETIRED, state)
+        if "cause" in roles:
+            state = with_failure_causes(state, insisted, roles["cause"].column, self.table.notes)
         return state
 
     def _from_two_lists(self) -> Lives:
@@ -162,13 +172,15 @@ class AgeReader:
         name = self.roles["survivor_time"].name
         # Lists are written from the top down, so neither has a gap.
         are_packed = all((np.diff(filled.astype(int)) <= 0).all() for filled in (has_failure, has_survivor))
-        is_a_list = name.suggests("survival") or "survivor_time" in self.roles.given
+        leaves_before_failing = (survivors < failures).any()  # which one unit cannot do
+        is_a_list = name.suggests("survival") or "survivor_time" in self.roles.given or leaves_before_failing
         if "event" in self.roles or not (are_packed and is_a_list and (has_failure & has_survivor).any()):
             lives = self._from_ages(np.where(has_failure, failures, survivors), has_failure)
         elif {"id", "count", "entry"} & set(self.roles.chosen):
             raise ValueError(
                 f"Columns {self.roles['time'].column.name!r} and {self.roles['survivor_time'].column.name!r} are "
-                "both filled in one row, whose other cells can belong to only one of them. Give each its own row."
+                "both filled in one row, whose other cells can belong to only one of them. Give each its own row; "
+                "or name the second in covariates= if it is no list of survivors."
             )
         else:
             self.table.faults.add(~has_failure & ~has_survivor, "The age is missing", "Fill it in.")
@@ -193,4 +205,6 @@ class AgeReader:
         contradicts = (failed != (state == FAILED)) & (state != UNKNOWN)
         faults.add(contradicts, "The status contradicts the upper age", "Give an upper age to failures only.")
         state = self._with_marks(state, insisted)
+        only_failures = bool(failed.all()) and not self.roles.has_any("count", "n_survived", "at_risk", "removed")
+        self.assumes_failure = "n_failed" in self.roles and only_failures
         return Lives(self.every_row, state, np.where(np.isnan(lower), 0.0, lower), upper, as_intervals=True)

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from .._data.types import Array
 from ._ages import AgeReader
+from ._choosing import choose_roles
 from ._column import listed
 from ._doubts import Doubts
 from ._files import best_table, open_readings
@@ -21,7 +22,7 @@ from ._log import Log
 from ._names import Wanted
 from ._plausibility import check_ages_against_dates, note_stray_ages
 from ._reading import Reading
-from ._roles import ROLES, choose_roles
+from ._roles import ROLES
 from ._status import RUNNING, UNKNOWN, in_service
 from ._survivors import check_other_sheets, refuse_assuming_failure
 from ._table import Table
@@ -43,7 +44,7 @@ class Assembly:
         """The fields of a Register."""
         table = self.table
         roles = self.roles
-        refuse_totals(table, roles)
+        refuse_totals(table, roles, self.options["all_failed"])
         if self.log is not None:
             self.log.join(table, roles["id"].column if "id" in roles else None)
         lives = self._from_dates() if roles.layout == "dates" else self._from_ages()
@@ -89,7 +90,7 @@ class Assembly:
         if source is None:
             return None
         if is_frame(source):
-            return Log(frame_table(source), self.options)
+            return Log(frame_table(source), dict(self.options))
         if not sheets and not Path(source).exists():
             raise ValueError(f"The log {str(source)!r} is neither a file nor a sheet of the register. Check its name.")
         try:
@@ -98,7 +99,7 @@ class Assembly:
             table = best_table(readings, self.wanted, {"sheet": sheet, "header": None})
         except ValueError as error:
             raise ValueError(f"In the log: {error}") from None
-        return Log(table, self.options)
+        return Log(table, dict(self.options))
 
     def _claim_options_for_log(self) -> Array | None:
         """Take out of the options those that name the log's columns. Returns its causes, if it has them."""
@@ -112,8 +113,9 @@ class Assembly:
 
         if options["covariates"]:
             options["covariates"] = [name for name in options["covariates"] if not is_in_log_only(name)]
-        if is_in_log_only(options["ended"]):
-            options["ended"] = None
+        for role in ("ended", "id"):
+            if is_in_log_only(options[role]):
+                options[role] = None
         if not is_in_log_only(options["cause"]):
             return None
         column = log.find(options["cause"], "cause")
@@ -125,7 +127,7 @@ class Assembly:
         reader = HistoryReader(self.table, self.roles, self.options, self.log)
         state = reader.state()
         stated_running = (state == RUNNING) & ("event" in self.roles)
-        Doubts(self.table, self.roles, self.options, state, stated_running).refuse()
+        Doubts(self.roles, self.options, state, stated_running).refuse()
         lives = reader.lives(state)
         self.not_yet_installed = reader.not_yet_installed
         return lives
@@ -137,7 +139,7 @@ class Assembly:
             refuse_assuming_failure(self.roles)
         state = np.full(len(self.table), UNKNOWN)
         state[lives.rows[::-1]] = lives.state[::-1]  # where a row gives several lives, the first
-        Doubts(self.table, self.roles, self.options, state, state == RUNNING).refuse()
+        Doubts(self.roles, self.options, state, state == RUNNING).refuse()
         check_ages_against_dates(self.table, self.roles, lives)
         return lives
 

@@ -25,6 +25,10 @@ _UNTIDY = r"^ | $|  |[^ -~]"
 _SAMPLE = 200
 
 
+class MergedNumber(float):
+    """In a workbook, one that a row has from a cell merged down from above."""
+
+
 def tidy(cell: Any) -> Any:
     """Text without stray or invisible spaces. Numbers from a workbook or a frame stay as they are."""
     if not isinstance(cell, str):
@@ -62,6 +66,8 @@ class Column:
     name: str
     held: Any  #: the values: Arrow text, or an array of floats with NaN for blanks, or of mixed objects
     codes: Array
+    unit: str | None = None  #: of a frame's durations
+    has_merged_numbers: bool = False
 
     @classmethod
     def of_cells(cls, name: str, cells: Sequence[Any] | Array) -> "Column":

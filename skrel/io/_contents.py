@@ -1,5 +1,6 @@
 """What kind of thing a column holds, judged from a sample of its rows."""
 
+import datetime
 import re
 from collections import Counter
 from functools import cached_property
@@ -15,6 +16,10 @@ from ._status import NO, UNKNOWN, WORDS, YES, key_of
 
 #: A status has few values. A column with more than this is something else.
 MOST_LABELS = 40
+#: A column with more than this share of its dates in the future is a plan, and not a record with a few slips.
+_PLANNED = 0.4
+#: Ages of 1,900 or 2,000 hours look like years, but seldom do nearly all of them.
+_NEARLY_ALL = 0.9
 #: An age with one of these marks is that of a survivor: 200+ or >200.
 SURVIVOR_MARK = r"^>=? ?| ?\+$"
 _STATE_CODES = (
@@ -77,9 +82,27 @@ class Contents:
         if not self.could_hold_dates:
             return False
         spelt = self._sampled_dates
-        real = np.isfinite(spelt.days).any(1)
-        are_years = real.any() and spelt.is_year[real].all() and not self.name.suggests("time", "count")
+        years = spelt.is_year[~np.isinf(spelt.days).any(1)]
+        are_years = len(years) > 0 and years.mean() >= _NEARLY_ALL and not self.name.suggests("time", "count")
         return not self.holds_numbers or are_years or self.name.suggests("date")
+
+    @property
+    def starts_with_digits(self) -> bool:
+        """As numbers do, and bands such as "10-20"."""
+        sample = self.column.sample
+        return _most(sample.spread(sample.matching(r"^[<>]? ?\d")))
+
+    @cached_property
+    def latest_days(self) -> Array:
+        """Of every row: its date in whichever order of day and month makes it latest, for a rough comparison."""
+        return self.column.spread(np.fmax.reduce(parse_dates(self.column).days, axis=1))
+
+    @property
+    def lies_in_the_future(self) -> bool:
+        """As the dates of a plan do, and hardly any of a record."""
+        days = np.fmin.reduce(self._sampled_dates.days, axis=1)
+        days = days[np.isfinite(days)]
+        return len(days) > 0 and bool(np.mean(days > datetime.date.today().toordinal() + 1) > _PLANNED)
 
     @cached_property
     def labels(self) -> Counter[str]:
@@ -127,7 +150,7 @@ class Contents:
         """The rows that say yes, or that hold a date, in a column that marks some units."""
         if self.holds_flags:
             return self.column.spread([key_of(value) in YES | {"x"} for value in self.column.values])
-        return self.column.spread(np.isfinite(parse_dates(self.column).days).any(1))
+        return np.isfinite(self.latest_days)
 
 
 def _most(flags: Array) -> bool:

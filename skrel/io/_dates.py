@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._data.types import Array
@@ -56,7 +57,7 @@ class Spelt(NamedTuple):
 
 def parse_dates(column: Column, day_zero: int = EXCEL_ZERO) -> Spelt:
     """Days and times of day are parsed apart, because each repeats far more than the two together."""
-    parts = pc.extract_regex(pc.ascii_lower(column.texts), _DAY_AND_CLOCK)
+    parts = pc.extract_regex(_with_months(pc.ascii_lower(column.texts)), _DAY_AND_CLOCK)
     day_texts = parts.field("day").dictionary_encode()
     clock_texts = parts.field("clock").dictionary_encode()
     days = np.array([read_day(text, day_zero) for text in day_texts.dictionary.to_pylist()], float).reshape(-1, 6)
@@ -69,6 +70,16 @@ def parse_dates(column: Column, day_zero: int = EXCEL_ZERO) -> Spelt:
         moments[is_day_number > 0] = np.nan
     # Midnight is how exports write a day whose time is not known.
     return Spelt(moments, ahead, np.where(time_of_day > 0, 0, length), is_year > 0, is_day_number > 0)
+
+
+def _with_months(texts: pa.Array) -> pa.Array:
+    """Decimal years that all end in .01 to .12 are months, such as 1980.10, or 1980.1 as a number has it."""
+    decimals = texts.filter(pc.match_substring_regex(texts, r"^\d{4}\.\d+$"))
+    are_months = len(decimals) > 1 and pc.all(pc.match_substring_regex(decimals, r"\.(0[1-9]|1[012]?)$")).as_py()
+    if not are_months:
+        return texts
+    padded = pc.replace_substring_regex(texts, r"^(\d{4})\.1$", r"\1.10")
+    return pc.replace_substring_regex(padded, r"^(\d{4})\.(\d\d)$", r"\1-\2")
 
 
 def read_dates(

@@ -23,6 +23,7 @@ from ._reading import Block, Reading, Row
 _STRETCH = 2**22
 #: Old programs end or pad a file with these.
 _PADDING = "\x1a\0"
+_NUMERAL = re.compile(r'[ "]*\d[-\d.,/: ]*[ "]*|[ "]*\d\d?[- ][A-Za-z]+[- ]\d+[ "]*')
 
 
 def text_readings(opener: Opener, encoding: str | None, delimiter: str | None) -> list[Reading]:
@@ -106,7 +107,9 @@ def _rows(texts: Iterable[str], delimiter: str, first: int, width: int) -> Itera
 def _hides_rows(row: list[str], delimiter: str, width: int) -> bool:
     """Whether a cell of several lines holds what look like whole rows, which an unclosed quote would swallow."""
     broken = [cell for cell in row if "\n" in cell or "\r" in cell]
-    return any(part.count(delimiter) >= max(width - 1, 1) for cell in broken for part in cell.splitlines()[1:])
+    later_lines = [part.split(delimiter) for cell in broken for part in cell.splitlines()[1:]]
+    # Every unit has an age or a date. Prose has commas too, but no number alone between them.
+    return any(len(cells) >= max(width, 2) and any(map(_NUMERAL.fullmatch, cells)) for cells in later_lines)
 
 
 def _body(

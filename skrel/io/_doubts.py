@@ -2,32 +2,38 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from .._data.types import Array
+from ._association import separates
 from ._contents import Contents
-from ._dates import parse_dates
-from ._guesses import likely_role, numbers_the_rows
+from ._guesses import numbers_the_rows
 from ._roles import Roles
-from ._status import FAILED, RETIRED, in_service, key_of
-from ._table import Table
+from ._status import FAILED, RETIRED, in_service, key_of, states_from_causes
 
-#: An ordinary covariate may follow the units' fates by chance, but no more often than this.
-_CHANCE = 0.05
-#: The share of the rarer fate that a status may have wrong, as real ones do.
-_SLIPS = 0.2
+#: The share of slips that a status may have, as real ones do, and how often chance may imitate one.
+_EVIDENCE = {"slips": 0.2, "chance": 0.05}
+#: The same for a column that is named like an ordinary covariate. An old type may well hold most of the failures.
+_STRONG_EVIDENCE = {"slips": 0.02, "chance": 1e-4}
 #: The share of the units that left whose status may still say that they run.
 _STRAYS = 0.02
 #: A date that nearly every unit has is not that of an end.
 _NEARLY_ALL = 0.9
 
 
+class Doubt(NamedTuple):
+    what: str  #: that the column may hold
+    role: str
+
+
+_STATUS = Doubt("a status", "event")
+_COUNT = Doubt("numbers of units", "count")
+
+
 @dataclass
 class Doubts:
-    table: Table
     roles: Roles
     options: Mapping[str, Any]
     state: Array  #: of each row of the table
@@ -36,74 +42,83 @@ class Doubts:
     def refuse(self) -> None:
         for found in self.roles.unused:
             is_spoken_for = found in (self.roles.chosen.get("by"), self.roles.chosen.get("cause"))
-            if is_spoken_for or found.is_empty or found.name.suggests("not a record"):
+            if is_spoken_for or found.name.suggests("not a record") or found.is_empty:
                 continue
-            for judge in (self._as_end_date, self._as_status, self._as_count, self._as_second_list):
+            for judge in (self._as_end_date, self._as_status, self._as_reason, self._as_count, self._as_second_list):
                 if doubt := judge(found):
-                    raise self._error(found, *doubt)
+                    raise self._error(found, doubt)
 
-    def _error(self, found: Contents, what: str, role: str) -> ValueError:
-        if role in self.roles:
-            remedy = f"If so, merge it with {self.roles[role].column.name!r}."
+    def _error(self, found: Contents, doubt: Doubt) -> ValueError:
+        needs_labels = doubt.role == "event" and self.options["failed"] is None
+        if doubt.role in self.roles.given:
+            remedy = f"merge it with {self.roles[doubt.role].column.name!r}"
         else:
-            remedy = f"If so, set {role}= to it" + (
-                " and failed= to its values for failure." if role == "event" else "."
-            )
+            remedy = f"set {doubt.role}= to it" + ", and failed= to its values for failure" * needs_labels
         return ValueError(
-            f"Column {found.column.name!r} may hold {what}, which would change the answer. {remedy} If not, name it "
-            "in covariates=."
+            f"Column {found.column.name!r} may hold {doubt.what}, which would change the answer. If so, {remedy}. If "
+            "not, name it in covariates=."
         )
 
-    def _as_end_date(self, found: Contents) -> tuple[str, str] | None:
+    @property
+    def _unconfirmed(self) -> Array:
+        """The rows that count as in service only because nothing says otherwise."""
+        return in_service(self.state) & ~self.stated_running
+
+    @property
+    def _has_chosen_failures(self) -> bool:
+        """With failed=, the user has chosen among the kinds of failure, and the others are removals."""
+        return self.options["failed"] is not None
+
+    def _as_end_date(self, found: Contents) -> Doubt | None:
         name = found.name
         is_hinted = name.suggests("failure", "removal", "end")
-        is_other_date = name.suggests("ordinary", "inspection", "installation", "start")
-        if is_other_date or (self.roles.layout != "dates" and not is_hinted) or not self._could_date_an_end(found):
+        is_work_on_a_part = name.suggests("ordinary", "observation") and name.suggests("replacement")
+        is_other_date = name.suggests("ordinary", "observation", "inspection", "installation", "start")
+        if is_work_on_a_part or (not is_hinted and (is_other_date or self.roles.layout != "dates")):
+            return None
+        # A workbook's day numbers count if the register's own dates are numbers too.
+        has_day_numbers = "installed" in self.roles and self.roles["installed"].holds_numbers
+        if not (found.holds_dates or (has_day_numbers and found.could_hold_dates)) or found.lies_in_the_future:
             return None
         dated = found.marked
-        unconfirmed = in_service(self.state) & ~self.stated_running
         if name.suggests("failure"):
-            contradicted = ~(self.state == FAILED) if name.is_clear else unconfirmed
-            is_settled = self.options["failed"] is not None or self.options["retired"] is not None
-            contradicted &= in_service(self.state) | (not is_settled)
-            return ("dates of failures", "ended") if (dated & contradicted).any() else None
-        if not (dated & unconfirmed).any() or dated[in_service(self.state)].mean() > _NEARLY_ALL:
+            hidden = (self.state == RETIRED) & (not self._has_chosen_failures)
+            contradicted = in_service(self.state) | hidden if name.is_clear else self._unconfirmed
+            return Doubt("dates of failures", "ended") if (dated & contradicted).any() else None
+        if not (dated & self._unconfirmed).any() or dated[in_service(self.state)].mean() > _NEARLY_ALL:
             return None
-        return ("dates of removals", "removed") if is_hinted or self._follows_installation(found) else None
+        return Doubt("dates of removals", "removed") if is_hinted or self._could_close_lives(found) else None
 
-    def _could_date_an_end(self, found: Contents) -> bool:
-        """A workbook's day numbers count if the register's own dates are numbers too."""
-        has_day_numbers = "installed" in self.roles and self.roles["installed"].holds_numbers
-        return found.holds_dates or (has_day_numbers and found.could_hold_dates)
+    def _could_close_lives(self, found: Contents) -> bool:
+        """Its dates follow the installations, and do not precede the ends that are known, as repairs would."""
+        days = found.latest_days
+        dated = np.isfinite(days)
+        follows = (days > self.roles["installed"].latest_days)[dated].mean() > _NEARLY_ALL
+        if "ended" not in self.roles:
+            return bool(follows)
+        ends = self.roles["ended"].latest_days
+        both = dated & np.isfinite(ends)
+        return bool(follows and not (both.any() and (days < ends)[both].mean() > 0.5))
 
-    def _follows_installation(self, found: Contents) -> bool:
-        installed, dates = (
-            column.spread(np.fmax.reduce(parse_dates(column).days, axis=1))
-            for column in (self.roles["installed"].column, found.column)
-        )
-        both = np.isfinite(installed) & np.isfinite(dates)
-        return bool(both.any() and (dates > installed)[both].mean() > _NEARLY_ALL)
-
-    def _as_status(self, found: Contents) -> tuple[str, str] | None:
+    def _as_status(self, found: Contents) -> Doubt | None:
         if not found.labels or found.holds_places or "n_failed" in self.roles or found.holds_dates:
             return None
         name = found.name
-        if found.holds_status_words:
-            is_about_a_part = name.suggests("ordinary") and likely_role(found) != "event"
-            return ("a status", "event") if self._contradicts(found.states) and not is_about_a_part else None
-        if found.holds_flags and name.suggests("failure", "removal") and not name.suggests("ordinary"):
-            unconfirmed = in_service(self.state) & (name.is_clear | ~self.stated_running)
-            role = "event" if name.suggests("failure") else "removed"
-            is_tally = "event" in self.roles and likely_role(found) == "n_failed"
-            return ("a status", role) if (found.marked & unconfirmed).any() and not is_tally else None
-        if "event" in self.roles or self.roles.layout != "dates" or name.suggests("ordinary"):
+        is_about_a_part = name.suggests("ordinary", "observation") and self.roles.guesses[found] != "event"
+        if found.holds_status_words and not is_about_a_part:
+            return _STATUS if self._contradicts(found.states) else None
+        if found.holds_flags and name.suggests("failure", "removal") and not is_about_a_part:
+            contradicted = in_service(self.state) if name.is_clear else self._unconfirmed
+            is_tally = "event" in self.roles and self.roles.guesses[found] == "n_failed"
+            doubt = _STATUS if name.suggests("failure") else Doubt("marks of removal", "removed")
+            return doubt if (found.marked & contradicted).any() and not is_tally else None
+        if "event" in self.roles or self.roles.layout != "dates":
             return None
-        return ("a status", "event") if self._tells_more_than_dates(found) else None
+        return _STATUS if self._tells_more_than_dates(found) else None
 
     def _contradicts(self, states: Array) -> bool:
         left = (states == FAILED) | (states == RETIRED)
-        # With failed=, the user has chosen among the kinds of failure.
-        hides_failure = (states == FAILED) & (self.state == RETIRED) & (self.options["failed"] is None)
+        hides_failure = (states == FAILED) & (self.state == RETIRED) & (not self._has_chosen_failures)
         denies_failure = in_service(states) & (self.state == FAILED) & (self.options["failures"] is None)
         return bool(((left & in_service(self.state)) | hides_failure | denies_failure).any())
 
@@ -126,54 +141,61 @@ class Doubts:
             covers_survivors = 2 * without_end[running] >= without_end.sum()
             spares_the_rest = with_end[running] <= _STRAYS * left.sum()
             return bool(left.all() or (covers_survivors and spares_the_rest))
-        return not left.all() and _separates(with_end, without_end)
+        evidence = _STRONG_EVIDENCE if found.name.suggests("ordinary") else _EVIDENCE
+        return not left.all() and separates(with_end, without_end, **evidence)
 
-    def _as_count(self, found: Contents) -> tuple[str, str] | None:
-        is_tallied = "count" in self.roles or "n_failed" in self.roles
-        if self.roles.rows_are_units or found.name.suggests("ordinary") or not found.holds_whole_numbers:
+    def _as_reason(self, found: Contents) -> Doubt | None:
+        """The status may say only "Scrapped", and another column why."""
+        retired = self.state == RETIRED
+        if not (found.labels and retired.any()) or found.holds_dates or self._has_chosen_failures:
+            return None
+        name = found.name
+        if name.suggests("reason") and name.suggests("failure"):
+            says_failed = states_from_causes(found.column) == FAILED
+        elif name.suggests("reason") and not (self.state == FAILED).any():
+            says_failed = found.column.filled
+        else:
+            says_failed = (found.states == FAILED) & found.column.spread(found.column.matching("..."))
+            says_failed &= not name.suggests("ordinary", "observation")
+        if not (says_failed & retired).any():
+            return None
+        return Doubt("failures of units that count as retired", "cause" if name.suggests("failure") else "event")
+
+    def _as_count(self, found: Contents) -> Doubt | None:
+        is_tallied = self.roles.has_any("count", "n_failed")
+        if is_tallied or self.roles.rows_are_units or not found.holds_whole_numbers:
             return None
         numbers = np.nan_to_num(found.numbers)
         failed = self.state == FAILED
-        role = likely_role(found)
-        if role in ("n_survived", "at_risk") and "n_failed" not in self.roles:
-            return ("numbers of survivors", "count") if numbers.max() > 1 and not is_tallied else None
-        if role == "n_failed" and "event" in self.roles:
-            follows_status = ((numbers > 0) == failed).all() and numbers.max() > 1
-            return ("numbers of units", "count") if follows_status and not is_tallied else None
-        if is_tallied or numbers.min() < 1 or numbers_the_rows(found) or numbers.max() == 1:
+        if numbers.max() <= 1:
             return None
-        mostly_one = np.mean(numbers == 1) >= 0.5
-        # Failures come one at a time, and survivors in batches.
-        has_both = failed.sum() > 1 and not failed.all()
-        is_grouped = (
-            has_both and np.mean(numbers[failed] == 1) >= 0.5 and numbers[~failed].mean() >= 3 * numbers[failed].mean()
-        )
-        return ("numbers of units", "count") if is_grouped or (found.name.suggests("count") and mostly_one) else None
+        if self.roles.guesses[found] in ("n_survived", "at_risk"):
+            return Doubt("numbers of survivors", "n_survived")
+        if self.roles.guesses[found] == "n_failed":
+            return _COUNT if ((numbers > 0) == failed).all() else None
+        if numbers.min() < 1 or numbers_the_rows(found):
+            return None
+        is_ordinary = found.name.suggests("ordinary")
+        is_named = found.name.suggests("count") and not is_ordinary and np.mean(numbers == 1) >= 0.5
+        return _COUNT if is_named or found.name.suggests("size") or _is_grouped(numbers, failed, is_ordinary) else None
 
-    def _as_second_list(self, found: Contents) -> tuple[str, str] | None:
+    def _as_second_list(self, found: Contents) -> Doubt | None:
         """An age at failure or at removal that the ages in use do not agree with."""
         name = found.name
         is_an_exit_age = name.is_clear and name.suggests("failure", "survival", "removal") and name.suggests("time")
         if self.roles.layout != "ages" or not is_an_exit_age or not found.holds_numbers or "time" in self.roles.given:
             return None
+        if found.holds_dates:
+            return None
         differs = found.column.filled & ~np.isclose(found.numbers, self.roles["time"].numbers)
         concerned = (self.state == FAILED) if name.suggests("failure") else (self.state != FAILED)
         is_a_list = not found.column.filled.all() and (differs & concerned).any()
-        return ("the ages at which units left", "time") if is_a_list else None
+        return Doubt("the ages at which units left", "time") if is_a_list else None
 
 
-def _separates(with_end: Array, without_end: Array) -> bool:
-    """Whether the labels sort the units by fate, better than chance would. Both arrays count rows by label."""
-    sizes = with_end + without_end
-    means_ended = with_end > without_end
-    slips = np.where(means_ended, without_end, with_end).sum()
-    if slips > _SLIPS * min(with_end.sum(), without_end.sum()):
+def _is_grouped(numbers: Array, failed: Array, is_ordinary: bool) -> bool:
+    """Failures come one at a time, and survivors in batches. A number of phases can reach only three times one."""
+    if failed.sum() < 2 or failed.all():
         return False
-    chosen = int(sizes[means_ended].sum())
-    # Any set of labels with as many rows could have done as well by luck.
-    ways = np.zeros(chosen + 1)
-    ways[0] = 1
-    for size in sizes[(sizes > 0) & (sizes <= chosen)].tolist():
-        ways[size:] += ways[: len(ways) - size].copy()
-    luck = stats.hypergeom.sf(with_end[means_ended].sum() - 1, sizes.sum(), with_end.sum(), chosen)
-    return bool(ways[chosen] * luck < _CHANCE)
+    ratio = numbers[~failed].mean() / numbers[failed].mean()
+    return bool(np.mean(numbers[failed] == 1) >= 0.6 and ratio >= (4 if is_ordinary else 2))

@@ -1,19 +1,22 @@
 """Take a DataFrame as if it were the file that it would be saved to."""
 
 import decimal
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.checks import as_written
+from .._data.checks import DAYS_PER_YEAR, as_written
 from . import _limits
 from ._column import Column, as_text, tidy
 from ._faults import Faults
+from ._names import unit_of
 from ._table import Table
 
 #: A float holds every whole number up to this. Larger ones are ids, whose last digits matter.
 _EXACT = 2**53
+_DAYS_IN = {"years": DAYS_PER_YEAR, "weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440, "seconds": 1 / 86400}
 
 
 def is_frame(source: Any) -> bool:
@@ -35,7 +38,7 @@ def frame_table(source: Any) -> Table:
     if not filled.any():
         raise ValueError("The frame is empty. It needs one row for each unit.")
     if not filled.all():
-        columns = [column.take(filled) for column in columns]
+        columns = [replace(column, codes=column.codes[filled]) for column in columns]
     return Table(columns, Faults(np.flatnonzero(filled) + 2))
 
 
@@ -45,6 +48,14 @@ def _name(label: Any) -> str:
 
 
 def _column(name: str, cells: pd.Series) -> Column:
+    if isinstance(cells.dtype, pd.SparseDtype):
+        cells = cells.sparse.to_dense()
+    if cells.dtype.kind == "m":
+        stated = unit_of(name)
+        unit = stated if stated in _DAYS_IN else "days"
+        column = _column(name, cells.astype("timedelta64[us]") / pd.Timedelta(days=_DAYS_IN[unit]))
+        column.unit = unit
+        return column
     try:
         codes, values = pd.factorize(cells)
     except TypeError:  # lists or dicts in the cells

@@ -3,9 +3,11 @@
 import numpy as np
 
 from ._contents import Contents
+from ._names import words_of
 from ._status import WORDS
 
 _MAINS_FREQUENCIES = {"50", "60", "400"}
+_AMBIGUOUS_COUNTS = ("no", "nr", "num", "weight", "total", "obs")
 #: Rows that number themselves 1, 2, 3 could be counts by chance only in a table shorter than this.
 _FEW_ROWS = 4
 
@@ -13,12 +15,15 @@ _FEW_ROWS = 4
 def likely_role(contents: Contents) -> str | None:
     """One of `read_register`'s column options, or "start" or "end" for ages that bound something."""
     name = contents.name
+    if name.hints == {"survival"} and contents.holds_numbers and not contents.holds_dates and name.familiar:
+        return _role_of_counts(contents) if contents.holds_whole_numbers else name.familiar  # "In service"
     if name.familiar and fits(name.familiar, contents):
-        return name.familiar
+        is_a_plan = name.familiar == "removed" and contents.lies_in_the_future
+        return None if is_a_plan else name.familiar
     if name.suggests("not a record"):
         return None
     if contents.holds_status_words:
-        is_about_a_part = name.suggests("ordinary") and "condition" not in contents.column.name.lower()
+        is_about_a_part = name.suggests("ordinary", "observation") and contents.column.name.lower() != "condition"
         return None if is_about_a_part else "event"
     if not name.is_clear:
         return None
@@ -59,13 +64,14 @@ def numbers_the_rows(contents: Contents) -> bool:
 
 def _role_of_dates(contents: Contents) -> str | None:
     name = contents.name
-    if name.suggests("inspection", "start"):
+    if name.suggests("inspection", "start") or contents.lies_in_the_future:
         return None
     if name.suggests("removal"):
         return "removed"
     if name.suggests("failure", "end", "status"):
         return "ended"
-    return "installed" if name.suggests("installation") or name.familiar == "time" else None
+    is_start_of_service = "in service" in " ".join(words_of(contents.column.name))
+    return "installed" if name.suggests("installation") or is_start_of_service else None
 
 
 def _role_of_ages(contents: Contents) -> str | None:
@@ -98,7 +104,7 @@ def _role_of_counts(contents: Contents) -> str | None:
     if numbers_the_rows(contents):
         return None
     numbers = contents.numbers
-    is_ambiguous = any(word in contents.column.name.lower() for word in ("no", "nr", "num", "weight", "total", "obs"))
+    is_ambiguous = any(word.startswith(_AMBIGUOUS_COUNTS) for word in words_of(contents.column.name))
     # "No." may be a serial number, and "Weight" a mass. Counts show themselves by rows of one unit, or by repeats.
     looks_counted = np.nanmin(numbers) <= 1 and len(np.unique(numbers)) < len(numbers)
     says_of_what = name.suggests("status") or " of " in contents.column.name.lower()

@@ -23,7 +23,7 @@ class Header(NamedTuple):
     score: tuple[int, ...]
     known: int = 0  #: of the names, how many are familiar or were asked for
     above: int = 0  #: lines of text before it
-    has_data: bool = False  #: whether numbers or dates follow
+    has_data: bool = False  #: whether rows of numbers or dates follow; one alone may be a note's date
 
 
 def find_header(reading: Reading, wanted: Wanted, line: int | None) -> Header:
@@ -43,7 +43,7 @@ def find_header(reading: Reading, wanted: Wanted, line: int | None) -> Header:
             score = (*score, -own_rows[0][0], depth)
             if not best.names or score > best.score:
                 above = sum(map(any, texts[:place]))
-                best = Header(names, own_rows, score, known, above, any(map(_has_data, texts[place + depth :])))
+                best = Header(names, own_rows, score, known, above, sum(map(_has_data, texts[place + depth :])) > 1)
     return best
 
 

@@ -15,7 +15,16 @@ from ._numbers import read_numbers
 from ._placeholders import future_rows, placeholder_rows
 from ._roles import Roles
 from ._spellings import as_years
-from ._status import FAILED, NOT_FAILED, RETIRED, RUNNING, UNKNOWN, in_service, read_status
+from ._status import (
+    FAILED,
+    NOT_FAILED,
+    RETIRED,
+    RUNNING,
+    in_service,
+    read_status,
+    states_from_causes,
+    with_failure_causes,
+)
 from ._table import Table
 
 _DATE_ROLES = ("installed", "ended", "removed", "inspected")
@@ -32,6 +41,8 @@ class HistoryReader:
         self.log = log
         self.not_yet_installed = np.zeros(len(table), bool)
         self.dates, order = self._read_columns()
+        # Such a row is bad, but whoever leaves it out should know that it was a failure.
+        self.unreadable_ends = np.isnan(self.dates["ended"].local) & ("ended" in roles and roles["ended"].column.filled)
         self.as_of = self._read_option("as_of", order)
         self.since = self._read_option("observed_since", order)
         self.logged = None if log is None else log.first_dates(options["date_order"] or order)
@@ -90,14 +101,18 @@ class HistoryReader:
         state = self._state_from_dates() if self.status is None else self._state_from_status(*self.status[:2])
         if "removed" in self.roles and self.roles["removed"].holds_flags:
             state = np.where(self.roles["removed"].marked & in_service(state), RETIRED, state)
-        if self.logged is not None:  # the first failure ends the life, even if the unit was then repaired
+        if self.status is not None and "cause" in self.roles:
+            state = with_failure_causes(state, self.status.insisted, self.roles["cause"].column, self.table.notes)
+        if (
+            self.log is not None and self.logged is not None
+        ):  # the first failure ends the life, even if the unit was then repaired
             logged = self.logged
             remedy = "Correct one of the dates. A unit that replaced another needs an id of its own."
             is_late = (state == RETIRED) & _is_before(self.end, logged)
             self.faults.add(is_late, "A logged failure follows the unit's removal", remedy)
             is_first = logged.filled & ~((state == FAILED) & (self.end.moment < logged.moment))
             self.end = self.end.replaced(is_first, logged)
-            state = np.where(logged.filled, FAILED, state)
+            state = np.where(self.log.first >= 0, FAILED, state)
         left = (state == FAILED) | (state == RETIRED)
         remedy = "Fill the date in" + ("." if "ended" in self.roles else ", or set ended= to the column that holds it.")
         self.faults.add(left & ~self.end.filled, "A failed or retired unit has no end date", remedy)
@@ -106,11 +121,11 @@ class HistoryReader:
         return state
 
     def _state_from_dates(self) -> Array:
-        ended = self.dates["ended"].filled
+        ended = self.dates["ended"].filled | self.unreadable_ends
         if self.roles.dates_failures or self.options["all_failed"]:
             failed = ended if self.roles.dates_failures else self.end.filled
         elif "cause" in self.roles and self.log is None:
-            failed = self.roles["cause"].column.filled
+            failed = states_from_causes(self.roles["cause"].column) == FAILED
         elif self.log is not None:
             failed = np.zeros(len(ended), bool)
         elif "ended" in self.roles.given:
@@ -133,8 +148,10 @@ class HistoryReader:
             left &= ~((state == RUNNING) & (self.end.local > self.as_of.local))
         repaired = np.zeros(len(state), bool) if self.logged is None else self.logged.filled
         remedy = "Clear the date, or correct the status."
-        if "event" not in self.roles.given:
-            remedy += f" If {self.roles['event'].column.name!r} is not the status, name it in covariates=."
+        guessed = [role for role in ("event", "removed") if role in self.roles and role not in self.roles.given]
+        if guessed:
+            names = " or ".join(repr(self.roles[role].column.name) for role in guessed)
+            remedy += f" If {names} means something else, name it in covariates=."
         self.faults.add(left & (state == RUNNING) & ~repaired, "A unit in service has an end date", remedy)
         if self.roles.dates_failures:
             dated = self.dates["ended"].filled
@@ -202,7 +219,7 @@ class HistoryReader:
         after = np.greater_equal if self.as_of.length[0] else np.greater
         good = ~self.faults.bad
         self.not_yet_installed = good & after(self.dates["installed"].local, close)
-        undone = ~in_service(state) & (state != UNKNOWN) & after(self.end.local, close) & ~self.not_yet_installed
+        undone = ~in_service(state) & after(self.end.local, close) & ~self.not_yet_installed
         failures = np.count_nonzero(undone & good & (state == FAILED))
         removals = np.count_nonzero(undone & good & (state == RETIRED))
         too_new = np.count_nonzero(self.not_yet_installed)
@@ -211,7 +228,7 @@ class HistoryReader:
                 f"The register was rewound to {self.options['as_of']}: {failures} later failure(s) and {removals} "
                 f"later removal(s) count as in service, and {too_new} row(s) installed later are left out."
             )
-        return np.where(undone, RUNNING, state)
+        return np.where(undone & good, RUNNING, state)
 
     def _years(self, start: Array, end: Array) -> Array:
         """Where any dates are plain years, each calendar year counts as one, so that ages come out whole."""

@@ -59,20 +59,18 @@ class Log:
     def join(self, register: Table, ids: Column | None) -> None:
         if ids is None:
             raise ValueError(f"A log of failures is joined by id. Set id= to one of {listed(register.names)}.")
-        own = self.table.named(ids.name) or [found.column for found in self.contents if found.name.familiar == "id"]
-        if not own:
-            raise ValueError(f"The log has no column of ids among {listed(self.table.names)}. Name it {ids.name!r}.")
         self.register = register
         keys = _keys(ids)
-        self.rows = _places(keys, _keys(own[0]))
+        own = self._id_column(ids, keys)
+        self.rows = _places(keys, _keys(own))
         unknown = self.rows < 0
         if unknown.all():
             raise ValueError(
-                f"No id in the log's {own[0].name!r}, such as {own[0].shown(0)}, is in the register's {ids.name!r}. "
+                f"No id in the log's {own.name!r}, such as {own.shown(0)}, is in the register's {ids.name!r}. "
                 "Write the ids in the same way in both."
             )
         if unknown.any():
-            examples = listed([own[0].shown(row).strip("'") for row in np.flatnonzero(unknown)[:6]], 5)
+            examples = listed([own.shown(row).strip("'") for row in np.flatnonzero(unknown)[:6]], 5)
             register.notes.append(
                 f"{unknown.sum()} logged failure(s) have an unknown id ({examples}), at {self._where(unknown)}. They "
                 "are left out, which lengthens the lives if those units belong to this fleet."
@@ -80,8 +78,33 @@ class Log:
         is_logged = np.isin(np.arange(len(register)), self.rows)
         is_shared = keys.duplicated(keep=False) & keys.isin(keys[is_logged])
         register.faults.add(is_shared, "has a logged failure, but is not unique", "Give each unit its own id.", ids)
-        register.choices["failures"] = self.when.column.name
+        register.choices["failures"] = f"{self.when.column.name}, by {own.name}"
         register.notes += [f"In the log: {note}" for note in self.table.notes]
+
+    def _id_column(self, ids: Column, keys: pd.Index) -> Column:
+        """A log often numbers its own rows under "ID", and has the unit's id in another column."""
+        others = [found for found in self.contents if found is not self.when]
+        asked_for = self.options["id"] is not None and self.table.named(self.options["id"])
+        named = [found for found in others if found.column in (asked_for or self.table.named(ids.name))]
+        candidates = named or [found for found in others if found.name.familiar == "id"]
+        if not candidates:
+            raise ValueError(f"The log has no column of ids among {listed(self.table.names)}. Name it {ids.name!r}.")
+
+        def share_known(found: Contents) -> float:
+            return float(np.mean(_places(keys, _keys(found.column)) >= 0))
+
+        best = max(candidates, key=share_known)
+        counts_its_rows = np.array_equal(best.numbers, np.arange(1, len(self.table) + 1))
+        rivals = [found for found in others if found is not best and share_known(found) > 0.5]
+        if not (counts_its_rows and rivals) or (asked_for and best.column.name != ids.name):
+            return best.column
+        also_ids = [found for found in rivals if found.name.familiar == "id"]
+        if len(also_ids) == 1:
+            return also_ids[0].column
+        raise ValueError(
+            f"In the log, {best.column.name!r} may only number the rows, and {rivals[0].column.name!r} also holds ids "
+            "of the register. Remove from the log the one that is not the unit's id."
+        )
 
     def first_dates(self, order: str | None) -> Dates:
         faults = self.table.faults

@@ -26,10 +26,13 @@ _UNITS = {
 _PREFIXED_UNIT = re.compile(r"(kilo|mega|k)(cycles|hours|hrs|h|operations|miles)")
 #: How a name says that it counts in multiples of its unit.
 _MULTIPLES = {
-    "millions": re.compile(r"million|\bmio\b|\bmega|1[, ]?000[, ]?000|10\^6|1e6|\bm ?cycles"),
-    "thousands": re.compile(r"thousand|(?<![\d,])1?[, ]?000(?!\d)|10\^3|1e3|\bk(ilo)? ?(cycl|h|oper|miles|km)"),
+    "millions": re.compile(r"million|\bmio\b|\bmega|1[, ]?000[, ]?000|10\^6|1e6|\bm ?cycles|[(\[]m[)\]]"),
+    "thousands": re.compile(r"thousand|(?<![\d,])1?[, ]?000(?!\d)|10\^3|1e3|\bk(ilo)? ?(cycl|h|op|mi|km|[)\]])"),
     "hundreds": re.compile(r"hundred|(?<!\d)100(?!\d)"),
 }
+#: As in "Hours at 1000 V", whose number is no multiple.
+_CONDITION = re.compile(r"(\bat|@) ?[\d., ]+|[\d.,]+ ?(k?v|°? ?[cf]|hz|rpm|%|[km]?pa|psi|k?a|[km]va)\b")
+_POWERS = str.maketrans({"\N{SUPERSCRIPT THREE}": "^3", "\N{SUPERSCRIPT SIX}": "^6"})
 _OTHER_MULTIPLE = re.compile(r"\btens\b|billion|milli(?!on)|\bx ?\d|\d ?x\b|\d ?\^|\de\d|\b10+s?\b")
 #: Longer text is a whole row, read with the wrong delimiter.
 _LONGEST_NAME = 200
@@ -63,17 +66,20 @@ _FAMILIAR = {name.replace(" ", ""): role for role, names in _FAMILIAR_NAMES.item
 _HINT_WORDS = {
     "failure": r"fail\w*|fault(s|ed)?|broken|breakdowns?|dead|deaths?|died|defaill\w*|pannes?|ausfall\w*|fall[oa]s?",
     "removal": r"remov\w*|retire\w*|decom\w*|dispos(als?|ed)|scrap\w*|withdraw\w*|replace\w*|dismantl\w*|demoli\w*"
-    r"|abandon\w*|sold|[du][en]install\w*|disconnect\w*|deenergi\w*|shutdown|disposition",
+    r"|abandon\w*|sold|[du][en]install\w*|disconnect\w*|deenergi\w*|shutdown|disposition|clos(ed|ure)",
+    "replacement": r"replace\w*",
     "survival": r"susp(en\w*)?|cens(or\w*)?|surviv\w*|unfailed|running|(in)?active|alive|working|runouts?|inservice",
     "status": r"status|state|event|outcome|fate|disposition|indicator|etat|statut|zustand|estado|stato|stav",
     "reason": r"reasons?|causes?|modes?",
-    "count": r"counts?|freq\w*|qty|quantity|n|nr|no|num|number|units|events|cases|obs\w*|weights?|total|population",
+    "count": r"counts?|freq\w*|qty|quantity|n|nr|no|num|number|units|events|cases|obs\w*|weights?|total|population"
+    r"|pcs|replicates|anzahl|nombre|cantidad",
+    "size": r"batchsize|tested",
     "risk": r"risk|exposed|entering",
     "time": r"times?|ages?|life|lives|lifetimes?|duration|ttf",
     "date": r"dates?|dt|datum|year|when",
     "installation": r"install\w*|commission\w*|energi[sz]\w*",
     "start": r"start|begin|from|left",
-    "end": r"end|ended|stop|right",
+    "end": r"end|ended|stop(ped)?|right",
     "inspection": r"inspect\w*",
     # A plan, an estimate or a price is not a record of what happened.
     "not a record": r"plan(ned)?|expect\w*|due|next|target|forecast|estimat\w*|predict\w*|schedul\w*|design|rates?"
@@ -83,17 +89,25 @@ _HINT_WORDS = {
     r"|batch|lot|sample|case|series|material|insulation|cooling|oil|fluid|rat(ing|ed)|load\w*|capacity|power|size"
     r"|length|mass|kg|[km]?v|volt\w*|[km]va|[km]w|k?a|amps?|hz|stress|temp\w*|humidity|pressure|site|location|region"
     r"|area|zone|district|country|city|(sub)?station|plant|feeder|circuits?|owner\w*|operator|customers?|phases?|poles"
-    r"|taps?|cores?|bushings?|windings?|built|purchas\w*|test\w*|maint\w*|overhaul\w*|refurb\w*|updat\w*|modified"
-    r"|created|condition|health|criticality|name|description|environment|indoor|outdoor",
+    r"|taps?|cores?|bushings?|windings?|built|purchas\w*|maint\w*|overhaul\w*|refurb\w*|updat\w*|modified"
+    r"|created|criticality|name|environment|indoor|outdoor|repair\w*|rewound|relocat\w*|serviced|town|colou?r"
+    r"|contractor|hersteller|fabricante?",
+    # What is noted about a unit. It is mostly beside the point, but may be all that says whether the unit failed.
+    "observation": r"tests?|condition|health|description|results?|remarks?|notes?|comments?|alarms?",
 }
 _HINTS = {hint: re.compile(words) for hint, words in _HINT_WORDS.items()}
 _GENERIC = re.compile(
     r"assets?|unit|equipment|items?|specimens?|devices?|transformers?|cables?|breakers?|parts?|pieces|current|actual"
-    r"|final|first|last|lifecycle|cycle|operat(ing|ion|ional)|service|code|flag|id|is|has|was|still|for|by|or|and|f|s|c"
+    r"|final|first|last|lifecycle|cycle|operat(ing|ion|ional)|service|code|flag|id|is|has|was|still|since|for|by|or|and|f|s|c"
     r"|de|du|d|la|thousands?|millions?|hundreds?|k|\d+"
 )
 _NOT_FAILED = re.compile(r"\b(not|non|no|without|never) fail\w*")
 _IN_SERVICE = re.compile(r"\bin (service|operation|use)\b")
+_COLLECTIVE = "(sample|group|lot|batch|fleet|cohort)"
+_BATCH_SIZE = re.compile(
+    rf"\b({_COLLECTIVE} size|(number|no|n|units|qty) (in|per) {_COLLECTIVE}|(number|no|n) of samples)\b"
+)
+_RUNNING_TIME = re.compile(r"\b(running|working|active) (?=hours|hrs|cycles|days|km|miles)")
 _OUT_OF_SERVICE = re.compile(r"\bout of (service|operation|use)\b")
 
 
@@ -115,6 +129,9 @@ def understand(name: str) -> Name:
     phrase = _NOT_FAILED.sub("unfailed", phrase)
     phrase = _IN_SERVICE.sub("inservice", phrase)
     phrase = _OUT_OF_SERVICE.sub("inactive end", phrase)
+    phrase = _BATCH_SIZE.sub("batchsize", phrase)
+    phrase = _RUNNING_TIME.sub("operating ", phrase)
+    phrase = "end" if phrase == "to" else phrase
     hints: set[str] = set()
     is_clear = True
     for word in phrase.split():
@@ -123,7 +140,7 @@ def understand(name: str) -> Name:
             found.add("time")
         hints |= found
         is_clear = is_clear and bool(found or word in _FILLERS or word in _UNITS or _GENERIC.fullmatch(word))
-    is_clear = is_clear and bool(hints) and hints.isdisjoint(["ordinary", "not a record"])
+    is_clear = is_clear and bool(hints) and hints.isdisjoint(["ordinary", "observation", "not a record"])
     return Name(_familiar_role(name), frozenset(hints), is_clear)
 
 
@@ -156,9 +173,7 @@ def unit_of(name: str) -> str | None:
     words = [re.sub(r"^\d+", "", word) for word in words_of(name)]
     units = [prefixed[2] if (prefixed := _PREFIXED_UNIT.fullmatch(word)) else word for word in words]
     unit = next((_UNITS[word] for word in units if word in _UNITS), None)
-    spelt = (
-        name.casefold().replace("_", " ").replace("\N{SUPERSCRIPT THREE}", "^3").replace("\N{SUPERSCRIPT SIX}", "^6")
-    )
+    spelt = _CONDITION.sub("", name.casefold().replace("_", " ").translate(_POWERS))
     multiple = next((word for word, pattern in _MULTIPLES.items() if pattern.search(spelt)), None)
     has_two_multiples = re.search(r"(tens?|hundreds?)( of)? (thousand|million)", spelt)
     if unit is None or has_two_multiples or (multiple is None and _OTHER_MULTIPLE.search(spelt)):

@@ -7,7 +7,6 @@ from .._data.types import Array
 from ._contents import Contents
 from ._dates import parse_dates
 from ._faults import at_lines
-from ._guesses import likely_role
 from ._lives import Lives
 from ._roles import Roles
 from ._status import FAILED, RETIRED, in_service
@@ -20,17 +19,20 @@ _ROUNDING_YEARS = 1.5
 #: This many failures in the very year of the export, of units of different ages, are no coincidence.
 _SEVERAL = 3
 #: At most this share of the rows can be "far from all the others".
-_STRAY_SHARE = 0.05
+_STRAY_SHARE = 0.2
 
 
 def check_ages_against_dates(table: Table, roles: Roles, lives: Lives) -> None:
     """An "Age" is often today's date less the installation, even for units that failed long ago."""
-    everything = [*roles.chosen.values(), *roles.unused, *roles.disowned]
-    starts = [found for found in everything if likely_role(found) == "installed"]
-    if roles.layout != "ages" or not starts or len(lives.rows) != len(table) or lives.unit not in (None, *_IN_YEARS):
+    if roles.layout != "ages" or len(lives.rows) != len(table) or lives.unit not in (None, *_IN_YEARS):
+        return
+    everything = roles.everything
+    starts = [found for found in everything if roles.guesses[found] == "installed"]
+    starts = starts or [found for found in roles.unused if _counts_up_to_one_day(found, table, lives)]
+    if not starts:
         return
     start = _years(starts[0], table)
-    ends = [found for found in everything if likely_role(found) in ("ended", "removed") and not found.holds_flags]
+    ends = [found for found in everything if roles.guesses[found] in ("ended", "removed") and not found.holds_flags]
     end = np.full((2, len(table)), np.nan)
     for found in ends:
         end = np.fmin(end, _years(found, table))
@@ -52,6 +54,16 @@ def check_ages_against_dates(table: Table, roles: Roles, lives: Lives) -> None:
         table.notes.append(problem)
     else:
         raise ValueError(f"{problem} Set installed= and as_of= to go by the dates, or time= to go by the ages.")
+
+
+def _counts_up_to_one_day(found: Contents, table: Table, lives: Lives) -> bool:
+    """Dates of any name that differ, but give the same day when the ages are added, are what the ages count from."""
+    if len(table) < _SEVERAL or not found.holds_dates:
+        return False
+    start = _years(found, table)[0]
+    end = start + lives.upper * _IN_YEARS[lives.unit or "years"]
+    known = np.isfinite(end)
+    return bool(known.sum() >= _SEVERAL and np.ptp(end[known]) < _ROUNDING_YEARS < np.ptp(start[known]) / 2)
 
 
 def _years(found: Contents, table: Table) -> Array:

@@ -26,6 +26,7 @@ _LAST_DAY_NUMBER = 100_000
 _ZEROS = re.compile(r"0[-0/.: ]*")
 _NUMBER = re.compile(r"\d{4,8}([.,]\d+)?", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_RUN_TOGETHER = re.compile(r"^(\d\d?)([a-z]{3})(\d\d|\d{4})$")  #: as SAS and JMP write dates
 _PARTS = re.compile(
     r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,4})\.?", re.ASCII
 )
@@ -69,7 +70,7 @@ def read_day(text: str, day_zero: int) -> Day:
         return _certain(OPEN)
     if _NUMBER.fullmatch(text):
         return _from_number(float(text.replace(",", ".")), day_zero)
-    text = _WEEKDAY.sub("", text)
+    text = _RUN_TOGETHER.sub(r"\1 \2 \3", _WEEKDAY.sub("", text))
     for pattern in _YEAR_AND_MONTH:
         if month := pattern.fullmatch(text):
             return _whole_month(_in_order({**month.groupdict(), "d": "1"}))

@@ -60,6 +60,14 @@ def in_service(state: Array) -> Array:
     return (state == RUNNING) | (state == NOT_FAILED)
 
 
+def states_from_causes(column: Column) -> Array:
+    """Any label is a cause of failure, unless it is blank or one of the usual words for something else."""
+    others = WORDS | dict.fromkeys(NO, NOT_FAILED)
+    # A single letter is as likely to be the code of a cause.
+    states = [others.get(key, FAILED) if len(key) > 1 or key == "0" else FAILED for key in map(key_of, column.values)]
+    return np.where(column.filled, column.spread(states), NOT_FAILED)
+
+
 def read_status(column: Column, options: Mapping[str, Any], ended: Array | None, faults: Faults) -> Status:
     """The state of each row. `ended` marks the rows that have an end date, where there are dates."""
     already_bad = faults.bad.copy()
@@ -98,6 +106,16 @@ def read_status(column: Column, options: Mapping[str, Any], ended: Array | None,
             faults.skippable = False
     insisted = column.spread([key in retired or (bool(failed) and WORDS.get(key) != RETIRED) for key in keys])
     return Status(column.spread(states), insisted, _meanings(keys, states))
+
+
+def with_failure_causes(state: Array, insisted: Array, causes: Column, notes: list[str]) -> Array:
+    """A unit that was scrapped and has a "Failure mode" failed. A "Removal reason" says no such thing."""
+    if not understand(causes.name).suggests("failure"):
+        return state
+    explained = (state == RETIRED) & ~insisted & (states_from_causes(causes) == FAILED)
+    if explained.any():
+        notes.append(f"{explained.sum()} removed unit(s) have a {causes.name!r}, and count as failed.")
+    return np.where(explained, FAILED, state)
 
 
 def _vocabulary(name: str, keys: list[str], failed_is_given: bool) -> dict[str, int]:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._data.types import Array
-from ._column import Column, tidy_all
+from ._column import Column, MergedNumber, tidy_all
 from ._numbers import cast_plain, plain_mark
 
 #: A first block with fewer rows is the whole file, or a very wide one, and is not worth a special form.
@@ -37,7 +37,9 @@ class CellStore:
     def finish(self, name: str) -> Column:
         cells = self.cells
         self.cells = []
-        return Column.of_cells(name, cells)
+        column = Column.of_cells(name, cells)
+        column.has_merged_numbers = any(isinstance(cell, MergedNumber) for cell in cells)
+        return column
 
 
 class TextStore:

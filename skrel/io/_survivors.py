@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ._column import as_text, listed
+from ._column import listed
 from ._contents import Contents
 from ._guesses import likely_role, numbers_the_rows
 from ._lives import Lives
 from ._names import understand
 from ._roles import Roles
-from ._status import in_service
+from ._status import WORDS, in_service
 from ._table import OtherSheet, Table
 
 _SURVIVAL_IN_TEXT = (
     r"\b(still|running|in service|surviv|censor|suspend|not fail|no fail|run.?out|removed|retired|intact)"
 )
+#: Text with more values than this names places or makers, and not fates.
+_MOST_STATES = 8
 _ALL_FAILED = "or all_failed=True if every unit failed"
 
 
@@ -27,7 +29,9 @@ def refuse_assuming_failure(roles: Roles) -> None:
     if not suspects:
         return
     role = likely_role(suspects[0])
-    if role in ("n_failed", "n_survived", "at_risk"):
+    if "n_failed" in roles:
+        option = "count= for the units in each row, or n_survived= for its survivors"
+    elif role in ("n_failed", "n_survived", "at_risk"):
         option = "n_failed= and n_survived= for numbers of units, or survivor_time= for ages of survivors"
     elif suspects[0].holds_numbers and not suspects[0].holds_flags:
         option = "event= for a status, n_failed= for numbers of failures, or survivor_time= for ages of survivors"
@@ -45,12 +49,15 @@ def _could_tell_survivors(found: Contents, roles: Roles) -> bool:
     name = found.name
     if column.among([""]).all() or found.holds_places or name.suggests("not a record"):
         return False
+    if "n_failed" in roles and found.holds_whole_numbers and not name.suggests("ordinary"):
+        return bool((found.numbers >= roles["n_failed"].numbers).all())  # it may be the units that they failed among
     if name.suggests("failure", "survival", "removal", "risk") and not name.suggests("reason"):
         return not (name.suggests("ordinary") and found.holds_numbers and not found.holds_flags)
     if not found.holds_numbers and column.matching(_SURVIVAL_IN_TEXT).any():
         return True
-    if name.suggests("ordinary") or found is roles.chosen.get("by"):
-        return found.holds_status_words
+    is_ordinary = name.suggests("ordinary") or found is roles.chosen.get("by")
+    if is_ordinary and not name.suggests("status", "observation"):
+        return any(len(label) > 2 and label in WORDS for label in found.labels)
     if not column.filled.all():  # it marks some units, or is a list of another length
         return True
     if found.holds_whole_numbers and not numbers_the_rows(found) and not found.holds_dates:
@@ -58,8 +65,10 @@ def _could_tell_survivors(found: Contents, roles: Roles) -> bool:
         return is_few_codes or bool(np.nanmin(found.numbers) == 0)
     if found.holds_numbers or found.holds_dates:
         return False
-    repeats = len(column.held) < max(len(column.codes), 3)
-    return repeats and bool(found.labels) and not all(re.match(r"\d\d", as_text(label)) for label in found.labels)
+    could_be_states = 0 < len(found.labels) <= _MOST_STATES and not all(
+        re.match(r"\d\d", label) for label in found.labels
+    )
+    return could_be_states and len(found.labels) < max(len(column.codes), 3)
 
 
 def check_other_sheets(table: Table, lives: Lives, options: Mapping[str, Any]) -> None:
@@ -69,24 +78,23 @@ def check_other_sheets(table: Table, lives: Lives, options: Mapping[str, Any]) -
         return
     lacks_survivors = not in_service(lives.state).any() and not options["all_failed"]
     lacks_failures = not lives.failed.any() and options["failures"] is None
-    own = understand(table.choices["sheet"])
     for sheet in others:
-        title = understand(sheet.title)
-        is_named_for_fate = title.suggests("survival", "removal", "failure") and not title.suggests("reason")
-        names_survivors = title.suggests("survival", "removal") or any(
-            understand(name).suggests("survival") for name in sheet.names
-        )
-        if options["sheet"] is None:
-            could_hold_units = _has_lives(sheet) or is_named_for_fate
-            in_doubt = (lacks_survivors or lacks_failures) and could_hold_units
-            in_doubt = in_doubt or (is_named_for_fate and _has_lives(sheet) and not sheet.hidden)
-        else:  # the user has seen the sheets, and may have one test on each
-            in_doubt = lacks_survivors and (
-                names_survivors or (own.suggests("failure") and _has_lives(sheet) and not is_named_for_fate)
-            )
-        if in_doubt:
+        if _is_in_doubt(table.choices["sheet"], sheet, lacks_survivors, lacks_failures, options["sheet"] is not None):
             raise ValueError(_two_sheets(table, sheet, lacks_survivors, options))
     table.notes.append(f"Other sheets were not read: {listed([sheet.title for sheet in others])}.")
+
+
+def _is_in_doubt(own: str, other: OtherSheet, lacks_survivors: bool, lacks_failures: bool, is_chosen: bool) -> bool:
+    fates = ("survival", "removal", "failure")
+    title = understand(other.title)
+    is_named_for_fate = title.suggests(*fates) and not title.suggests("reason")
+    if not is_chosen:
+        holds_a_fate = is_named_for_fate and _has_lives(other) and not other.hidden
+        return lacks_survivors or holds_a_fate or (lacks_failures and (_has_lives(other) or is_named_for_fate))
+    # The user has seen the sheets, and may have one complete test on each.
+    names_survivors = any(understand(name).suggests("survival", "removal") for name in (own, other.title, *other.names))
+    has_only_the_failures = understand(own).suggests("failure") and not is_named_for_fate
+    return lacks_survivors and (names_survivors or has_only_the_failures)
 
 
 def _has_lives(sheet: OtherSheet) -> bool:

@@ -6,14 +6,22 @@ from .._data.types import Array
 from ._roles import Roles
 from ._table import Table
 
-_SUMMARY = r"^(grand |sub-? ?)?(totals?|sum|average|mean)\b[^0-9]{0,20}$|^[^0-9]{0,20} total:?$"
+_WORDS = "totals?|sum|summe|gesamt|celkem|average|mean|median|min(imum)?|max(imum)?|st(an)?d(ard)?\\.? ?dev(iation)?"
+_SUMMARY = rf"^(grand |sub-? ?)?({_WORDS})\b[^0-9]{{0,20}}$|^[^0-9]{{0,20}} total:?$"
 _SUMMED_ROLES = ("time", "count", "n_failed", "n_survived")
 #: Fewer numbers than this can add up to the next one by chance, as 10, 20, 30 and 60 do.
 _ENOUGH_TO_SUM = 4
+#: A total may have a mean and the like below it, on up to this many rows in all.
+_FOOTER = 4
 
 
-def refuse_totals(table: Table, roles: Roles) -> None:
-    rows = _labelled_as_totals(table, roles) | _sums_of_the_rest(table, roles)
+def refuse_totals(table: Table, roles: Roles, all_failed: bool) -> None:
+    rows = _labelled_as_totals(table, roles)
+    if not all_failed:
+        sums = _sums_of_the_rest(table, roles) & ~rows
+        remedy = "Remove it." + " If it is a unit, and all failed, set all_failed=True." * ("event" not in roles)
+        table.faults.add(sums, "The sum of the other rows, or a figure below it, stands among the units", remedy)
+        table.faults.not_units |= sums
     if "event" in roles and roles["event"].holds_status_words:  # a unit has a status; so has one made by Total
         rows &= ~roles["event"].column.filled | roles["event"].column.spread(roles["event"].column.matching(_SUMMARY))
     table.faults.add(rows, "A total stands among the units", "Remove it.")
@@ -35,17 +43,19 @@ def _labelled_as_totals(table: Table, roles: Roles) -> Array:
 
 
 def _sums_of_the_rest(table: Table, roles: Roles) -> Array:
-    """In any language, a last row whose number is the sum of those above it."""
+    """In any language: a first row whose number is the sum of the rest, or such a row near the end and all below it."""
     rows = np.zeros(len(table), bool)
-    has_status = "event" in roles and roles["event"].column.filled[-1]
-    if has_status or len(table) <= _ENOUGH_TO_SUM:
-        return rows
-    summed = [role for role in _SUMMED_ROLES if role in roles and roles[role].column.filled[-1]]
-    is_sum = []
-    for role in summed:
-        numbers = roles[role].numbers
-        above = numbers[:-1][np.isfinite(numbers[:-1])]
-        is_sum.append(np.count_nonzero(above) > 1 and bool(np.isclose(numbers[-1], above.sum(), rtol=1e-6)))
-    # The survivors of a grouped test may equal its failures by chance, but then the row has an age of its own.
-    rows[-1] = bool(is_sum) and is_sum[0]
-    return rows
+    # A row of totals may be labelled in the first column, and so have no age.
+    summed = [role for role in _SUMMED_ROLES if role in roles]
+    has_status = roles["event"].column.filled if "event" in roles else rows.copy()
+    fewest = _ENOUGH_TO_SUM + 2 * (len(table.columns) == 1)  # a lone column has no label to back the sum up
+    for place in [0, *range(max(len(table) - _FOOTER, fewest), len(table))]:
+        others = slice(1, None) if place == 0 else slice(place)
+        filled = [role for role in summed if roles[role].column.filled[place]]
+        if not filled or has_status[place] or len(table) <= fewest:
+            continue
+        numbers = roles[filled[0]].numbers
+        parts = numbers[others][np.isfinite(numbers[others])]
+        if np.count_nonzero(parts) > 1 and np.isclose(numbers[place], parts.sum(), rtol=1e-6):
+            rows[slice(1) if place == 0 else slice(place, None)] = True
+    return rows & ~has_status

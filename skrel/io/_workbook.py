@@ -15,7 +15,7 @@ from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
 from . import _limits
-from ._column import UNSAVED
+from ._column import UNSAVED, MergedNumber
 from ._reading import Reading, Row
 
 
@@ -130,7 +130,8 @@ class _Sheet:
                 for place, (value, _) in carried.items():
                     _put(row, place, value)
             for place, last in self.markup.merged.get(line, []):
-                carried[place] = (row[place] if place < len(row) else "", last)
+                value = row[place] if place < len(row) else ""
+                carried[place] = (value if isinstance(value, str) else MergedNumber(value), last)
             yield line, row
 
     def body(self, header_line: int, header: list[Any]) -> Iterator[list[Row]]:

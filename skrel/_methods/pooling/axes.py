@@ -140,5 +140,8 @@ class Axis:
 
 
 def _reach(log_mass_at_end: float, depth: float, distance: float, length: float) -> float:
-    """How much further to go, if the log mass keeps falling at its mean rate; at most twice the present length."""
-    return min(distance * (depth / max(-log_mass_at_end, 1e-9) - 1), 2 * length) if log_mass_at_end < -1 else 2 * length
+    """How much further to go. Far nodes are cheap and passes are not, so this allows for a heavy tail."""
+    if log_mass_at_end > -1:  # the peak itself may lie beyond the end
+        return 2 * length
+    at_the_mean_rate = distance * (depth / -log_mass_at_end - 1)
+    return min(4 * at_the_mean_rate, 8 * length)

@@ -1,38 +1,23 @@
+"""However a register was saved, it gives the clean result or names the cause."""
+
 import datetime
+import io
 import zipfile
 from contextlib import suppress
 
 import numpy as np
-import openpyxl
+import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from skrel.io import _files, read_register
+from skrel.io import _delimited, _labels, _limits, read_register
 
 AGES = "id,hours,status,site\nA,450.5,failed,Köln\nB,1150,running,Zürich\nC,12000.25,retired,Köln\n"
 DATES = "Unit,Install date,End date,Status\nA,{},{},Failed\nB,{},,In service\nC,{},{},Retired\n"
 DAYS = [datetime.date(*parts) for parts in [(1980, 4, 3), (2001, 12, 25), (1999, 1, 2), (1975, 6, 7), (2010, 5, 6)]]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (path := tmp_path / "register").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_register(path, **options)
-
-    return read
-
-
-def workbook(tmp_path, **sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(tmp_path / "book.xlsx")
-    return (tmp_path / "book.xlsx").read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -91,7 +76,7 @@ def test_date_spellings(read, style):
     check_dates(read(DATES.format(*spelt), as_of="2020-01-31", observed_since=datetime.date(1990, 1, 1)))
 
 
-def test_workbooks(read, tmp_path):
+def test_workbooks(read, workbook):
     rows = [
         ["Register"],
         [],
@@ -100,15 +85,13 @@ def test_workbooks(read, tmp_path):
         [None, 2, DAYS[2], None, False],
         [None, 3, "7 June 1975", DAYS[4], 0],
     ]
-    register = read(
-        workbook(tmp_path, notes=[["Read me"]], data=rows), as_of="31 Jan 2020", observed_since="1990-01-01"
-    )
+    register = read(workbook(notes=[["Read me"]], data=rows), as_of="31 Jan 2020", observed_since="1990-01-01")
     check_dates(register)
     assert (register.choices["sheet"], register.ids.tolist()) == ("data", ["1", "2", "3"])
     with pytest.raises(ValueError, match="sheet="):
-        read(workbook(tmp_path, north=rows, south=rows), as_of=2020)
+        read(workbook(north=rows, south=rows), as_of=2020)
     with pytest.raises(ValueError, match="line 3"):
-        read(workbook(tmp_path, data=[["age", "event"], [1, 1], ["old", 0]]))
+        read(workbook(data=[["age", "event"], [1, 1], ["old", 0]]))
 
 
 def test_plain_years_counts_and_intervals(read):
@@ -163,7 +146,7 @@ def test_options_settle_what_the_file_cannot(read):
         ("age;event\n1.5;1\n2,5;1\n", {}, "line 3"),
         ('age,event,note\n1,1,"two\nlines"\n-2,1,\n', {}, "negative.*line 4"),
         ('age,event,note\n1,1,"open\n2,1,x\n3,0,y\n', {}, "line 2.*quotation"),
-        ("age,event\n1,5,1\n", {}, "line 2 has more cells"),
+        ("age,event\n1,5,1\n", {}, "more cells.*line 2"),
         ("age,event\n1,1\n,0\n", {}, "missing.*line 3"),
         ("age (years),entry (days),event\n2,1,1\n", {}, "one unit"),
         ("age,event\n1,1\n", {"observed_since": 1990}, "entry="),
@@ -172,7 +155,7 @@ def test_options_settle_what_the_file_cannot(read):
         ("installed,failure date\n2001-02-30,2007-01-01\n", {}, "not a date.*line 2"),
         ("installed,failure date\n2001,\n", {}, "as_of="),
         ("installed,failure date\n2001,\n", {"as_of": "3/4/2020"}, "as_of="),
-        ("installed,failure date\n2001,2030\n", {"as_of": 2020}, "after the as-of"),
+        ("installed,failure date\n2001,2090\n", {"as_of": 2020}, "future"),
         ("installed,failure date\n2001,1999\n", {}, "before the installation"),
         ("installed,failure date\n1960,1970\n", {"observed_since": 1990}, "before records began"),
         ("installed,end date\n1960,1970\n", {}, "Nothing says which units failed"),
@@ -194,8 +177,8 @@ def test_a_damaged_character_spoils_only_itself(read):
 
 
 def test_size_limits(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(_files, "MOST_ROWS", 3)
-    monkeypatch.setattr(_files, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(_limits, "MOST_ROWS", 3)
+    monkeypatch.setattr(_limits, "MOST_BYTES", 10_000)
     with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 20_000)
     for content, message in (
@@ -245,3 +228,136 @@ def test_a_number_is_read_rightly_or_refused(read, values, marks, digits):
         ]
     except ValueError as error:
         assert "decimals or thousands" in str(error)
+
+
+def test_long_lines_and_wide_rows_are_refused_at_once(read):
+    with pytest.raises(ValueError, match="1,000,000 characters in a line, at line 2"):
+        read("age,event\n" + "1" * 1_000_001 + ",1\n")
+    with pytest.raises(ValueError, match="5,000 columns at line 1"):
+        read("age,event" + ",x" * 5000 + "\n1,1\n")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [
+        ("cp1250", ["Plzeň", "Brno"]),
+        ("cp1250", ["Přerov", "Ústí"]),
+        ("cp1250", ["Děčín", "Žďár"]),
+        ("cp1250", ["Łódź", "Opole"]),
+        ("cp1250", ["Częstochowa", "Opole"]),
+        ("cp1250", ["Győr", "Pécs"]),
+        ("cp1252", ["Forlì", "Cantù"]),
+        ("cp1252", ["Tromsø", "Ærø"]),
+        ("cp1252", ["Genève", "Besançon"]),
+        ("cp1252", ["Logroño", "São João"]),
+        ("cp1251", ["Москва, север", "Новосибирск, восток"]),
+    ],
+)
+def test_code_pages_are_told_apart(read, encoding, labels):
+    content = "age;event;site\n" + "".join(f"5;1;{label}\n" for label in labels)
+    assert read(content.encode(encoding)).covariates.site.tolist() == labels
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Asset,Dates,,Status\n,Installed,End date,",
+        "Unit,Install,End,Status\nID,date,date,",
+        "Asset,Installed,End date,Status\n,(date),(date),",
+        "Fleet north,,,\nAsset,Installed,End date,Status",
+    ],
+)
+def test_headers_on_two_rows(read, header):
+    content = header + DATES.format(*DAYS)[DATES.index("\n") :]
+    check_dates(read(content, as_of="2020-01-31", observed_since="1990-01-01"))
+
+
+def test_the_header_can_be_named_by_its_line(read):
+    content = "age,status,id\n" + "note\n" * 150 + "t,s\n5,F\n7,S\n"
+    assert read(content, header=152, time="t", event="s").target.tolist() == [(True, 5), (False, 7)]
+    with pytest.raises(ValueError, match="no header at line 400"):
+        read(content, header=400)
+
+
+def test_merged_cells(read, workbook):
+    rows = [
+        ["Type", "Age", "Status", "Qty"],
+        ["Oil", 1, "F", 4],
+        [None, 2, "S", 1],
+        ["Dry", 3, "F", 1],
+        [None, 4, "S", 1],
+    ]
+    assert read(workbook(["A2:A3", "A4:A6"], data=rows), by="Type").groups.tolist() == ["Oil", "Oil", "Dry", "Dry"]
+    with pytest.raises(ValueError, match="'Qty'.*merged"):
+        read(workbook(["D2:D3"], data=rows))
+
+
+def test_formulas_without_a_saved_value(read, workbook):
+    rows = [["Installed", "Failure date", "Load"], [1990, 2000, "=1+1"], [1991, None, 3]]
+    register = read(workbook(data=rows), as_of=2020)
+    assert register.covariates.Load.isna().tolist() == [True, False] and "no saved value" in register.notes[-1]
+    with pytest.raises(ValueError, match="'Failure date' has 1 formula.*line 4"):
+        read(workbook(data=[*rows, [1992, "=A4+9", 1]]), as_of=2020)
+
+
+def test_day_numbers_follow_the_epoch(read, workbook):
+    epoch = datetime.datetime(1904, 1, 1)
+    rows = [["Installed", "Failure date"], [(datetime.datetime(1990, 1, 1) - epoch).days, None]]
+    assert_allclose(read(workbook(epoch=epoch, data=rows), as_of="1990-01-11").ages, 10 / 365.25)
+
+
+def test_a_large_file_equals_what_was_written(read, monkeypatch):
+    """Blocks take different routes: Arrow's parser or Python's, and floats, codes or plain text."""
+    monkeypatch.setattr(_delimited, "_STRETCH", 80_000)
+    monkeypatch.setattr(_labels, "_MOST_LABELS", 1000)
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "age": rng.uniform(1, 50, 6000).round(4),
+            "status": rng.choice(["failed", "running"], 6000),
+            "load": rng.normal(size=6000).round(6),
+            "code": [f"{number:05}" for number in range(6000)],
+            "serial text": [f"S {number}" for number in range(6000)],
+            "note": "",
+        }
+    )
+    frame.loc[5500, "code"] = "lost"
+    frame.loc[4000, "load"] = np.nan
+    frame.loc[2500, "note"] = 'Seen:\nnorth, south, east, west, "up", down, and more'
+    frame.loc[5000, "age"] = -1
+    lines = frame.to_csv(index=False).splitlines()
+    lines[100:100] = ["", ",,,,,"]
+    lines[3500:3500] = [lines[0]]
+    register = read("\n".join(lines), skip_bad_rows=True)
+    assert register.skipped.line.tolist() == [next(n for n, line in enumerate(lines, 1) if line.startswith("-1"))]
+    kept = frame.drop(5000)
+    assert register.target["time"].tolist() == kept.age.tolist()
+    assert_allclose(register.covariates.load, kept.load, rtol=0)
+    for name in ("code", "serial text"):
+        assert register.covariates[name].tolist() == kept[name].tolist()
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_frame_reads_as_its_file_does(read, library):
+    content = DATES.format(*DAYS)
+    frame = pd.read_csv(io.StringIO(content), parse_dates=["Install date", "End date"])
+    source = frame.set_index("Unit").astype({"Status": "category"}) if library is pd else pl.from_pandas(frame)
+    register = read_register(source, as_of="2020-01-31", observed_since="1990-01-01")
+    check_dates(register)
+    assert register.ids.tolist() == ["A", "B", "C"] and register.retired.tolist() == [False, False, True]
+    assert_allclose(register.age_now * 365.25, [(datetime.date(2020, 1, 31) - DAYS[row]).days for row in (0, 2, 3)])
+
+
+def test_a_frame_of_odd_types():
+    columns = {
+        "id": [2**60 + 1, 2**60 + 2],
+        "age": pd.to_timedelta([36, 48], "h"),
+        "failed": pd.array([True, False]),
+        "load": pd.arrays.SparseArray([0, 2]),
+        "rating": pd.array([None, 3], "Int64"),
+    }
+    register = read_register(pd.DataFrame(columns))
+    assert (register.target.tolist(), register.time_unit) == ([(True, 1.5), (False, 2)], "days")
+    assert register.ids.tolist() == [str(2**60 + 1), str(2**60 + 2)] and register.covariates.load.tolist() == [0, 2]
+    with pytest.raises(ValueError, match="missing at line 3"):
+        read_register(pd.DataFrame({"age": [1, None], "event": [1, 0]}))

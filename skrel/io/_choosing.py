@@ -1,0 +1,140 @@
+"""Choose the layout of a register, and then its columns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ._age_roles import take_ages, take_marks, take_tallies, two_lists
+from ._column import UNSAVED, listed
+from ._roles import TALLIES, Roles
+from ._status import keys_of
+from ._table import Table
+
+
+def choose_roles(table: Table, options: Mapping[str, Any], has_dates: bool) -> Roles:
+    """`has_dates` says that an option, or a log of failures, calls for dates."""
+    roles = Roles(table, options)
+    labels = keys_of(options["failed"]) or keys_of(options["retired"])
+    roles.take("id", roles.candidates("id")[:1])
+    roles.layout = _layout(roles, has_dates)
+    if roles.layout == "dates":
+        _take_dates(roles)
+    elif roles.layout == "intervals":
+        roles.require("lower", "start")
+        roles.require("upper", "end")
+    _take_status(roles, labels)
+    if roles.layout == "ages":
+        take_ages(roles, options["all_failed"])
+    roles.take("count")
+    if roles.layout != "dates" or not has_dates:
+        roles.take("entry")
+    if roles.layout != "dates":
+        take_tallies(roles, bool(labels))
+        take_marks(roles)
+    if labels or not _tells_failures(roles, options):
+        _fall_back_for_status(roles, bool(labels))
+    _refuse_unreadable_cells(roles, table)
+    return roles
+
+
+def _layout(roles: Roles, has_dates: bool) -> str:
+    own_roles = {"intervals": {"lower", "upper"}, "ages": {"time", "survivor_time"}, "dates": {"installed"}}
+    stated = [layout for layout, own in own_roles.items() if own & roles.given]
+    if len(stated) > 1:
+        raise ValueError("The options mix ages, intervals and dates. Keep those for one of the three.")
+    if stated:
+        return stated[0]
+    familiar = {found.name.familiar for found in roles.free if roles.guesses[found] == found.name.familiar}
+    possible = {
+        "intervals": {"lower", "upper"} <= familiar,
+        "ages": "time" in familiar,
+        "dates": bool(roles.candidates("installed")),
+    }
+    has_status = "event" in familiar or "event" in roles
+    prefers_dates = has_dates or roles.has_any("ended", "removed") or ("ended" in familiar and not has_status)
+    for layout in ("dates", "intervals", "ages") if prefers_dates else possible:
+        if possible[layout]:
+            return layout
+    return _unfamiliar_layout(roles)
+
+
+def _unfamiliar_layout(roles: Roles) -> str:
+    starts = roles.candidates("start") + roles.candidates("lower")
+    ends = roles.candidates("end") + roles.candidates("upper")
+    if starts and ends:
+        statuses = [found for found in roles.candidates("event") if found.holds_flags or not found.holds_numbers]
+        if statuses or "event" in roles:
+            raise ValueError(
+                f"Beside a status, {starts[0].column.name!r} and {ends[0].column.name!r} can be read in two ways. "
+                "Set lower= and upper= if they bound a failure, or entry= and time= if they bound the records."
+            )
+        return "intervals"
+    familiar = {found.name.familiar for found in roles.free}
+    if roles.candidates("time") or ends or two_lists(roles) or "time" in familiar:
+        return "ages"
+    if "installed" in familiar:
+        return "dates"
+    raise ValueError(
+        f"No column of ages or installation dates was recognised among {listed(roles.names)}. Set time= or "
+        "installed=; or, if those are not the names, header= to their line."
+    )
+
+
+def _take_dates(roles: Roles) -> None:
+    roles.require("installed")
+    failures = [found for found in roles.guessed("ended") if found.name.suggests("failure")]
+    roles.take("ended", [found for found in failures if found.name.familiar] or failures)
+    roles.take("ended")
+    roles.take("removed")
+    if roles.dates_failures:  # beside those, a plain "End date" is that of any removal
+        roles.take("removed", [found for found in roles.candidates("ended") if not found.name.suggests("failure")])
+    if not roles.has_any("ended", "removed"):  # the only end date cannot be disowned
+        roles.take("ended", [found for found in roles.disowned if roles.guesses[found] == "ended"])
+
+
+def _take_status(roles: Roles, labels: set[str]) -> None:
+    """`labels` are the status values that the options give."""
+    candidates = roles.candidates("event")
+    if labels:  # the status is where the user's own words are
+        holders = [found for found in roles.unused if labels & set(found.labels)]
+        named = [found for found in holders if found.name.suggests("status", "failure", "survival", "reason")]
+        by_words_alone = [] if any(label.isdecimal() for label in labels) else holders
+        candidates = [found for found in candidates if found in holders] or named or by_words_alone or candidates
+    elif roles.layout == "intervals":  # the bounds say who failed
+        candidates = [found for found in candidates if found.name.familiar]
+    roles.take("event", [found for found in candidates if found.name.is_clear] or candidates)
+
+
+def _tells_failures(roles: Roles, options: Mapping[str, Any]) -> bool:
+    """Whether something other than a status does."""
+    by_date = "ended" in roles and (roles["ended"].name.suggests("failure") or "ended" in roles.given)
+    by_layout = roles.layout == "intervals" or roles.has_any("n_failed", "survivor_time", "cause")
+    by_option = options["failures"] is not None or options["all_failed"]
+    return by_date or by_layout or by_option
+
+
+def _fall_back_for_status(roles: Roles, has_labels: bool) -> None:
+    """A column that is named as a status is then one, whatever its words. Its errors will list them."""
+    named = [found for found in roles.free if found.name.familiar == "event" and not found.holds_places]
+    roles.take("event", [found for found in named if found.could_be_status or found not in roles.disowned])
+    if has_labels and "event" not in roles:
+        names = listed(roles.names)
+        raise ValueError(f"No column holds the status values that were given. Set event= to one of {names}.")
+
+
+def _refuse_unreadable_cells(roles: Roles, table: Table) -> None:
+    for found in roles.everything:
+        column = found.column
+        could_matter = found.name.suggests("status", "failure", "removal", "survival", "count", "size")
+        could_matter = could_matter and found not in roles.disowned and not found.name.suggests("not a record")
+        if found.has_unsaved_formulas and (could_matter or found in roles.chosen.values()):
+            rows = column.spread(column.among([UNSAVED]))
+            raise ValueError(
+                f"Column {column.name!r} has {rows.sum()} formula(s) with no saved value, the first at line "
+                f"{table.lines[rows.argmax()]}. Open the workbook in a spreadsheet, and save it again."
+            )
+    for role in ("count", *TALLIES):
+        if role in roles and roles[role].column.has_merged_numbers:
+            raise ValueError(
+                f"Column {roles[role].column.name!r} has a count that is merged over several rows, and may be for each "
+                "of them or for all together. Give each row its own."
+            )
