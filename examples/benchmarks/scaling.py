@@ -1,19 +1,15 @@
 """How time and memory grow with the rows, and what the larger jobs cost."""
 
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from measuring import best_time, censored_lives, peak_megabytes
 from scipy import stats
 
 import skrel
 from skrel import fleet, studies
-from skrel.io import read_register
 from skrel.priors import OddsPrior
 from skrel.stress import make_step_up_data
 
@@ -60,29 +56,21 @@ def large_jobs() -> Iterator[dict[str, Any]]:
     )
     some, life = np.linspace(10, 40, 100), stats.weibull_min(3, scale=65)
     scattered = skrel.make_interval_target(ages, ages + rng.uniform(0, 10, len(ages)))
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "register.csv"
-        pd.DataFrame(
-            {"id": np.arange(len(ages)), "age": ages, "status": np.where(X[:, 0] > 2, "failed", "running")}
-        ).to_csv(path, index=False)
-        jobs = {
-            "Step-up fit, 200 specimens": step_up_fit(200),
-            "Step-up fit, 100,000 specimens": step_up_fit(100_000),
-            "Forecast, 1,000,000 units, 10 horizons": partial(fleet.forecast_failures, plain, ages, horizons),
-            "The same, Bayesian": partial(fleet.forecast_failures, bayes, ages, horizons),
-            "The same, 3 covariates": partial(fleet.forecast_failures, regression, ages, horizons, X=X),
-            "rank_units, 1,000,000 units": partial(fleet.rank_units, plain, ages, 5),
-            "rank_units, 3 covariates": partial(fleet.rank_units, regression, ages, 5, X=X),
-            "Turnbull, 1,000,000 rows, all ends distinct": partial(skrel.KaplanMeierFit().fit, scattered),
-            "read_register, 1,000,000 rows": partial(read_register, path),
-            "bayes_efficiency, 5 sizes x 10,000": partial(
-                studies.bayes_efficiency, OddsPrior(1, 0.2), [1, 3, 5, 15, 20]
-            ),
-            "step_up_accuracy, 100 tests": partial(studies.step_up_accuracy, 1, 10, holds=[1, 60], n_replications=100),
-            "extrapolation_spread, 1,000 fleets": partial(studies.extrapolation_spread, some, life),
-            "interval_coverage, 200 fleets": partial(
-                studies.interval_coverage, skrel.CensoredWeibullMLE(), some, life, horizon=5, n_replications=200
-            ),
-        }
-        for name, work in jobs.items():
-            yield {"job": name, "s": best_time(work)[0], "peak MB": peak_megabytes(work)}
+    jobs = {
+        "Step-up fit, 200 specimens": step_up_fit(200),
+        "Step-up fit, 100,000 specimens": step_up_fit(100_000),
+        "Forecast, 1,000,000 units, 10 horizons": partial(fleet.forecast_failures, plain, ages, horizons),
+        "The same, Bayesian": partial(fleet.forecast_failures, bayes, ages, horizons),
+        "The same, 3 covariates": partial(fleet.forecast_failures, regression, ages, horizons, X=X),
+        "rank_units, 1,000,000 units": partial(fleet.rank_units, plain, ages, 5),
+        "rank_units, 3 covariates": partial(fleet.rank_units, regression, ages, 5, X=X),
+        "Turnbull, 1,000,000 rows, all ends distinct": partial(skrel.KaplanMeierFit().fit, scattered),
+        "bayes_efficiency, 5 sizes x 10,000": partial(studies.bayes_efficiency, OddsPrior(1, 0.2), [1, 3, 5, 15, 20]),
+        "step_up_accuracy, 100 tests": partial(studies.step_up_accuracy, 1, 10, holds=[1, 60], n_replications=100),
+        "extrapolation_spread, 1,000 fleets": partial(studies.extrapolation_spread, some, life),
+        "interval_coverage, 200 fleets": partial(
+            studies.interval_coverage, skrel.CensoredWeibullMLE(), some, life, horizon=5, n_replications=200
+        ),
+    }
+    for name, work in jobs.items():
+        yield {"job": name, "s": best_time(work)[0], "peak MB": peak_megabytes(work)}

@@ -1,6 +1,6 @@
 """Time skrel beside its peers in one run, and check that their answers agree. All data are simulated.
 
-    pip install ".[bench]" && python examples/benchmarks/speed.py [peers] [growth] [jobs]
+    pip install ".[bench]" && python examples/benchmarks/speed.py [peers] [growth] [jobs] [budgets]
 
 The exit status is 1 if a floor is missed or an answer differs.
 """
@@ -10,11 +10,12 @@ import platform
 import sys
 import warnings
 
+import budgets
 import pandas as pd
 import peers
 import scaling
 
-PARTS = {"peers": peers.compare, "growth": scaling.growth, "jobs": scaling.large_jobs}
+PARTS = {"peers": peers.compare, "growth": scaling.growth, "jobs": scaling.large_jobs, "budgets": budgets.within_budget}
 
 
 def main() -> int:

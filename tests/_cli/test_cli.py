@@ -1,16 +1,19 @@
+import inspect
 import json
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skrel import CensoredWeibullMLE
+from skrel import CensoredWeibullMLE, PooledWeibullBayes
 from skrel._cli.analysis import MODELS
 from skrel._cli.main import main
 from skrel.datasets import load_generator_fans
+from skrel.io import read_register
 
 HOSTILE = "<script>alert(1)</script>\x1b[31m$\\bad$\u202e"
 
@@ -39,6 +42,8 @@ def test_json_keeps_its_layout_and_full_precision(register, capsys):
         "time_unit",
         "choices",
         "notes",
+        "skipped",
+        "population",
         "groups",
     ]
     fans, new = result["groups"]
@@ -63,10 +68,10 @@ def test_json_keeps_its_layout_and_full_precision(register, capsys):
     bounds = CensoredWeibullMLE().fit(load_generator_fans().target).predict_life().quantile_interval(0.1)
     assert_allclose([fans["b_lives"]["B10"][key] for key in ("estimate", "lower", "upper")], [3137.24, *bounds], 1e-6)
     assert [list(row) for row in fans["forecast"]] == [["horizon", "expected", "lower", "upper"]] * 2
-    assert "Too few failures" in new["refusal"]
+    assert "Too few failures" in new["refusal"] and "--pool" in new["refusal"]
 
 
-@pytest.mark.parametrize("options", [["--model", name] for name in MODELS] + [["--shape", "2"]])
+@pytest.mark.parametrize("options", [["--model", name] for name in MODELS] + [["--shape", "2"], ["--pool"]])
 def test_every_model_gives_json_and_a_report_in_which_text_stays_text(register, tmp_path, capsys, options):
     assert main(["fit", register, "--by", "site", "--json", "--report", str(tmp_path / "out.html"), *options]) == 0
     assert strict_json(capsys.readouterr().out)["groups"][0]["b_lives"]["B10"]["estimate"] > 2000
@@ -95,6 +100,8 @@ def test_the_terminal_gets_no_control_characters(register, capsys):
         (["fit", "{}", "--level", "95"], "--level"),
         (["fit", "{}", "--report", "{}"], "overwrite the register"),
         (["fit", "{}", "--report", "{}/out.html"], "folder that exists"),
+        (["fit", "{}", "--pool"], "--by"),
+        (["fit", "{}", "--by", "site", "--pool", "--shape", "2"], "one of --pool and --shape"),
         (["fit", "{}", "--event", "site", "--failed", "old"], "--failed"),
     ],
 )
@@ -124,3 +131,53 @@ def test_a_failed_write_keeps_the_old_report(register, tmp_path, monkeypatch):
 def test_the_demo_runs_as_a_module_and_says_that_it_is_simulated():
     done = subprocess.run([sys.executable, "-m", "skrel", "demo"], capture_output=True, text=True, check=True)
     assert done.stdout.startswith("SIMULATED") and "B10 life" in done.stdout and not done.stderr
+
+
+def test_pooling_answers_for_every_group(register, capsys):
+    assert main(["fit", register, "--by", "site", "--pool", "--json"]) == 0
+    result = strict_json(capsys.readouterr().out)
+    read = read_register(register, by="site")
+    model = PooledWeibullBayes().fit(read.groups, read.target)
+    new = result["groups"][1]
+    assert new["refusal"] is None and "other groups" in new["warnings"][-1]
+    bounds = np.ravel(model.predict_life(["new"]).quantile_interval(0.1))
+    assert_allclose([new["b_lives"]["B10"][end] for end in ("lower", "upper")], bounds)
+    assert new["parameters"]["shape"]["estimate"] == pytest.approx(model.shape_[1])
+    assert list(result["population"]) == ["shape", "scale", "scale_spread", "shape_spread"]
+
+
+def test_skipped_rows_are_listed_in_every_output(tmp_path, capsys):
+    (path := tmp_path / "r.csv").write_text("age,status\n12,F\n0,F\n19,F\nold,S\n31,F\n35,S\n")
+    assert main(["fit", str(path)]) == 2
+    error = capsys.readouterr().err
+    assert error.count("\n") == 1 and re.search("line 5.*line 3.*--skip-bad-rows to", error) and "make_" not in error
+    assert main(["fit", str(path), "--skip-bad-rows", "--report", str(tmp_path / "out.html")]) == 0
+    for output in (capsys.readouterr().out, (tmp_path / "out.html").read_text(encoding="utf-8")):
+        assert "Left out line 3: A failure is at age 0" in output and "1 failure(s), and leaving those out" in output
+    assert main(["fit", str(path), "--skip-bad-rows", "--json"]) == 0
+    assert [row["line"] for row in strict_json(capsys.readouterr().out)["skipped"]] == [3, 5]
+
+
+def test_every_option_of_the_reader_is_a_flag(capsys):
+    with pytest.raises(SystemExit):
+        main(["fit", "--help"])
+    usage = capsys.readouterr().out
+    assert all(f"--{name.replace('_', '-')}" in usage for name in list(inspect.signature(read_register).parameters)[1:])
+
+
+def test_remedies_are_ones_that_can_be_typed(tmp_path, capsys):
+    (path := tmp_path / "r.csv").write_text("age,status,entry,cause\n5,F,0,Tank\n30,F,20,Core\n35,S,20,\n")
+    assert main(["fit", str(path), "--by", "cause"]) == 2
+    assert "with --cause in place of --by" in capsys.readouterr().err
+    assert main(["fit", str(path), "--cause", "cause", "--model", "kaplan-meier"]) == 0
+    output = capsys.readouterr().out
+    assert "'Tank' 1" in output and "--model" in output and "predict_life" not in output
+
+
+def test_too_little_memory_gives_one_line(register, capsys, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("skrel._cli.main.read_register", exhausted)
+    assert main(["fit", register]) == 2
+    assert re.fullmatch("skrel: error: There is not enough memory.*\n", capsys.readouterr().err)

@@ -90,3 +90,13 @@ def test_a_fit_does_not_follow_later_changes_to_its_input():
     expected, model = CensoredWeibullMLE().fit(y).summary(), CensoredWeibullMLE().fit(y)
     y["time"][0] = 1
     pd.testing.assert_frame_equal(model.summary(), expected)
+
+
+def test_causes_follow_their_rows_and_are_ignored_by_a_plain_fit():
+    y = make_target([5, 9, 12], [1, 0, 1], cause=["tank", "ignored", 7])
+    assert y[::-1]["cause"].tolist() == [7, None, "tank"]
+    assert make_interval_target([1, 2], [2, None], cause=pd.Series(["a", np.nan]))["cause"].tolist() == ["a", None]
+    assert CensoredWeibullMLE().fit(y).shape_ == CensoredWeibullMLE().fit(y[["event", "time"]]).shape_
+    for missing in (None, np.nan, ""):
+        with pytest.raises(ValueError, match="cause is missing.*row 1.*'unknown'"):
+            make_target([5, 9], cause=["tank", missing])

@@ -82,9 +82,9 @@ class Axis:
     def spacing_at(self, x: Array | float) -> Array:
         return self.step * np.hypot(self.width, np.clip(x, self.nodes[0], self.nodes[-1]) - self.centre)
 
-    def thinned(self, share: float) -> "Axis":
-        """The same range, with only this share of the nodes."""
-        size = max(int(share * self.size), min(self.size, 6))
+    def resized(self, factor: float) -> "Axis":
+        """The same range, with this many times the nodes."""
+        size = max(int(factor * self.size), min(self.size, 6))
         return replace(self, size=size, step=self.step * self.size / size)
 
     def improved(self, mass: Array, along: int, demand: Demand, is_spread: bool = False) -> "Axis":

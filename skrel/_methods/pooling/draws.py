@@ -5,6 +5,7 @@ from scipy import special
 
 from ..._data.types import Array
 from ..._numerics.arrays import quiet
+from ..._numerics.sobol import sobol_points
 from .group import Group
 from .posterior import PooledPosterior
 
@@ -35,16 +36,18 @@ class JointDraws:
 
     def _draw(self, group: Group, rng: np.random.Generator) -> Array:
         factors = group.factors(*self.posterior.table[:2])
+        # Evenly spread, and then shuffled, or the groups' points would follow one pattern and move together.
+        uniform = rng.permutation(sobol_points(self.size, 2, rng))
         right = factors.right[self.life_node]
-        u = self._choose(factors.left[self.shape_node] * (right @ factors.middle.T), rng)
-        w = self._choose(factors.middle[u] * right, rng)
+        u = _choose(factors.left[self.shape_node] * (right @ factors.middle.T), uniform[:, 0])
+        w = _choose(factors.middle[u] * right, uniform[:, 1])
         return np.c_[group.u.nodes[u], group.w.nodes[w]]
 
-    def _choose(self, weights: Array, rng: np.random.Generator) -> Array:
-        """A column for each row, from uniform numbers that cover their range evenly."""
-        below = np.cumsum(weights, axis=1)
-        uniform = (rng.permutation(self.size) + rng.random(self.size)) / self.size
-        return (below < uniform[:, None] * below[:, -1:]).sum(1)
+
+def _choose(weights: Array, uniform: Array) -> Array:
+    """A column for each row."""
+    below = np.cumsum(weights, axis=1)
+    return (below < uniform[:, None] * below[:, -1:]).sum(1)
 
 
 @quiet

@@ -59,7 +59,7 @@ class PooledWeibullBayes(LifeEstimator):
     groups_ : ndarray of shape (n_groups,)
         The labels, sorted. The next three are in this order.
     shape_ : ndarray of shape (n_groups,)
-        Posterior means.
+        Posterior means; medians if `shape_spread` is above 0.7, where the means may be infinite.
     scale_ : ndarray of shape (n_groups,)
         Posterior medians, because the means are infinite; with both spreads at 0, as in `MaxEntWeibullBayes`.
     n_failures_ : ndarray of shape (n_groups,)
@@ -80,7 +80,7 @@ class PooledWeibullBayes(LifeEstimator):
     >>> y = make_target([22, 31, 35, 38, 40, 30], [1, 1, 0, 1, 0, 0], count=[1, 1, 20, 1, 30, 25])
     >>> model = PooledWeibullBayes().fit(["A", "A", "A", "B", "B", "C"], y)
     >>> model.predict_life(["A", "B", "C"]).quantile_interval(0.1).lower.round()
-    array([28., 37., 32.])
+    array([29., 38., 36.])
     """
 
     _ignores_covariates: ClassVar[bool] = False

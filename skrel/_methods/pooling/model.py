@@ -23,8 +23,13 @@ from .group import Group
 from .population import Population
 from .posterior import PooledPosterior
 
-#: A node with less of the mass than this counts for nothing.
-_NEGLIGIBLE = 1e-15
+#: A node with less of the mass than the first counts for nothing. Those with less than the second border on such nodes.
+_NEGLIGIBLE = 1e-19
+_FRINGE = 1e-16
+#: The life of a group with few failures has a long tail, which the usual number of draws leaves to the seed. Beyond
+#: this many groups, more draws would cost seconds.
+_MORE_DRAWS = 4 * N_DRAWS
+_FEW_GROUPS = 50
 #: Gauss-Hermite nodes for each parameter, over which an expected number of failures is good to about 0.2%.
 _EXPECTATION_NODES = 20
 
@@ -74,10 +79,8 @@ class GroupModel(BayesianModel):
         edge[[0, -1]] = not shapes.is_shared
         edge[:, [0, -1]] |= not lives.is_shared
         kept = mass > _NEGLIGIBLE
-        beside_a_dropped_node = ~np.pad(
-            kept[2:, 1:-1] & kept[:-2, 1:-1] & kept[1:-1, 2:] & kept[1:-1, :-2], 1, constant_values=True
-        )
-        return Grid(points_of(group)[kept], np.log(mass[kept]), (edge | beside_a_dropped_node)[kept])
+        edge |= mass < _FRINGE
+        return Grid(points_of(group)[kept], np.log(mass[kept]), edge[kept])
 
     def curves(self, points: Array, row: Array) -> Curves:
         return curves_at(self.posterior.population, points)
@@ -147,13 +150,16 @@ class PooledModel(LifeModel):
     def expectation(self, few: bool = False) -> Scenarios:
         """An expected value needs only each group's own posterior, so these scenarios are not joint."""
         if few:
-            return self.draws(np.random.default_rng(0))
+            return self._joint(N_DRAWS, np.random.default_rng(0))
         weight = special.roots_hermitenorm(_EXPECTATION_NODES)[1]
         weight = np.outer(weight, weight).ravel()
         return self._scenarios(lambda row: self._group_of(row).expectation_points, weight / weight.sum())
 
     def draws(self, rng: np.random.Generator) -> Scenarios:
-        return self._scenarios(JointDraws(self.posterior, N_DRAWS, rng).of_row, np.full(N_DRAWS, 1 / N_DRAWS))
+        return self._joint(_MORE_DRAWS if len(self.groups) <= _FEW_GROUPS else N_DRAWS, rng)
+
+    def _joint(self, size: int, rng: np.random.Generator) -> Scenarios:
+        return self._scenarios(JointDraws(self.posterior, size, rng).of_row, np.full(size, 1 / size))
 
 
 def _estimate_distinct(group: GroupModel, query: Query) -> Array:

@@ -27,6 +27,7 @@ class Scatter(NamedTuple):
 
     typical: Axis
     spread: Axis
+    for_groups: bool = True  #: whether the groups' densities will be made from it, and not only the population's
 
     @property
     def is_shared(self) -> bool:
@@ -48,7 +49,7 @@ class Scatter(NamedTuple):
     @property
     def _least_between_typicals(self) -> Array:
         """A group's density is a sum of kernels over the typical values, and at this width is still smooth."""
-        return 0.75 * np.minimum(self.typical.weights, 2 * self.typical.weights.min())[:, None, None]
+        return 0.75 * self.for_groups * np.minimum(self.typical.weights, 2 * self.typical.weights.min())[:, None, None]
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,14 @@ class PooledPosterior:
         return Scatter(scatter.typical.improved(mass, 2 * which, demand), spread)
 
     @quiet
+    def spread_marginal(self, which: int) -> tuple[Axis, Array]:
+        """The spread of u (0) or of w (1), on more nodes than the sums over it need, for the sake of its quantiles."""
+        scatters = [self.table.shapes, self.table.lives]
+        finer = scatters[which].spread.resized(3)
+        scatters[which] = scatters[which]._replace(spread=finer, for_groups=False)
+        return finer, _tabulate(self.population, scatters[0], scatters[1], self.groups[1:]).marginal(2 * which + 1)
+
+    @quiet
     def after(self, index: int, likelihood: WeibullLikelihood) -> tuple[Group, Array, float]:
         """A group's grid and masses under a likelihood with more data, and the log probability of those data."""
         shapes, lives = self.table[:2]
@@ -126,13 +134,17 @@ class PooledPosterior:
         return group, mass, log_probability
 
 
+def _axes_of(shapes: Scatter, lives: Scatter) -> list[Axis]:
+    return [shapes.typical, shapes.spread, lives.typical, lives.spread]
+
+
 def _within_limit(shapes: Scatter, lives: Scatter) -> tuple[Scatter, Scatter]:
-    axes = [*shapes, *lives]
+    axes = _axes_of(shapes, lives)
     size = np.prod([axis.size for axis in axes])
     if size > _LARGEST_TABLE:
         share = (_LARGEST_TABLE / size) ** (1 / sum(axis.size > 1 for axis in axes))
-        axes = [axis.thinned(share) for axis in axes]
-    return Scatter(*axes[:2]), Scatter(*axes[2:])
+        axes = [axis.resized(share) for axis in axes]
+    return Scatter(axes[0], axes[1]), Scatter(axes[2], axes[3])
 
 
 def _log_averages(group: Group, shapes: Scatter, lives: Scatter) -> Array:
@@ -142,7 +154,7 @@ def _log_averages(group: Group, shapes: Scatter, lives: Scatter) -> Array:
 
 def _tabulate(population: Population, shapes: Scatter, lives: Scatter, groups: Sequence[Group]) -> Table:
     log_mass = sum(_log_averages(group, shapes, lives) for group in groups)
-    log_mass = np.reshape(log_mass, [axis.size for axis in (*shapes, *lives)])
+    log_mass = np.reshape(log_mass, [axis.size for axis in _axes_of(shapes, lives)])
     log_mass = finite_or_none(log_mass + population.log_spread_prior(shapes, lives))
     by_typical = np.moveaxis(log_mass, 1, 2).reshape(shapes.typical.size, lives.typical.size, -1)
     log_likelihood = log_sum_exp(by_typical)

@@ -1,0 +1,113 @@
+"""Jobs that must fit a budget of time and memory. Each runs in a new process, whose whole memory is counted."""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from designs import grouped_fleet
+from pyarrow import csv
+
+from skrel import PooledWeibullBayes
+from skrel.io import read_register
+
+
+def timed(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def write_register(path: Path, rows: int = 1_000_000) -> None:
+    """An id, two dates, a status and 36 others: labels, measurements, whole numbers and three serial numbers."""
+    rng = np.random.default_rng(0)
+    installed = np.datetime64("1960-01-01") + rng.integers(0, 20_000, rows)
+    ended = installed + (60 * 365 * rng.weibull(4, rows)).astype(int) + 1
+    failed = ended < np.datetime64("2025-12-31")
+    columns = {
+        "Asset": np.char.add("T", np.arange(rows).astype(str)),
+        "Installed": installed.astype(str),
+        "End date": np.where(failed, ended.astype(str), ""),
+        "Status": np.where(failed, "Failed", "In service"),
+    }
+    labels = np.char.add("label ", np.arange(50).astype(str))
+    for place in range(11):
+        columns[f"x{place}"] = labels[rng.integers(0, 50, rows)]
+        columns[f"y{place}"] = rng.normal(100, 20, rows).round(2)
+        columns[f"z{place}"] = rng.integers(0, 1000, rows)
+    for place in range(3):
+        columns[f"part {place}"] = np.char.add("SN", rng.integers(0, 10**9, rows).astype(str))
+    csv.write_csv(pa.table(columns), path)
+
+
+def reading(path: Path) -> float:
+    return timed(lambda: read_register(path, as_of="2025-12-31"))
+
+
+def reading_with_pandas(path: Path) -> float:
+    return timed(lambda: pd.read_csv(path))
+
+
+def pooling(groups: int, units: int, samples: int) -> float:
+    """The median over simulated fleets, with B10 bounds for every group."""
+
+    def work(seed: int) -> float:
+        fleet = grouped_fleet(np.random.default_rng(seed), 0.25, 0.2, groups, units)
+        model = PooledWeibullBayes()
+        return timed(lambda: model.fit(fleet.labels, fleet.y).predict_life(model.groups_).quantile_interval(0.1))
+
+    return float(np.median([work(seed) for seed in range(samples)]))
+
+
+def frailty(groups: int, units: int, samples: int) -> float:
+    """surpyval's fit has one shape for all groups and no late entry, and gives no bounds here. So it does less."""
+    from surpyval import WeibullFrailty
+
+    def work(seed: int) -> float:
+        labels, y, _, _ = grouped_fleet(np.random.default_rng(seed), 0.25, 0.2, groups, units)
+        return timed(lambda: WeibullFrailty.fit(y["time"], c=1 - y["event"], groups=labels))
+
+    return float(np.median([work(seed) for seed in range(samples)]))
+
+
+def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    result = work(*arguments)
+    bytes_in_a_unit = 1 if sys.platform == "darwin" else 1024
+    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_in_a_unit / 1e6
+
+
+def apart(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The result, and the peak megabytes of a new process that computed it."""
+    with multiprocessing.get_context("forkserver").Pool(1) as pool:
+        return pool.apply(_with_peak, (work, *arguments))
+
+
+def within_budget() -> Iterator[dict[str, Any]]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "register.csv"
+        apart(write_register, path)
+        jobs = [
+            ("read_register, 1,000,000 x 40", 10, reading, reading_with_pandas, [path]),
+            ("Pooling, 12 groups of 40", 0.5, pooling, frailty, [12, 40, 21]),
+            ("Pooling, 200 groups of 5,000", 30, pooling, frailty, [200, 5000, 1]),
+            ("Pooling, 400 groups of 5,000", np.nan, pooling, None, [400, 5000, 1]),
+        ]
+        for name, budget, ours, yardstick, arguments in jobs:
+            seconds, megabytes = apart(ours, *arguments)
+            row = {"job": name, "s": seconds, "peak MB": megabytes}
+            if yardstick is not None:
+                other_seconds, other_megabytes = apart(yardstick, *arguments)
+                is_met = seconds <= budget and megabytes <= 1000
+                row |= {
+                    "budget": f"{budget:g} s and 1 GB {'met' if is_met else 'MISSED'}",
+                    "beside": yardstick.__name__,
+                }
+                row |= {"its time / ours": other_seconds / seconds, "its memory / ours": other_megabytes / megabytes}
+            yield row
