@@ -1,5 +1,7 @@
 """One pooled fit for all the groups of a register, and each group's view of it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
@@ -19,7 +21,7 @@ class Pool:
         try:
             self.model = PooledWeibullBayes().fit(self.labels, register.target)
         except NotEstimableError as error:
-            cause = str(error).split(", the weak prior")[0].split(". ")[0]
+            cause = re.sub(r"^With (.*), the weak prior.*", r"The register has \1", str(error)).split(". ")[0]
             raise ValueError(
                 f"{cause}, so there is nothing to pool. Leave out --pool, and give a Weibull shape known from similar "
                 "equipment with --shape."

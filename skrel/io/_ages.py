@@ -174,7 +174,13 @@ class AgeReader:
         are_packed = all((np.diff(filled.astype(int)) <= 0).all() for filled in (has_failure, has_survivor))
         leaves_before_failing = (survivors < failures).any()  # which one unit cannot do
         is_a_list = name.suggests("survival") or "survivor_time" in self.roles.given or leaves_before_failing
-        if "event" in self.roles or not (are_packed and is_a_list and (has_failure & has_survivor).any()):
+        shares_rows = (has_failure & has_survivor).any()
+        if is_a_list and shares_rows and not are_packed and not self.roles.has_any("event", "id"):
+            raise ValueError(
+                f"Columns {self.roles['time'].column.name!r} and {self.roles['survivor_time'].column.name!r} may be "
+                "two lists, but one has a gap. Close it; or, if each row is one unit, add a column of status."
+            )
+        if "event" in self.roles or not (are_packed and is_a_list and shares_rows):
             lives = self._from_ages(np.where(has_failure, failures, survivors), has_failure)
         elif {"id", "count", "entry"} & set(self.roles.chosen):
             raise ValueError(

@@ -117,6 +117,7 @@ def test_a_column_in_doubt_stops_the_read_until_it_is_settled(read, content, opt
         ("Age,Units,Failed|5,100,0|10,80,1", {}, "'Failed'.*failed=.*n_failed="),
         ("Age,Units,Failures|5,100,0|10,80,12|15,60,11", {}, "count=.*at_risk="),
         ("Mileage,Failures,Suspensions|1000,1,3|2000,2,4", {}, "'Mileage'.*time="),
+        ("Failure time,Suspension time|n/a,20|31,50", {}, "two lists, but one has a gap"),
         ("Time,Censor|10,0|20,1", {}, "'Censor'.*failed="),
         ("start,stop,event|0,5,1|2,7,0", {}, "lower=.*entry="),
         ("Installed,Age,Failure date,Status|1980,40,2001,Failed|1982,38,,Running", {}, "'Age'.*line 2.*as_of="),

@@ -72,7 +72,7 @@ class PooledWeibullBayes(LifeEstimator):
     PriorConflictWarning
         If the groups together are implausible under the prior.
     sklearn.exceptions.ConvergenceWarning
-        If the quadrature fails its own error check.
+        If the quadrature fails its own error check, or tied failures let a shape run away.
 
     Examples
     --------
@@ -121,13 +121,7 @@ class PooledWeibullBayes(LifeEstimator):
         parts = [data.take(rows) for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1])]
         population = Population(densities, scale_spread, shape_spread, np.log(hazard_level(data)))
         posterior = PooledPosterior(population, parts, age)
-        if not posterior.converged:
-            warn(
-                "The quadrature failed its own error check, so the results may be off by more than a few percent. "
-                "The usual causes are a very narrow prior, a tiny spread for groups that differ greatly, and tied "
-                "failures. Widen the prior or the spreads, or give tied ages as intervals.",
-                ConvergenceWarning,
-            )
+        _warn_if_unsound(posterior)
         check_typical_prior(posterior, parts)
         self._single = None
         self._posterior = posterior
@@ -171,3 +165,18 @@ class PooledWeibullBayes(LifeEstimator):
         tags.input_tags.categorical = True
         tags.input_tags.string = True
         return tags
+
+
+def _warn_if_unsound(posterior: PooledPosterior) -> None:
+    if posterior.has_runaway_shape:
+        warn(
+            "The shape of some group runs into the hundreds, where only the prior holds it. The usual cause is "
+            "failures that were found at one inspection and entered as exact ages: give those as intervals.",
+            ConvergenceWarning,
+        )
+    elif not posterior.converged:
+        warn(
+            "The quadrature failed its own error check, so the results may be off by more than a few percent. The "
+            "usual causes are a very narrow prior, and a tiny spread for groups that differ greatly. Widen them.",
+            ConvergenceWarning,
+        )

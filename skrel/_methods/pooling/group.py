@@ -1,6 +1,6 @@
 """One group's likelihood on a grid of its own, and its sums against the population."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -80,6 +80,10 @@ class Group:
         left, left_offset = _scaled(shapes.log_kernel(self.u) + by_row)
         right, right_offset = _scaled(lives.log_kernel(self.w) + by_column)
         return Factors(left, _exp_or_zero(rest - by_column), right, left_offset, right_offset)
+
+    def resized(self, which: int, factor: float) -> "Group":
+        """With this many times the nodes for u (0) or for w (1)."""
+        return replace(self, w=self.w.resized(factor)) if which else replace(self, u=self.u.resized(factor))
 
     def improved(self, mass: Array, shapes: Scatter, lives: Scatter, small_spreads: Array) -> "Group":
         """This group, if its grid resolves these masses, and the kernels of all but the smallest spreads."""

@@ -17,7 +17,7 @@ def read_labels(X: Any) -> Array:
     if len(shape) not in (1, 2) or shape[1:] not in ((), (1,)):
         raise ValueError(
             f"X must be one column of group labels, but has shape {shape}. Pass a list of labels or frame[[name]]. "
-            "To group by several columns, join them into one label first."
+            "To group by several columns, join them into one label first, or make a Series of tuples."
         )
     if len(shape) == 2 or column_names(X) is not None:
         values = columns_of(X)[0].values
@@ -58,12 +58,21 @@ def rows_of(labels: Array, groups: Array) -> Array:
 
 def _refuse_other_kind(new: list[Any], groups: list[Any]) -> None:
     """A new group is a plausible answer, and so would hide these two slips."""
-    spelt = {str(label).strip().casefold(): label for label in groups}
+    spelt = {_looks(label): label for label in groups}
     for label in new:
-        if (alike := spelt.get(str(label).strip().casefold())) is not None:
+        if (alike := spelt.get(_looks(label))) is not None:
             raise ValueError(f"The label {label!r} is new, but looks like the fitted {alike!r}. Write it in that way.")
     if any(isinstance(label, numbers.Real) for label in new) and all(isinstance(label, str) for label in groups):
         raise ValueError(
             "X holds numbers, but the groups have text labels. X gives each unit's group; for the reliability at given "
             "times, call predict_life(X).reliability(times)."
         )
+
+
+def _looks(label: Any) -> str:
+    """The label without its type: 1.0 looks like "1", and a date like its midnight."""
+    if isinstance(label, bytes):
+        label = label.decode(errors="replace")
+    if isinstance(label, float | np.floating):
+        return str(int(label)) if float(label).is_integer() else f"{label:.6g}"  # as many digits as a float32 has
+    return str(label).strip().casefold().removesuffix(" 00:00:00")

@@ -6,7 +6,7 @@ nothing varies too fast for its nodes. Axes that fail are laid out again, and th
 """
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ _MOST_STRAINED = 5
 _LARGEST_TABLE = 2_000_000
 #: As in the single Weibull, a shape past a million means tied failures.
 _HIGHEST_LOG_SHAPE = 14
+#: At a shape of 200, nine lives in ten lie within 1% of the median. No equipment is that regular.
+_ABSURD_LOG_SHAPE = np.log(200)
 
 
 class Table(NamedTuple):
@@ -109,13 +111,21 @@ class PooledPosterior:
         demand = close_enough_for(self.table.small_spreads()[which], sigma, _TYPICAL)
         return Scatter(scatter.typical.improved(mass, 2 * which, demand), spread)
 
+    @property
+    def has_runaway_shape(self) -> bool:
+        """Failures that are tied with the oldest survivors let a shape grow until only its prior stops it."""
+        fitted = zip(self.groups[1:], self.masses[1:])
+        return any(mass[group.u.nodes > _ABSURD_LOG_SHAPE].sum() > 0.025 for group, mass in fitted)
+
     @quiet
     def spread_marginal(self, which: int) -> tuple[Axis, Array]:
         """The spread of u (0) or of w (1), on more nodes than the sums over it need, for the sake of its quantiles."""
         scatters = [self.table.shapes, self.table.lives]
         finer = scatters[which].spread.resized(3)
         scatters[which] = scatters[which]._replace(spread=finer, for_groups=False)
-        return finer, _tabulate(self.population, scatters[0], scatters[1], self.groups[1:]).marginal(2 * which + 1)
+        # Smaller spreads need closer nodes in the groups too.
+        groups = (group.resized(which, 3) for group in self.groups[1:])
+        return finer, _tabulate(self.population, scatters[0], scatters[1], groups).marginal(2 * which + 1)
 
     @quiet
     def after(self, index: int, likelihood: WeibullLikelihood) -> tuple[Group, Array, float]:
@@ -152,7 +162,7 @@ def _log_averages(group: Group, shapes: Scatter, lives: Scatter) -> Array:
     return np.log(factors.scaled_averages()) + factors.left_offset[:, None] + factors.right_offset
 
 
-def _tabulate(population: Population, shapes: Scatter, lives: Scatter, groups: Sequence[Group]) -> Table:
+def _tabulate(population: Population, shapes: Scatter, lives: Scatter, groups: Iterable[Group]) -> Table:
     log_mass = sum(_log_averages(group, shapes, lives) for group in groups)
     log_mass = np.reshape(log_mass, [axis.size for axis in _axes_of(shapes, lives)])
     log_mass = finite_or_none(log_mass + population.log_spread_prior(shapes, lives))

@@ -284,3 +284,18 @@ def test_one_failure_at_one_age_says_nothing_of_the_typical_shape_or_the_spreads
     for name, law in priors.items():
         assert table.estimate[name] == pytest.approx(law.mean(), rel=0.01)
         assert_allclose(table.loc[name, ["lower", "upper"]], law.ppf(TAILS), rtol=0.03)
+
+
+def test_tied_failures_that_let_the_shape_run_away_draw_a_warning():
+    y = make_target([10] * 6, [1, 0] * 3, count=[3, 20, 2, 20, 1, 20])
+    with pytest.warns(ConvergenceWarning, match="intervals"):
+        PooledWeibullBayes(shape_spread=0).fit(list("AABBCC"), y)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "asked"), [(pd.Timestamp("2020-01-01"), "2020-01-01"), (1.0, "1"), (np.float32(0.1), 0.1), ("A", b"a ")]
+)
+def test_a_label_of_another_type_is_not_taken_for_a_new_group(fitted, asked):
+    model = PooledWeibullBayes(None, 0, 0).fit(pd.Series([fitted] * 3), [10, 20, 30])
+    with pytest.raises(ValueError, match="looks like"):
+        model.predict([asked])
