@@ -34,6 +34,7 @@ class Assembly:
         self.options = dict(options)
         self.wanted = Wanted(tuple(str(options[role]) for role in ROLES if options[role] is not None))
         self.table, self.log = self._open()
+        pa.default_memory_pool().release_unused()  # the parser's buffers, before the next steps need the room
         self.logged_causes = self._claim_options_for_log()
         has_date_option = options["as_of"] is not None or options["observed_since"] is not None
         self.roles = choose_roles(self.table, self.options, has_date_option or bool(self.log and self.log.holds_dates))
@@ -55,7 +56,7 @@ class Assembly:
         if "by" in roles:
             refuse_groups_by_fate(roles["by"], lives, lives.cause is not None)
         note_stray_ages(table, lives)
-        pa.default_memory_pool().release_unused()  # the parser's buffers, before the results need the room
+        pa.default_memory_pool().release_unused()
         parts = {
             "target": lives.as_target(),
             "ids": read_ids(table, roles["id"].column if "id" in roles else None, lives.rows),

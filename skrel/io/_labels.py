@@ -26,15 +26,14 @@ _SLIPS = 0.05
 def read_ids(table: Table, column: Column | None, rows: Array) -> Array:
     if column is None:
         return np.array([f"line {line}" for line in table.lines[rows].tolist()], object)
-    texts = column.texts.dictionary_encode()
-    codes = column.spread(texts.indices.to_numpy())[rows]
-    _, firsts = np.unique(rows, return_index=True)  # a row of a life table gives several lives
-    if (repeats := pd.Index(codes[firsts]).duplicated()).any():
-        line = table.lines[rows[firsts][repeats.argmax()]]
+    texts = column.texts.to_numpy(zero_copy_only=False)
+    kept = np.flatnonzero(np.bincount(rows))  # each once, though a row of a life table gives several lives
+    if (repeats := pd.Index(texts[column.codes[kept]], dtype=object).duplicated()).any():
+        line = table.lines[kept[repeats.argmax()]]
         table.notes.append(
             f"{repeats.sum()} row(s) repeat an id, the first at line {line}. Each counts as another unit."
         )
-    return texts.dictionary.to_numpy(zero_copy_only=False)[codes]
+    return texts[column.codes[rows]]
 
 
 def read_labels(column: Column, notes: list[str]) -> Array:
