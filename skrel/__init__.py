@@ -8,6 +8,7 @@ from ._data.random_variables import mend_pickled_normals as _mend_pickled_normal
 from ._data.target import make_interval_target, make_target
 from ._life.distribution import LifeDistribution
 from ._life.wrappers import predict_life
+from ._methods.competing_risks import CompetingRisks
 from ._methods.least_squares import LeastSquaresFit
 from ._methods.location_scale import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredNormalMLE, CensoredWeibullMLE
 from ._methods.maximum_entropy import MaxEntWeibullBayes
@@ -15,6 +16,7 @@ from ._methods.pooling import PooledWeibullBayes
 from ._methods.step_functions import FailureRatioFit, KaplanMeierFit, NelsonAalenFit
 from ._methods.step_up import StepUpCumulativeExposure, StepUpIndependence
 from ._methods.surges import LogLogisticBayes
+from ._methods.wear_out import RandomPlusWearOutBayes
 
 __version__ = "0.1.0"
 
@@ -25,6 +27,7 @@ __all__ = [
     "CensoredLogNormalMLE",
     "CensoredNormalMLE",
     "CensoredWeibullMLE",
+    "CompetingRisks",
     "FailureRatioFit",
     "KaplanMeierFit",
     "LeastSquaresFit",
@@ -33,6 +36,7 @@ __all__ = [
     "MaxEntWeibullBayes",
     "NelsonAalenFit",
     "PooledWeibullBayes",
+    "RandomPlusWearOutBayes",
     "StepUpCumulativeExposure",
     "StepUpIndependence",
     "make_interval_target",
@@ -42,6 +46,7 @@ __all__ = [
 
 _NAMESPACES = (
     "datasets",
+    "diagnostics",
     "exceptions",
     "fleet",
     "interop",
@@ -57,6 +62,7 @@ _NAMESPACES = (
 # A type checker sees real imports and no __getattr__, so it knows the namespaces and rejects a misspelt name.
 if TYPE_CHECKING:
     from . import datasets as datasets
+    from . import diagnostics as diagnostics
     from . import exceptions as exceptions
     from . import fleet as fleet
     from . import interop as interop

@@ -51,6 +51,13 @@ CASES = {
     "maxent weak": (lambda unit: skrel.MaxEntWeibullBayes(), None),
     "pooled": (lambda unit: skrel.PooledWeibullBayes(MomentPrior(2, 1, 60 * unit, 20 * unit)), labels),
     "pooled weak": (lambda unit: skrel.PooledWeibullBayes(shape_spread=0), labels),
+    "wear-out": (lambda unit: skrel.RandomPlusWearOutBayes(), None),
+    "competing": (lambda unit: skrel.CompetingRisks(), None),
+    "competing, mixed": (
+        lambda unit: skrel.CompetingRisks({0: skrel.CensoredWeibullMLE(), 1: skrel.MaxEntWeibullBayes()}),
+        covariates,
+    ),
+    "aalen-johansen": (lambda unit: skrel.CompetingRisks(skrel.KaplanMeierFit()), None),
     "cumulative exposure": (lambda unit: skrel.StepUpCumulativeExposure(exponent=0.5), profiles),
     "independence": (lambda unit: skrel.StepUpIndependence(exponent=0.5), profiles),
 }
@@ -62,7 +69,9 @@ ALL = np.arange(40)
 def arguments(name, seed, unit=1.0, rows=ALL, count=None):
     time, event = simulated_lives(seed)
     make_X = CASES[name][1]
-    return make_X and make_X(40, unit)[rows], make_target(unit * time[rows], event[rows], count=count)
+    return make_X and make_X(40, unit)[rows], make_target(
+        unit * time[rows], event[rows], count=count, cause=ALL[rows] % 2
+    )
 
 
 def fit(name, seed, unit=1.0, rows=ALL, count=None, **options):

@@ -21,10 +21,13 @@ BUILT_ON = {
     "surges": {"location_scale"},
     "maximum_entropy": {"location_scale"},
     "pooling": {"location_scale", "maximum_entropy"},
+    "wear_out": {"location_scale", "maximum_entropy"},
+    "competing_risks": {"location_scale", "step_functions"},
     "step_up": set(),
 }
 #: Front ends that serve every model through the contract, and so may name no method at all.
 FOR_EVERY_MODEL = (
+    "skrel.diagnostics",
     "skrel.fleet",
     "skrel.metrics",
     "skrel.model_selection",

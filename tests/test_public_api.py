@@ -17,6 +17,7 @@ DATA = Path(__file__).parent / "data"
 NAMESPACES = [
     "",
     ".datasets",
+    ".diagnostics",
     ".exceptions",
     ".fleet",
     ".interop",

@@ -42,8 +42,8 @@ SCORERS = {"likelihood": log_likelihood_scorer, "brier": brier_scorer, "concorda
 
 
 def takes_any_numbers(name):
-    """The checks fit random tables, which are neither stress profiles nor one column of labels."""
-    return hasattr(getattr(skrel, name), "fit") and not name.startswith(("StepUp", "Pooled"))
+    """The checks fit random tables, which are not stress profiles or one column of labels, and have no causes."""
+    return hasattr(getattr(skrel, name), "fit") and not name.startswith(("StepUp", "Pooled", "Competing"))
 
 
 def expected_failures(estimator):

@@ -16,12 +16,15 @@ from .. import (
     CensoredLogNormalMLE,
     CensoredNormalMLE,
     CensoredWeibullMLE,
+    CompetingRisks,
     KaplanMeierFit,
     MaxEntWeibullBayes,
+    RandomPlusWearOutBayes,
     __version__,
 )
 from .._data.target import parse_target
 from .._data.types import Array
+from .._life.distribution import lives_of
 from ..exceptions import NotEstimableError
 from ..fleet import forecast_failures
 from ..io import Register
@@ -33,7 +36,7 @@ FAMILIES = {
     "loglogistic": CensoredLogLogisticMLE,
     "normal": CensoredNormalMLE,
 }
-MODELS = FAMILIES | {"bayes": MaxEntWeibullBayes, "kaplan-meier": KaplanMeierFit}
+MODELS = FAMILIES | {"bayes": MaxEntWeibullBayes, "wear-out": RandomPlusWearOutBayes, "kaplan-meier": KaplanMeierFit}
 B_LIVES = {"B1": 0.01, "B10": 0.1, "B50": 0.5}
 MOST_GROUPS = 200
 #: Below this many failures the coverage of the bounds has not been measured.
@@ -56,6 +59,7 @@ class Group:
     parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
     b_lives: pd.DataFrame = field(default_factory=pd.DataFrame)
     forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
+    causes: pd.DataFrame = field(default_factory=pd.DataFrame)  #: the failures of each, and the B10 life without it
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -86,6 +90,7 @@ class Analysis:
                 "b_lives": _records(group.b_lives),
                 "forecast": [{"horizon": horizon, **row} for horizon, row in _records(group.forecast).items()],
                 "warnings": group.warnings,
+                "causes": [{"cause": cause, **row} for cause, row in _records(group.causes).items()],
             }
             for group in self.groups
         ]
@@ -131,11 +136,17 @@ def fit_groups(
         group.warnings += shared_warnings
         with _gathering_warnings(group.warnings):
             try:
-                model = clone(estimator).fit(group.target) if pool is None else PooledGroup(pool, group.name)
+                model = _fit_alone(estimator, group) if pool is None else PooledGroup(pool, group.name)
                 _fit(group, model, horizons, level)
             except NotEstimableError as error:
                 group.refusal = _refusal(error, estimator, could_pool and not pooled)
     return groups, pool
+
+
+def _fit_alone(estimator: Any, group: Group) -> Any:
+    """With no failures there are no causes, but a known shape still gives bounds."""
+    has_causes = "cause" in (group.target.dtype.names or ()) and group.tally["failed"]
+    return (CompetingRisks(estimator) if has_causes else clone(estimator)).fit(group.target)
 
 
 @contextmanager
@@ -157,13 +168,18 @@ def _without_python(warning: str) -> str:
 
 def _refusal(error: NotEstimableError, estimator: Any, could_pool: bool) -> str:
     """The estimator's own remedy is for Python, so only its first sentence is kept."""
-    cause = str(error).split(". ")[0].rstrip(".")
+    is_of_one_cause = str(error).startswith("The cause")
+    cause = ". ".join(str(error).split(". ")[: 1 + is_of_one_cause]).rstrip(".")
     if not isinstance(estimator, CensoredWeibullMLE):
         remedy = "Use the Weibull model, and give a shape known from similar equipment with --shape."
     elif estimator.shape is None:
         remedy = "Give a Weibull shape known from similar equipment with --shape."
     else:
         remedy = "Even with a known shape, it needs units that were seen working."
+    if is_of_one_cause:
+        has_prior = isinstance(estimator, MaxEntWeibullBayes)
+        remedy += " Or merge it with another cause in the file" + ("." if has_prior else ", or use --model bayes.")
+        could_pool = False
     if could_pool:
         remedy += " Or let the groups borrow from each other with --pool, which fits Weibulls of unknown shape."
     return f"Too few failures for an estimate. {cause}. {remedy}"
@@ -195,7 +211,9 @@ def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
     data = parse_target(group.target)
     lower, upper = life.quantile_interval(fractions, level)
     b_lives = pd.DataFrame({"estimate": life.quantile(fractions), "lower": lower, "upper": upper}, list(B_LIVES))
-    if isinstance(model, KaplanMeierFit):
+    if isinstance(model, CompetingRisks):
+        group.causes = _by_cause(model, group.target, level)
+    if lives_of(life).model.steps is not None:
         group.warnings.append("Kaplan-Meier says nothing beyond the ages observed, so there is no forecast.")
     else:
         group.parameters = model.summary(level)
@@ -217,3 +235,16 @@ def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
         group.warnings.append(f"Only {data.n_failures:g} failed. Go by the bounds, not by the estimates.")
     group.model = model
     group.b_lives = b_lives
+
+
+def _by_cause(model: CompetingRisks, target: Array, level: float) -> pd.DataFrame:
+    counts = parse_target(target).weights
+    rows = {}
+    for cause in model.causes_:
+        life_without: list[Any] = [np.inf] * 3
+        if others := [other for other in model.causes_ if other != cause]:
+            life = model.predict_life(causes=others)
+            life_without = [life.quantile(0.1), *life.quantile_interval(0.1, level)]
+        rows[cause] = [counts @ (target["cause"] == cause), *life_without]
+    columns = ["n_failed", "b10_without", "b10_without_lower", "b10_without_upper"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns)

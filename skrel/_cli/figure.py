@@ -12,7 +12,13 @@ from matplotlib.figure import Figure
 from .. import KaplanMeierFit
 from .._data.target import parse_target
 from ..exceptions import NotEstimableError
-from ..plotting import ForecastDisplay, PooledLifeDisplay, ProbabilityPlotDisplay, ReliabilityDisplay
+from ..plotting import (
+    CumulativeIncidenceDisplay,
+    ForecastDisplay,
+    PooledLifeDisplay,
+    ProbabilityPlotDisplay,
+    ReliabilityDisplay,
+)
 from . import text
 from .analysis import Analysis, Group
 from .markup import Html
@@ -24,7 +30,8 @@ def group_figure(analysis: Analysis, group: Group) -> Html:
     level = analysis.level
     ahead = len(group.forecast) and len(group.ages)
     figure = Figure(figsize=(12, 3.6), layout="constrained")
-    axes = figure.subplots(1, 3 if ahead else 2)
+    has_causes = len(group.causes) > 1
+    axes = figure.subplots(1, 2 + bool(ahead) + has_causes)
     ReliabilityDisplay.from_estimator(group.model, level=level, name=analysis.model, ax=axes[0])
     if len(group.parameters):
         with suppress(NotEstimableError):
@@ -38,6 +45,9 @@ def group_figure(analysis: Analysis, group: Group) -> Html:
             group.model, group.ages, horizons, count=group.counts, level=level, random_state=0, ax=axes[2]
         )
         axes[2].set_xlabel(f"Time from now ({unit})")
+    if has_causes:
+        CumulativeIncidenceDisplay.from_estimator(group.model, ax=axes[-1])
+        axes[-1].set_xlabel(f"Age ({unit})")
     return _as_image(figure, f"Reliability, probability paper and forecast for {group.title}")
 
 

@@ -36,7 +36,7 @@ _READING = {
     "observed_since": ("DATE", "records began on this date"),
     "id": ("COLUMN", "unit id"),
     "by": ("COLUMN", "fit each of its labels separately"),
-    "cause": ("COLUMN", "cause of each failure"),
+    "cause": ("COLUMN", "cause of each failure; each is fitted apart"),
     "survivor_time": ("COLUMN", "ages of survivors, if the failures' are in a column of their own"),
     "n_failed": ("COLUMN", "of a life table: number of failures in the row"),
     "n_survived": ("COLUMN", "of a life table: number of survivors in the row"),
@@ -156,6 +156,8 @@ def _run(arguments: argparse.Namespace) -> None:
 def _check_pooling(arguments: argparse.Namespace) -> None:
     if arguments.command == "fit" and arguments.by is None:
         raise ValueError("--pool needs groups. Name their column with --by.")
+    if getattr(arguments, "cause", None) is not None:
+        raise ValueError("--pool fits all causes together. Leave out one of --pool and --cause.")
     if arguments.shape is not None or arguments.model not in ("weibull", "bayes"):
         other = "--model" if arguments.shape is None else "--shape"
         raise ValueError(f"--pool fits Weibulls of unknown shape. Leave out one of --pool and {other}.")

@@ -31,6 +31,7 @@ _POOLED = (
     "The groups are alike enough to be drawn from one population. A group with few failures is pulled towards the "
     "others, so one of another technology or duty should be fitted apart."
 )
+_CAUSES = "The causes of failure act independently. If they do not, removing one would gain less than is shown."
 
 
 def render(analysis: Analysis) -> str:
@@ -125,6 +126,8 @@ def _plots(analysis: Analysis, fitted: list[Group]) -> Html:
         if group.model is not None:
             values = pd.concat([part for part in (group.parameters, group.b_lives) if len(part)])
             parts.append(table(list(values.index), [[_with_bounds(row) for _, row in values.iterrows()]]))
+        if len(group.causes):
+            parts.append(bullets(text.causes(group)))
         if cautions := [group.refusal] if group.refusal else group.warnings:
             parts.append(bullets(cautions, css="warning"))
     return tag("section", *parts)
@@ -206,11 +209,12 @@ def _assumptions(analysis: Analysis) -> Html:
         "long: give --observed-since or --entry."
     )
     method = f"Model: {text.model_name(analysis)}, fitted by skrel {__version__}."
+    of_the_model = [_POOLED] * (analysis.pool is not None) + [_CAUSES] * ("cause" in analysis.register.choices)
     reading = bullets([*text.choices(analysis), *analysis.register.notes, *text.skipped(analysis)])
     return tag(
         "section",
         tag("h2", "Assumptions"),
-        bullets([method, records, *[_POOLED] * (analysis.pool is not None), *_ASSUMPTIONS]),
+        bullets([method, records, *of_the_model, *_ASSUMPTIONS]),
         tag("h3", "How the file was read"),
         reading,
     )

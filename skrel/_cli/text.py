@@ -58,7 +58,18 @@ def population(analysis: Analysis) -> list[str]:
 def model_name(analysis: Analysis) -> str:
     if analysis.pool is not None:
         return "weibull, pooled over the groups"
-    return analysis.model + ("" if analysis.shape is None else f" with shape fixed at {analysis.shape:g}")
+    shape = "" if analysis.shape is None else f" with shape fixed at {analysis.shape:g}"
+    return analysis.model + shape + ", for each cause" * ("cause" in analysis.register.choices)
+
+
+def causes(group: Group) -> list[str]:
+    """What designing out each cause would do."""
+    sentences = []
+    for cause, (failures, estimate, lower, upper) in group.causes.iterrows():
+        bounds = span(pd.Series({"estimate": estimate, "lower": lower, "upper": upper}), 3)
+        without = f" Without it, B10 life would be {number(estimate, 3)} ({bounds})." * (len(group.causes) > 1)
+        sentences.append(f"Cause {cause!r}: {failures:g} failed.{without}")
+    return sentences
 
 
 def choices(analysis: Analysis) -> list[str]:
@@ -89,11 +100,13 @@ def terminal_lines(analysis: Analysis) -> list[str]:
     lines += population(analysis)
     for group in analysis.groups:
         lines += ["", f"{group.title} ({tally(group)})"]
+        width = max([10, *(len(name) + 1 for name in group.parameters.index)])
         for name, row in [*group.parameters.iterrows(), *group.b_lives.rename(index="{} life".format).iterrows()]:
-            lines.append(f"  {name:<10}{number(row['estimate']):>10}   ({span(row)})")
+            lines.append(f"  {name:<{width}}{number(row['estimate']):>10}   ({span(row)})")
         for horizon, row in group.forecast.iterrows():
             lines.append(
                 f"  Failures expected within {duration(horizon, unit)}: {number(row['expected'], 3)} ({span(row)})"
             )
+        lines += [f"  {sentence}" for sentence in causes(group)]
         lines += [f"  {group.refusal}"] if group.refusal else [f"  Warning: {warning}" for warning in group.warnings]
     return [printable(line) for line in lines]

@@ -125,11 +125,17 @@ def parse_target(y: Any, sample_weight: ArrayLike | None = None) -> Observations
     return data
 
 
-def as_target(data: Observations) -> Array:
+def as_target(data: Observations, cause: Array | None = None) -> Array:
     """The inverse of `parse_target`."""
     if data.upper is None:
-        return make_target(data.lower, data.failed, entry=data.entry, count=data.weight)
-    return make_interval_target(data.lower, data.upper, entry=data.entry, count=data.weight)
+        return make_target(data.lower, data.failed, entry=data.entry, count=data.weight, cause=cause)
+    return make_interval_target(data.lower, data.upper, entry=data.entry, count=data.weight, cause=cause)
+
+
+def causes_of(y: Any, data: Observations) -> Array | None:
+    """The label of each row's cause, which is None for a survivor; or None if the target has no causes."""
+    names = list(y.columns) if hasattr(y, "columns") else getattr(getattr(y, "dtype", None), "names", None) or ()
+    return _check_causes(y["cause"], data.failed)["cause"] if "cause" in names else None
 
 
 def is_target(candidate: Any) -> bool:

@@ -12,7 +12,7 @@ from .._numerics.families import WEIBULL, Standard
 from .._numerics.quadrature import gauss_panels
 
 #: Edges of the panels over which a mean is integrated, in log gain. Below the first lies 4e-11 of the probability.
-_MEAN_PANELS = np.r_[-24:-3:3, -3:7:0.5]
+MEAN_PANELS = np.r_[-24:-3:3, -3:7:0.5]
 
 
 class Curves(ABC):
@@ -50,11 +50,11 @@ class Curves(ABC):
 
     def _smooth_panels(self, age: Array | None, shape: tuple[int, ...]) -> Array:
         """Panel edges along a last axis, with one more at each kink, as Gauss's rule needs a smooth function."""
-        edges = np.broadcast_to(_MEAN_PANELS, (*shape, len(_MEAN_PANELS)))
+        edges = np.broadcast_to(MEAN_PANELS, (*shape, len(MEAN_PANELS)))
         kinks = self.kinks(shape)
         if not len(kinks):
             return edges
-        first, last = _MEAN_PANELS[[0, -1]]
+        first, last = MEAN_PANELS[[0, -1]]
         time_to_kink = np.maximum(kinks - (0 if age is None else age), 0)
         at_kinks = np.clip(np.nan_to_num(self.log_gain(age, time_to_kink), nan=-np.inf), first, last)
         inside = (at_kinks > first) & (at_kinks < last)

@@ -113,18 +113,18 @@ class LifeDistribution:
     @quiet
     def cumulative_hazard(self, t: ArrayLike) -> Values:
         """Minus the log of the reliability at the times `t`."""
-        return np.exp(self._lives.estimate("log_gain", _as_times(t)))
+        return np.exp(self._lives.estimate("log_gain", as_times(t)))
 
     @quiet
     def hazard(self, t: ArrayLike) -> Values:
         """The failure rate among survivors at the times `t`."""
-        return np.exp(self._lives.estimate("log_hazard", _as_times(t)))
+        return np.exp(self._lives.estimate("log_hazard", as_times(t)))
 
     @quiet
     def pdf(self, t: ArrayLike) -> Values:
         """The probability density at the times `t`."""
         gain = self.cumulative_hazard(t)
-        return np.where(gain == np.inf, 0.0, np.exp(self._lives.estimate("log_hazard", _as_times(t)) - gain))[()]
+        return np.where(gain == np.inf, 0.0, np.exp(self._lives.estimate("log_hazard", as_times(t)) - gain))[()]
 
     def quantile(self, p: ArrayLike) -> Values:
         """The time by which a fraction `p` has failed. B10 life is ``quantile(0.1)``."""
@@ -208,7 +208,7 @@ class LifeDistribution:
             A named tuple.
         """
         request = make_request(level, method, side, n_resamples, random_state)
-        low, high = self._lives.limits("log_gain", _as_times(t), request._replace(signs=-request.signs[::-1]))
+        low, high = self._lives.limits("log_gain", as_times(t), request._replace(signs=-request.signs[::-1]))
         return Interval(np.exp(-np.exp(high)), np.exp(-np.exp(low)))
 
     def quantile_interval(
@@ -244,7 +244,7 @@ def lives_of(life: LifeDistribution) -> Lives:
     return life._lives
 
 
-def _as_times(t: ArrayLike) -> Array:
+def as_times(t: ArrayLike) -> Array:
     times = as_numbers(np.ravel(t), "t")
     refuse_rows(~(times >= 0), "t is negative or missing", "Times count from 0.", times)
     return times.reshape(np.shape(t))

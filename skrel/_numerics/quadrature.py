@@ -26,6 +26,11 @@ class Grid(NamedTuple):
     log_weight: Array  #: normalised
     edge: Array  #: the nodes at which the rule was cut off, where nothing that matters may have weight
 
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Equally likely points, one from each equal share of the weight."""
+        below = np.cumsum(np.exp(self.log_weight))
+        return self.points[np.searchsorted(below, below[-1] * (np.arange(size) + rng.random(size)) / size)]
+
 
 class Span(NamedTuple):
     """Where a log density is within some depth of its top, and a rough log of its integral there."""

@@ -69,7 +69,8 @@ def forecast_failures(
     {'expected': 4.1, 'lower': 0.0, 'upper': 10.0}
     """
     tail = (1 - as_number(level, "level", 0, 1)) / 2
-    expected, (lower, upper) = _forecast(model, ages, horizons, X, count, np.array([tail, 1 - tail]), random_state)
+    units = read_units(model, ages, X, count)
+    expected, (lower, upper) = forecast_units(units, horizons, np.array([tail, 1 - tail]), random_state)
     table = {"expected": expected, "lower": lower, "upper": upper}
     return pd.DataFrame(table, index=pd.Index(np.atleast_1d(horizons), name="horizon"))
 
@@ -102,23 +103,14 @@ def spares_needed(
     """
     horizon = as_number(horizon, "horizon", closed=True)
     level = as_number(service_level, "service_level", 0, 1)
-    return int(_forecast(model, ages, horizon, X, count, np.array([level]), random_state)[1][0, 0])
+    return int(forecast_units(read_units(model, ages, X, count), horizon, np.array([level]), random_state)[1][0, 0])
 
 
 @quiet
-def _forecast(
-    model: BaseEstimator,
-    ages: ArrayLike,
-    horizons: ArrayLike,
-    X: Covariates | None,
-    count: ArrayLike | None,
-    levels: Array,
-    random_state: Seed,
-) -> tuple[Array, Array]:
+def forecast_units(units: Units, horizons: ArrayLike, levels: Array, random_state: Seed) -> tuple[Array, Array]:
     """The expected failures by each horizon, and their quantiles of shape (levels, horizons)."""
     horizons = as_nonnegative(np.atleast_1d(horizons), "horizons")
     rng = as_generator(random_state)
-    units = read_units(model, ages, X, count)
     units = units.take(units.count > 0)
     if not (len(units.age) and len(horizons)):
         return np.zeros(len(horizons)), np.zeros((len(levels), len(horizons)), int)
@@ -163,8 +155,14 @@ def _sums_at(draws: Scenarios, units: Units, horizon: float) -> Array:
 
 
 def _by_row_and_age(units: Units) -> Units:
-    parts = [_by_age(units.take(rows))[1:] for rows in units.by_row()]
-    return Units(units.model, *map(np.concatenate, zip(*parts)))
+    """Units that leave early each have a horizon of their own, and stay as they are."""
+    until = np.full(len(units.age), np.inf) if units.until is None else units.until
+    staying = units.take(until == np.inf)
+    parts = [_by_age(staying.take(rows)) for rows in staying.by_row() if len(rows)]
+    parts.append(units.take(until < np.inf))
+    row, age, count = (np.concatenate(column) for column in zip(*(part[1:4] for part in parts)))
+    leaving = until[until < np.inf]
+    return Units(units.model, row, age, count, np.r_[np.full(len(age) - len(leaving), np.inf), leaving])
 
 
 def _by_age(units: Units) -> Units:

@@ -35,9 +35,11 @@ class Units(NamedTuple):
     row: Array
     age: Array
     count: Array  # type: ignore[assignment]
+    until: Array | None = None  #: the further time after which each leaves service, if some do
 
     def take(self, chosen: Any) -> "Units":
-        return Units(self.model, self.row[chosen], self.age[chosen], self.count[chosen])
+        until = None if self.until is None else self.until[chosen]
+        return Units(self.model, self.row[chosen], self.age[chosen], self.count[chosen], until)
 
     @property
     def shares_rows(self) -> bool:
@@ -52,7 +54,8 @@ class Units(NamedTuple):
         return np.split(order, np.flatnonzero(np.diff(self.row[order])) + 1)
 
     def over(self, horizon: float) -> Query:
-        return Query("log_gain", self.row, self.age, np.broadcast_to(horizon, len(self.age)))
+        times = np.broadcast_to(horizon, len(self.age)) if self.until is None else np.minimum(horizon, self.until)
+        return Query("log_gain", self.row, self.age, times)
 
     @quiet
     def probability(self, horizon: float) -> Array:

@@ -76,8 +76,7 @@ def refuse_groups_by_fate(groups: Contents, lives: Lives, cause_is_given: bool) 
     remedy = "Leave by= out" if cause_is_given else "Name it with cause= in place of by="
     raise ValueError(
         f"Column {column.name!r} is filled only for units that failed or left, so each of its groups would be fitted "
-        f"without its survivors. {remedy}. For the life under one cause, make that column the status (event=) and "
-        "that cause the failure (failed=)."
+        f"without its survivors. {remedy}, which is how competing causes are fitted."
     )
 
 

@@ -10,7 +10,7 @@ from sklearn.model_selection import BaseCrossValidator, KFold, RepeatedKFold, Sh
 from sklearn.utils import _safe_indexing, check_random_state
 
 from .._data.checks import as_count, warn
-from .._data.target import as_target, parse_target
+from .._data.target import as_target, causes_of, parse_target
 from .._data.types import Array, Covariates, Target
 from .._life.arguments import split_arguments
 
@@ -95,7 +95,8 @@ class Part(NamedTuple):
         """For `fit` or a scorer."""
         target = _safe_indexing(y, self.rows)
         if self.counts is not None:
-            target = as_target(replace(parse_target(target), weight=self.counts))
+            data = parse_target(target)
+            target = as_target(replace(data, weight=self.counts), causes_of(target, data))
         return (target,) if X is None else (_safe_indexing(X, self.rows), target)
 
 

@@ -1,14 +1,19 @@
 """Plots, as Display classes in scikit-learn's manner: call ``from_estimator``, and pass ``ax`` to overlay."""
 
+from ._checks import BacktestDisplay, FitCheckDisplay
 from ._curves import CumulativeHazardDisplay, HazardDisplay, ReliabilityDisplay
 from ._forecast import ForecastDisplay
 from ._groups import PooledLifeDisplay
+from ._incidence import CumulativeIncidenceDisplay
 from ._paper import ProbabilityPlotDisplay
 from ._priors import PriorPosteriorDisplay, PriorSensitivityDisplay
 from ._step_up import ProfileLikelihoodDisplay, StepUpDisplay
 
 __all__ = [
+    "BacktestDisplay",
     "CumulativeHazardDisplay",
+    "CumulativeIncidenceDisplay",
+    "FitCheckDisplay",
     "ForecastDisplay",
     "HazardDisplay",
     "PooledLifeDisplay",

@@ -65,7 +65,7 @@ class _CurveDisplay(Display):
             With the plotted ``data``, and ``ax_`` and ``figure_``.
         """
         default_name, lives = single_life(estimator, X)
-        ages = _default_times(lives) if times is None else np.sort(as_nonnegative(times, "times"))
+        ages = default_times(lives) if times is None else np.sort(as_nonnegative(times, "times"))
         data = pd.DataFrame({"estimate": cls._from_log(lives.estimate(cls._kind, ages))}, pd.Index(ages, name="time"))
         if level is not None:
             limits = lives.limits(cls._kind, ages, make_request(level, method))
@@ -95,7 +95,7 @@ class _CurveDisplay(Display):
         shade_beyond(ax, self._details["oldest"])
 
 
-def _default_times(lives: Lives) -> Array:
+def default_times(lives: Lives) -> Array:
     model = lives.model
     if model.steps is not None:
         # The even ages follow the bound before the first failure, which has steps of its own.

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._data.checks import as_number
+from .._data.labels import read_labels, sorted_labels
 from .._data.observations import Observations
 from .._data.target import as_target, parse_target
 from .._data.types import Covariates, Target
 from .._life.distribution import LifeDistribution
 from .._life.wrappers import final_step
 from .._methods.location_scale import CensoredWeibullMLE
-from .._methods.pooling import PooledWeibullBayes, read_labels, sorted_groups
+from .._methods.pooling import PooledWeibullBayes
 from ..exceptions import NotEstimableError
 from ._display import Display, as_label
 
@@ -70,7 +71,7 @@ class PooledLifeDisplay(Display):
         model, labels = final_step(estimator, X)
         if not isinstance(model, PooledWeibullBayes):
             raise ValueError(f"This display is for a PooledWeibullBayes, not a {type(model).__name__}. Fit one.")
-        groups, codes = sorted_groups(read_labels(labels))
+        groups, codes = sorted_labels(read_labels(labels))
         data = parse_target(y, sample_weight)
         if len(codes) != len(data):
             raise ValueError(f"X has {len(codes)} rows and y has {len(data)}. Give one label for each row of y.")

@@ -61,6 +61,7 @@ def test_json_keeps_its_layout_and_full_precision(register, capsys):
             "b_lives",
             "forecast",
             "warnings",
+            "causes",
         ]
     )
     assert (fans["name"], fans["n_failed"], fans["n_running"], fans["refusal"]) == (HOSTILE, 12, 58, None)

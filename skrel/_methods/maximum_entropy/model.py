@@ -37,10 +37,7 @@ class WeibullBayesModel(BayesianModel):
         return after.grid, after.log_evidence - self.posterior.log_evidence
 
     def drawn_points(self, rng: np.random.Generator) -> Array:
-        below = np.cumsum(np.exp(self.grid.log_weight))
-        return self.grid.points[
-            np.searchsorted(below, below[-1] * (np.arange(N_DRAWS) + rng.random(N_DRAWS)) / N_DRAWS)
-        ]
+        return self.grid.sample(N_DRAWS, rng)
 
     @quiet
     def credible(self, query: Query, probabilities: Array) -> Array:

@@ -1,10 +1,10 @@
 """Points that stand for the posterior in the fleet tools."""
 
 import numpy as np
-from scipy import special
 
 from ..._data.types import Array
 from ..._numerics.arrays import quiet
+from ..._numerics.axes import places_at
 from ..._numerics.sobol import sobol_points
 from .group import Group
 from .posterior import PooledPosterior
@@ -54,18 +54,8 @@ def _choose(weights: Array, uniform: Array) -> Array:
 def at_normal_scores(group: Group, mass: Array, scores: Array) -> Array:
     """The points (u, w) at which u, and w given u, have the probabilities of each pair of standard normal scores."""
     by_shape = mass.sum(1)
-    places = _places_at(by_shape, scores)
+    places = places_at(by_shape, scores)
     rows = np.flatnonzero(by_shape > 0)
-    lives = np.array([group.w.at(_places_at(mass[row], scores)) for row in rows])
+    lives = np.array([group.w.at(places_at(mass[row], scores)) for row in rows])
     w = np.array([np.interp(places, rows + 0.5, column) for column in lives.T]).T
     return np.c_[np.repeat(group.u.at(places), len(scores)), w.ravel()]
-
-
-def _places_at(mass: Array, scores: Array) -> Array:
-    """Fractional places on an axis. Normal scores run nearly straight along it, and so interpolate well."""
-    # A node's mass is a sample of the density, not its integral over the cell. This puts the difference right.
-    below = np.cumsum(mass)[:-1] + np.diff(mass) / 24
-    edge_scores = special.ndtri(np.clip(np.maximum.accumulate(below) / mass.sum(), 1e-14, 1 - 1e-14))
-    distinct, first = np.unique(edge_scores, return_index=True)
-    first[0] = np.count_nonzero(edge_scores == distinct[0]) - 1
-    return np.interp(scores, distinct, first + 1.0)

@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 
 from ..._data.checks import as_number, warn
 from ..._data.columns import shape_of
+from ..._data.labels import read_labels, sorted_labels
 from ..._data.observations import Observations
 from ..._data.target import as_target
 from ..._data.types import Array
@@ -27,7 +28,7 @@ from ..maximum_entropy import (
     require_failure_and_service,
 )
 from .conflict import check_typical_prior
-from .labels import read_labels, rows_of, sorted_groups
+from .labels import rows_of
 from .model import PooledModel
 from .population import Population, hazard_level, typical_age
 from .posterior import PooledPosterior
@@ -106,7 +107,7 @@ class PooledWeibullBayes(LifeEstimator):
     def _fit(self, X: Array | None, data: Observations) -> None:
         scale_spread = as_number(self.scale_spread, "scale_spread", closed=True)
         shape_spread = as_number(self.shape_spread, "shape_spread", closed=True)
-        self.groups_, codes = sorted_groups(np.full(len(data), _ALL, object) if X is None else X)
+        self.groups_, codes = sorted_labels(np.full(len(data), _ALL, object) if X is None else X)
         self.n_failures_ = np.bincount(codes, data.weights * data.failed)
         if scale_spread == shape_spread == 0:
             self._fit_as_one(data)

@@ -9,9 +9,9 @@ from scipy import special
 
 from ..._data.types import Array
 from ..._numerics.arrays import quiet
+from ..._numerics.axes import Axis, Demand
 from ..._numerics.quadrature import Span, finite_or_none, locate
 from ..maximum_entropy import WeibullLikelihood
-from .axes import Axis, Demand
 from .population import Population, Scatter
 
 #: Fine enough for quantiles to about 0.1%, and deep enough to condition on surviving to a great age.

@@ -14,11 +14,11 @@ import numpy as np
 from ..._data.observations import Observations
 from ..._data.types import Array
 from ..._numerics.arrays import quiet
+from ..._numerics.axes import MOST_NODES, Axis, Demand
 from ..._numerics.logs import log_sum_exp
 from ..._numerics.quadrature import finite_or_none
 from ...exceptions import NotEstimableError
 from ..maximum_entropy import WEAK_LOG_SHAPE, WeibullLikelihood
-from .axes import MOST_NODES, Axis, Demand
 from .group import DEMAND, Group, Guess, close_enough_for, first_guess
 from .population import Population, Scatter
 
@@ -198,19 +198,15 @@ def _starting_grids(
         shrunk_sigma = 1 / np.sqrt(1 / guess.sigma**2 + 1 / around)
         shrunk_mean = (guess.mean / guess.sigma**2 + mean / around) * shrunk_sigma**2
         axes = [
-            scatter.typical if scatter.is_shared else _normal_axis(centre, width, DEMAND.spacing)
+            scatter.typical if scatter.is_shared else Axis.for_normal(centre, width, DEMAND.spacing)
             for scatter, centre, width in zip(scatters, shrunk_mean, shrunk_sigma)
         ]
         groups.append(Group(population, likelihood, *axes))
     return scatters[0], scatters[1], groups
 
 
-def _normal_axis(mean: float, sigma: float, spacing: float) -> Axis:
-    return Axis.spanning(mean - 9 * sigma, mean + 9 * sigma, mean, sigma, spacing * sigma)
-
-
 def _starting_scatter(mean: float, sigma: float, prior_spread: float) -> Scatter:
     if not prior_spread:
-        return Scatter(_normal_axis(mean, sigma, DEMAND.spacing), Axis.zero())
+        return Scatter(Axis.for_normal(mean, sigma, DEMAND.spacing), Axis.zero())
     spread = Axis.spanning(0, 8 * prior_spread, 0, prior_spread / 2, prior_spread / 2, is_spread=True)
-    return Scatter(_normal_axis(mean, sigma, 0.8), spread)
+    return Scatter(Axis.for_normal(mean, sigma, 0.8), spread)

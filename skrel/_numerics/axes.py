@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from ..._data.types import Array
+from .._data.types import Array
 
 #: Nodes are even within this many standard deviations of the centre, and spread out beyond.
 _EVEN = 2.5
@@ -61,6 +61,11 @@ class Axis:
         first, last = np.arcsinh((np.array([low, high]) - centre) / width)
         size = int(np.clip(np.ceil((last - first) / step), 6, MOST_NODES))
         return cls(float(centre), float(width), float(first), float(last - first) / size, size, folded)
+
+    @classmethod
+    def for_normal(cls, mean: float, sigma: float, spacing: float) -> "Axis":
+        """A first axis, for a density that is guessed to be this one. `spacing` is in standard deviations."""
+        return cls.spanning(mean - 9 * sigma, mean + 9 * sigma, mean, sigma, spacing * sigma)
 
     @classmethod
     def zero(cls) -> "Axis":
@@ -145,3 +150,13 @@ def _reach(log_mass_at_end: float, depth: float, distance: float, length: float)
         return 2 * length
     at_the_mean_rate = distance * (depth / -log_mass_at_end - 1)
     return min(4 * at_the_mean_rate, 8 * length)
+
+
+def places_at(mass: Array, scores: Array) -> Array:
+    """Where on an axis these normal scores lie. Scores run nearly straight along it, and so interpolate well."""
+    # A node's mass is a sample of the density, not its integral over the cell. This puts the difference right.
+    below = np.cumsum(mass)[:-1] + np.diff(mass) / 24
+    edge_scores = special.ndtri(np.clip(np.maximum.accumulate(below) / mass.sum(), 1e-14, 1 - 1e-14))
+    distinct, first = np.unique(edge_scores, return_index=True)
+    first[0] = np.count_nonzero(edge_scores == distinct[0]) - 1
+    return np.interp(scores, distinct, first + 1.0)

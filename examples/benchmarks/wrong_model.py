@@ -1,0 +1,211 @@
+"""Measure the checks of a model, and the two models that answer a failed one. All data are simulated.
+
+    python examples/benchmarks/wrong_model.py [check] [groups] [forecast] [causes] [--trials 1000]
+
+The exit status is 1 if a floor is missed.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from designs import FAMILIES, STAGGERED, Design, fleet, loaded_fleet, specimens, step_up, three_stresses
+from joblib import Parallel, delayed
+from scipy import optimize
+
+import skrel
+from skrel import make_interval_target, make_target
+from skrel.diagnostics import check_fit, compare_groups
+from skrel.exceptions import NotEstimableError
+from skrel.fleet import forecast_failures
+
+Row = dict[str, Any]
+WEIBULL = FAMILIES["Weibull"]
+HORIZON = 10
+#: The constant hazard, and the shape and scale of the wear-out.
+BOTH = 0.003, 6, 65
+PURE = 0, 3, 80
+
+
+def repeat(trial: Callable[[np.random.Generator], Any], trials: int) -> np.ndarray:
+    """The results of the trials that could be fitted and judged."""
+
+    def once(seed: int) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            try:
+                return trial(np.random.default_rng(seed))
+            except NotEstimableError:
+                return None
+
+    results = np.array([found for found in Parallel(-1)(map(delayed(once), range(trials))) if found is not None])
+    return results[~np.isnan(results.reshape(len(results), -1)).any(1)]
+
+
+def verdict(is_met: bool) -> str:
+    return "met" if is_met else "MISSED"
+
+
+def two_hazards(rng: np.random.Generator, truth: tuple[float, ...], units: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lives and the ages of a fleet."""
+    rate, shape, scale = truth
+    random = rng.exponential(1 / rate, units) if rate else np.inf
+    return np.minimum(random, scale * rng.weibull(shape, units)), rng.uniform(5, 55, units)
+
+
+def as_recorded(lives: np.ndarray, ages: np.ndarray, **extras: Any) -> np.ndarray:
+    return make_target(np.minimum(lives, ages), lives <= ages, **extras)
+
+
+def check_design(design: Design, estimator: Any, rng: np.random.Generator) -> float:
+    sample = design(rng)
+    return check_fit((estimator or sample.estimator).fit(sample.X, sample.y), sample.X, sample.y).p_value
+
+
+def check_two_hazards(estimator: Any, units: int, rng: np.random.Generator) -> float:
+    y = as_recorded(*two_hazards(rng, BOTH, units))
+    return check_fit(estimator.fit(y), y).p_value
+
+
+def check_inspected_once(rng: np.random.Generator) -> float:
+    lives, ages = two_hazards(rng, (0, 3, 60), 100)
+    y = make_interval_target(np.where(lives <= ages, 0, ages), np.where(lives <= ages, ages, np.inf))
+    return check_fit(skrel.CensoredWeibullMLE().fit(y), y).p_value
+
+
+def checks(trials: int) -> Iterator[Row]:
+    late = partial(fleet, WEIBULL, STAGGERED, 15)
+    designs: dict[str, tuple[Design, Any]] = {
+        **{f"{size} specimens": (partial(specimens, WEIBULL, size, size), None) for size in (5, 8, 20, 200)},
+        "100, to the 5th failure": (partial(specimens, WEIBULL, 100, 5), None),
+        **{f"Late entry, {failures} expected": (late(failures), None) for failures in (6, 20)},
+        "Late entry, yearly inspections": (fleet(WEIBULL, np.round(STAGGERED), 15, 12, "yearly"), None),
+        "Late entry, a covariate": (partial(loaded_fleet, WEIBULL, 15), None),
+        "Three stresses": (partial(three_stresses, WEIBULL, 15, True), None),
+        **{f"{name}, 10 specimens": (partial(specimens, FAMILIES[name], 10, 10), None) for name in list(FAMILIES)[1:]},
+        "Lognormal, late entry": (fleet(FAMILIES["Lognormal"], STAGGERED, 15, 12), None),
+        "Known shape": (late(8), skrel.CensoredWeibullMLE(shape=3)),
+        "Bayesian Weibull": (late(8), skrel.MaxEntWeibullBayes()),
+    }
+    right = {name: partial(check_design, *design) for name, design in designs.items()}
+    right["One inspection each"] = check_inspected_once
+    slow = {
+        "Step-up, 40 specimens": partial(check_design, partial(step_up, False, 40), None),
+        "Least squares, 20 specimens": partial(check_design, designs["20 specimens"][0], skrel.LeastSquaresFit()),
+        "Both hazards, fitted as both": partial(check_two_hazards, skrel.RandomPlusWearOutBayes(), 1000),
+    }
+    for name, trial in (right | slow).items():
+        alarms = repeat(trial, trials // 2 if name in slow else trials) < 0.05
+        yield {
+            "design": name,
+            "trials": len(alarms),
+            "alarms": 100 * alarms.mean(),
+            "floor": verdict(alarms.mean() <= 0.07),
+        }
+    for units in (1000, 150):
+        alarms = repeat(partial(check_two_hazards, skrel.CensoredWeibullMLE(), units), trials) < 0.05
+        floor = verdict(alarms.mean() >= 0.9) if units == 1000 else "none"
+        name = f"WRONG: both hazards as one Weibull, {units} units"
+        yield {"design": name, "trials": len(alarms), "alarms": 100 * alarms.mean(), "floor": floor}
+
+
+def compare(sizes: list[int], oldest: list[float], window: float, estimator: Any, rng: np.random.Generator) -> float:
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    ages = np.array(oldest)[labels] * rng.uniform(0.3, 1, len(labels))
+    entry = np.maximum(ages - window, 0)
+    lives = 80 * ((entry / 80) ** 3 + rng.exponential(size=len(ages))) ** (1 / 3)
+    return compare_groups(as_recorded(lives, ages, entry=entry), labels, estimator=estimator).p_value
+
+
+def groups(trials: int) -> Iterator[Row]:
+    designs = {
+        "3 and 3 specimens": ([3, 3], [1e6, 1e6], 1e6),
+        "4, 4 and 12 specimens": ([4, 4, 12], [1e6] * 3, 1e6),
+        "10 and 200 units, 8 failures": ([10, 200], [40, 40], 1e6),
+        "Young and old, late entry": ([200, 40], [30, 70], 20),
+        "Three groups, 15 failures": ([100, 100, 100], [45, 45, 45], 25),
+    }
+    for name, design in designs.items():
+        row: Row = {"design": name}
+        for test, estimator in (("log-rank", None), ("likelihood ratio", skrel.CensoredWeibullMLE())):
+            alarms = repeat(partial(compare, *design, estimator), trials) < 0.05
+            row |= {f"{test}: trials": len(alarms), test: 100 * alarms.mean()}
+        yield row | {"floor": verdict(max(row["log-rank"], row["likelihood ratio"]) <= 7)}
+
+
+def forecast(truth: tuple[float, ...], units: int, rng: np.random.Generator) -> list[float]:
+    lives, ages = two_hazards(rng, truth, units)
+    running = lives > ages
+    actual = np.sum(lives[running] <= ages[running] + HORIZON)
+    results = [actual]
+    for estimator in (skrel.CensoredWeibullMLE(), skrel.RandomPlusWearOutBayes()):
+        model = estimator.fit(as_recorded(lives, ages))
+        expected, lower, upper = forecast_failures(model, ages[running], HORIZON, random_state=0).iloc[0]
+        results += [expected, 100 * (lower <= actual <= upper), upper - lower]
+    return results
+
+
+def forecasts(trials: int) -> Iterator[Row]:
+    for name, truth in (("Both hazards", BOTH), ("One Weibull", PURE)):
+        for units in (1000, 150):
+            results = repeat(partial(forecast, truth, units), trials)
+            actual, one, one_covers, one_width, both, covers, width = results.mean(0)
+            is_met = covers >= 91 and (truth == BOTH or width <= 1.15 * one_width)
+            row = {"truth": name, "units": units, "trials": len(results), "actual": actual}
+            row |= {"Weibull": one, "covers": one_covers, "both": both, "both cover": covers}
+            yield row | {"width ratio": width / one_width, "floor": verdict(is_met)}
+
+
+def combined(laws: list[tuple[float, float]], units: int, stop: float, window: float, rng: np.random.Generator) -> Any:
+    """Whether each bound on B1, B10 and B50 misses. NaN if a cause has under five failures."""
+    shape, scale = np.array(laws).T
+    ages = stop * rng.uniform(0.3, 1, units)
+    entry = np.maximum(ages - window, 0)
+    each = scale * ((entry[:, None] / scale) ** shape + rng.exponential(size=(units, len(laws)))) ** (1 / shape)
+    y = as_recorded(each.min(1), ages, entry=entry, cause=each.argmin(1))
+    if np.bincount(each.argmin(1)[y["event"]], minlength=len(laws)).min() < 5:
+        return None
+    fractions = [0.01, 0.1, 0.5]
+    truth = [optimize.brentq(lambda t, p=p: np.sum((t / scale) ** shape) + np.log1p(-p), 0, 1e4) for p in fractions]
+    lower, upper = skrel.CompetingRisks().fit(y).predict_life().quantile_interval(fractions)
+    return 100.0 * np.r_[lower > truth, upper < truth]
+
+
+def causes(trials: int) -> Iterator[Row]:
+    designs = {
+        "16 specimens, shapes 0.8 and 5": ([(0.8, 90), (5, 60)], 16, 1e6, 1e6),
+        "Fleet, shapes 1 and 5": ([(1, 500), (5, 62)], 150, 50, 1e6),
+        "Fleet, late entry": ([(1, 400), (4, 70)], 200, 50, 20),
+        "Fleet, two like causes": ([(3, 90), (3, 90)], 150, 50, 1e6),
+        "Fleet, four causes": ([(0.7, 2000), (1, 500), (3, 85), (6, 58)], 180, 50, 1e6),
+    }
+    columns = [f"B{percent} {end}" for end in ("high", "low") for percent in (1, 10, 50)]
+    for name, design in designs.items():
+        misses = repeat(partial(combined, *design), trials)
+        tails = misses.mean(0)
+        yield {"design": name, "trials": len(misses), **dict(zip(columns, tails)), "floor": verdict(tails.max() <= 5)}
+
+
+PARTS = {"check": checks, "groups": groups, "forecast": forecasts, "causes": causes}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--trials", type=int, default=1000)
+    arguments = parser.parse_args()
+    missed = False
+    for name in arguments.parts or PARTS:
+        table = pd.DataFrame(PARTS[name](arguments.trials))
+        print(f"\n{table.round(2).to_string(index=False)}", flush=True)
+        missed = missed or "MISSED" in set(table.floor)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

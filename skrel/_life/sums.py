@@ -1,0 +1,58 @@
+"""The life of a unit that fails with the first of several independent causes, whose hazards therefore add up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from .._data.types import Array
+from .._numerics.quadrature import gauss_panels
+from .._numerics.roots import solve_increasing
+from .curves import MEAN_PANELS, Curves
+
+#: Log times are held within this, where their exponentials are still finite.
+_LARGEST_LOG = 700.0
+
+
+@dataclass
+class SumCurves(Curves):
+    parts: Sequence[Curves]
+
+    def log_gain(self, age: Array | None, t: Array) -> Array:
+        return reduce(np.logaddexp, (part.log_gain(age, t) for part in self.parts))
+
+    def log_hazard(self, age: Array | None, t: Array) -> Array:
+        return reduce(np.logaddexp, (part.log_hazard(age, t) for part in self.parts))
+
+    def _log_earliest(self, age: Array | None, log_gain: Array) -> Array:
+        """The log of the time by which some one cause alone has this gain."""
+        earliest = reduce(np.fmin, (part.quantile(age, log_gain) for part in self.parts))
+        return np.clip(np.log(np.maximum(earliest, 0)), -_LARGEST_LOG, _LARGEST_LOG)
+
+    def quantile(self, age: Array | None, log_gain: Array) -> Array:
+        """The sum reaches a gain before any one cause does, and after one of them has its even share."""
+        level = np.clip(log_gain, -_LARGEST_LOG, _LARGEST_LOG)
+        high = self._log_earliest(age, level)
+        low = self._log_earliest(age, level - np.log(len(self.parts)))
+
+        def miss(log_time: Array) -> Array:
+            return self.log_gain(age, np.exp(log_time)) - level
+
+        # The margins keep a root that rounding has put at an end inside the bracket.
+        log_time = solve_increasing(miss, low - 1e-9, high + 1e-9, 1e-11, close_enough=1e-11)
+        is_out_of_range = np.abs(log_time) > _LARGEST_LOG - 1
+        time = np.exp(np.where(is_out_of_range, np.inf * log_time, log_time))
+        return np.where(np.isinf(log_gain), np.exp(log_gain), time)
+
+    def mean(self, age: Array | None, like: Array) -> Array:
+        """The area under the reliability, on panels that follow the earliest cause. That needs no root finding."""
+        shape = np.shape(self.log_gain(age, np.ones(np.shape(like))))
+        edges = self._log_earliest(age, MEAN_PANELS.reshape(-1, *[1] * len(shape)) + np.zeros(shape))
+        nodes, log_weights = gauss_panels(np.moveaxis(edges, 0, -1))
+        # The nodes go on a first axis, so that they broadcast against the parameters.
+        log_time = np.moveaxis(nodes.reshape(*shape, -1), -1, 0)
+        log_weight = np.moveaxis(log_weights.reshape(*shape, -1), -1, 0)
+        area = np.exp(log_weight + log_time - np.exp(self.log_gain(age, np.exp(log_time)))).sum(0)
+        never_ends = edges[len(edges) // 2] >= _LARGEST_LOG
+        return np.where(never_ends, np.inf, np.exp(edges[0]) + area)

@@ -1,0 +1,260 @@
+"""One estimator for each cause of failure."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils.validation import check_is_fitted
+
+from ..._data.checks import warn
+from ..._data.columns import shape_of
+from ..._data.labels import sorted_labels
+from ..._data.observations import Observations
+from ..._data.target import as_target, causes_of, parse_target
+from ..._data.types import Array, Covariates, Target
+from ..._life.arguments import split_arguments
+from ..._life.brier import mean_brier_score
+from ..._life.contract import Lives, Request
+from ..._life.distribution import LifeDistribution, as_times, lives_of
+from ..._life.estimator import LifeEstimator
+from ..._life.scores import mean_log_likelihood
+from ..._life.wrappers import final_step, gives_step_function, predict_life
+from ...exceptions import NotEstimableError
+from ..location_scale import CensoredWeibullMLE
+from ..step_functions import inspected_curve
+from .incidence import aalen_johansen, parametric_incidence
+from .model import combine
+from .targets import only_these_failures
+
+#: If a typical failure's interval held more than this chance of failing, halving it biases hazards by several percent.
+_WIDE_INTERVALS = 0.4
+
+
+class CompetingRisks(LifeEstimator):
+    """A life for each cause of failure, and the life of a unit that is exposed to all of them.
+
+    The target must say the cause of each failure: ``make_target(..., cause=labels)``. Each cause is fitted with the
+    failures from the others as censored. **The causes are assumed to be independent**, which the data cannot check.
+    The combined life and the cumulative incidence hold without that, but the life with a cause designed out does not.
+
+    `score` is that of the combined life, and so can be compared with that of any other estimator.
+
+    Parameters
+    ----------
+    estimator : estimator or dict of them by cause, optional
+        Cloned for each cause; by default `CensoredWeibullMLE`. It may be a pipeline, and is given `X`. With
+        `KaplanMeierFit`, the cumulative incidence is Aalen and Johansen's.
+
+    Attributes
+    ----------
+    causes_ : ndarray
+        The labels, sorted.
+    estimators_ : dict
+        The fitted estimator of each cause.
+    log_likelihood_ : float
+        Of the ages and the causes together; NaN unless every estimator has one.
+    n_failures_ : float
+        The number of failed units.
+
+    Examples
+    --------
+    >>> from skrel import CompetingRisks, make_target
+    >>> causes = ["surge", "surge", "wear", "surge", "wear", "wear", None]
+    >>> y = make_target([2, 9, 31, 24, 38, 42, 45], [1, 1, 1, 1, 1, 1, 0], cause=causes)
+    >>> model = CompetingRisks().fit(y)
+    >>> print(model.predict_life().median().round(), model.predict_life(causes=["wear"]).median().round())
+    30.0 41.0
+    """
+
+    _ignores_covariates = False
+
+    def __init__(self, estimator: BaseEstimator | Mapping[Any, BaseEstimator] | None = None) -> None:
+        self.estimator = estimator
+
+    def fit(self, X: Covariates | None = None, y: Target | None = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit each cause, as ``fit(X, y)`` or, without covariates, ``fit(y)``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features), optional
+            Covariates, for the estimators that take them.
+        y : target
+            With causes.
+        sample_weight : array-like of shape (n_rows,), optional
+            The number of units that each row stands for.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If `fit` raises, the estimator is left as it was.
+
+        Raises
+        ------
+        NotEstimableError
+            Naming a cause that cannot be fitted.
+        """
+        X, y = split_arguments(X, y, type(self).__name__, sample_weight=sample_weight)
+        data = parse_target(y, sample_weight)
+        labels = causes_of(y, data)
+        if labels is None:
+            raise ValueError("The target has no causes. Give them with make_target(..., cause=labels).")
+        of_cause = self._failures_by_cause(labels, data)
+        templates = {cause: self._template(cause) for cause in of_cause}
+        is_step_function = _are_step_functions(list(templates.values()), data)
+        fitted = {cause: _fit_cause(cause, templates[cause], X, data, rows) for cause, rows in of_cause.items()}
+        for name in ("n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(name, None)
+        if X is not None:
+            self._record_columns(X)
+        self.estimators_ = fitted
+        self.causes_ = np.fromiter(fitted, object, len(fitted))
+        self.n_failures_ = data.n_failures
+        self.log_likelihood_ = sum(getattr(final_step(one)[0], "log_likelihood_", np.nan) for one in fitted.values())
+        # Step functions cannot be added up, so they are made afresh for each set of causes.
+        self._records = (data, of_cause) if is_step_function else None
+        if data.upper is not None and len(fitted) > 1:
+            self._warn_of_wide_intervals(X, data)
+        return self
+
+    def _fit(self, X: Any, data: Observations) -> None:
+        raise NotImplementedError("The causes are not in the observations, so `fit` does the work.")
+
+    def _failures_by_cause(self, labels: Array, data: Observations) -> dict[Any, Array]:
+        """A cause that has an estimator of its own is kept even if it has not struck yet."""
+        struck = data.failed & (data.weights > 0)
+        named = list(self.estimator) if isinstance(self.estimator, Mapping) else []
+        causes, codes = sorted_labels(np.concatenate([labels[struck], np.fromiter(named, object, len(named))]))
+        if not len(causes):
+            raise NotEstimableError("There are no failures, and so no causes. Fit one estimator with a prior instead.")
+        code_of_row = np.full(len(data), -1)
+        code_of_row[struck] = codes[: struck.sum()]
+        return {cause: code_of_row == code for code, cause in enumerate(causes.tolist())}
+
+    def _template(self, cause: Hashable) -> BaseEstimator:
+        if self.estimator is None:
+            return CensoredWeibullMLE()
+        if isinstance(self.estimator, Mapping) and cause not in self.estimator:
+            raise ValueError(f"estimator has none for the cause {cause!r}. Add one, or merge that cause with another.")
+        chosen = self.estimator[cause] if isinstance(self.estimator, Mapping) else self.estimator
+        if not hasattr(chosen, "fit"):
+            raise ValueError(f"estimator must be a skrel estimator or a dict of them by cause, but holds {chosen!r}.")
+        return clone(chosen)
+
+    def _warn_of_wide_intervals(self, X: Any, data: Observations) -> None:
+        inexact = data.failed & ~data.exact
+        model, row, _ = lives_of(self.predict_life(X))
+        some = np.flatnonzero(inexact)[:: inexact.sum() // 200 + 1]
+        lives = Lives(model, np.broadcast_to(row, len(data))[some], data.lower[some])
+        query = lives.query("log_gain", np.zeros(()))._replace(at=(data.uppers - data.lower)[some])
+        chance = np.average(-np.expm1(-np.exp(model.estimate(query))), weights=data.weights[some] + 1e-300)
+        if chance * (data.weights @ inexact) / data.n_failures > _WIDE_INTERVALS:
+            warn(
+                "The inspections are so far apart that two causes may often have struck between the same two. Each "
+                "cause's life is then approximate. Fit the causes together, or give closer ages."
+            )
+
+    def predict_life(self, X: Covariates | None = None, *, causes: Sequence[Any] | None = None) -> LifeDistribution:
+        """The distribution of life, with bounds that allow for the uncertainty of every cause.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features), optional
+            Covariates. Omit them for a model that has none.
+        causes : list of labels, optional
+            The causes that act; by default, all. Leave one out to see the life if it were designed out.
+
+        Returns
+        -------
+        LifeDistribution
+            With one row for each row of `X`.
+        """
+        check_is_fitted(self)
+        acting = self._chosen(causes)
+        if len(acting) == 1:
+            return predict_life(self.estimators_[acting[0]], X)
+        if self._records is None:
+            return LifeDistribution(*combine([lives_of(predict_life(self.estimators_[one], X)) for one in acting]))
+        data, of_cause = self._records
+        target = as_target(only_these_failures(data, np.any([of_cause[cause] for cause in acting], axis=0)))
+        together = clone(final_step(self.estimators_[acting[0]])[0]).fit(target)
+        rows = None if X is None else np.zeros(shape_of(X)[0], int)
+        return LifeDistribution(lives_of(together.predict_life()).model, rows)
+
+    def _chosen(self, causes: Any) -> list[Any]:
+        if causes is None:
+            return list(self.estimators_)
+        wanted = list(causes) if pd.api.types.is_list_like(causes) else [causes]
+        if not wanted or not all(cause in self.estimators_ for cause in wanted):
+            raise ValueError(f"causes must be one or more of {list(self.estimators_)}, not {causes!r}.")
+        return [cause for cause in self.estimators_ if cause in wanted]
+
+    def cumulative_incidence(self, t: ArrayLike, X: Covariates | None = None) -> pd.DataFrame:
+        """The probability that a new unit has failed from each cause, with all of them acting.
+
+        It is less than each cause's own chance of failure, because another may strike first.
+
+        Parameters
+        ----------
+        t : array-like
+            Ages.
+        X : array-like of shape (1, n_features), optional
+            The covariates of the unit, if the model has any.
+
+        Returns
+        -------
+        DataFrame
+            With a row for each age and a column for each cause. A row adds up to the chance of failure by that age.
+        """
+        check_is_fitted(self)
+        times = np.ravel(as_times(t))
+        if self._records is not None:
+            data, of_cause = self._records
+            counted = data.weights > 0
+            values = aalen_johansen(data.take(counted), [rows[counted] for rows in of_cause.values()], times)
+        else:
+            causes = [lives_of(predict_life(estimator, X)) for estimator in self.estimators_.values()]
+            if causes[0].row.size != 1:
+                raise ValueError(f"X has {causes[0].row.size} rows. Pass the covariates of one unit at a time.")
+            values = parametric_incidence([lives.take(0) if lives.row.ndim else lives for lives in causes], times)
+        columns = pd.Index(list(self.estimators_), name="cause", tupleize_cols=False)
+        return pd.DataFrame(values, pd.Index(times, name="time"), columns)
+
+    def _score(self, life: LifeDistribution, data: Observations) -> float:
+        if self._records is None:
+            return mean_log_likelihood(life, data)
+        return -mean_brier_score(life, data, inspected_curve)
+
+    def _summary(self, request: Request) -> pd.DataFrame:
+        options = {"method": request.method, "n_resamples": request.n_resamples, "random_state": request.random_state}
+        tables = []
+        for cause, estimator in self.estimators_.items():
+            table = final_step(estimator)[0].summary(2 * request.confidence - 1, **options)
+            tables.append(table.set_axis(pd.Index([f"{name}[{cause}]" for name in table.index], name="parameter")))
+        return pd.concat(tables)
+
+
+def _are_step_functions(estimators: list[BaseEstimator], data: Observations) -> bool:
+    kinds = set(map(gives_step_function, estimators))
+    if len(kinds) > 1:
+        raise ValueError(
+            "A step function cannot be combined with a family. Use step functions for all causes, or none."
+        )
+    if True in kinds and data.upper is not None:
+        raise ValueError("The Aalen-Johansen estimate needs the age at each failure. For interval data, fit a family.")
+    return True in kinds
+
+
+def _fit_cause(cause: Any, estimator: Any, X: Any, data: Observations, counted: Array) -> Any:
+    target = as_target(only_these_failures(data, counted))
+    try:
+        return estimator.fit(target) if X is None else estimator.fit(X, target)
+    except NotEstimableError as error:
+        reason = str(error).split(". ")[0].rstrip(".")
+        raise NotEstimableError(
+            f"The cause {cause!r}, with {data.weights @ counted:g} failure(s), cannot be fitted. {reason}. Merge it "
+            "with another cause; or pass a dict of estimators, and fix its shape with CensoredWeibullMLE(shape=...) or "
+            "give it a prior with MaxEntWeibullBayes."
+        ) from None

@@ -1,0 +1,122 @@
+"""The life under several causes. Their estimates are independent, because the likelihood splits by cause."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._data.observations import distinct_rows
+from ..._data.types import Array
+from ..._life.contract import LifeModel, Lives, Query, Request, Scenarios
+from ..._life.curves import Curves
+from ..._life.sums import SumCurves
+from ..._numerics.arrays import chunks, quiet
+from .pairing import paired
+
+#: Sets of draws behind each bound. About 4,000 draws place a tail of 2.5% to within 0.2%.
+_BATCHES = 4
+
+
+@dataclass
+class _Estimated(Curves):
+    """A model's estimates for some rows, as curves. For a Bayesian model these are the predictive ones."""
+
+    model: LifeModel
+    row: Array
+
+    def _estimate(self, kind: str, age: Array | None, at: Array) -> Array:
+        row, at, ages = np.broadcast_arrays(self.row, at, 0.0 if age is None else age)
+        query = Query(kind, row.ravel(), None if age is None else ages.ravel(), at.ravel())
+        return self.model.estimate(query).reshape(at.shape)
+
+    def log_gain(self, age: Array | None, t: Array) -> Array:
+        return self._estimate("log_gain", age, t)
+
+    def log_hazard(self, age: Array | None, t: Array) -> Array:
+        return self._estimate("log_hazard", age, t)
+
+    def quantile(self, age: Array | None, log_gain: Array) -> Array:
+        return self._estimate("quantile", age, log_gain)
+
+
+class CombinedModel(LifeModel):
+    """`rows` gives, for each cause's model, its own row for each row of this one."""
+
+    def __init__(self, models: Sequence[LifeModel], rows: Sequence[Array]) -> None:
+        self.models = models
+        self.rows = rows
+        self.oldest = min(model.oldest for model in models)
+        self.rows_are_groups = all(model.rows_are_groups or not row.any() for model, row in zip(models, rows))
+
+    @property
+    def description(self) -> str:
+        return f"the first of {len(self.models)} independent causes"
+
+    @property
+    def rivals(self) -> Sequence[LifeModel]:
+        return [
+            CombinedModel([*self.models[:place], rival, *self.models[place + 1 :]], self.rows)
+            for place, model in enumerate(self.models)
+            for rival in model.rivals
+        ]
+
+    @cached_property
+    def _is_bayesian(self) -> bool:
+        return any(len(model.expectation().weight) > 1 for model in self.models)
+
+    @quiet
+    def estimate(self, query: Query) -> Array:
+        if query.kind == "mean" and self._is_bayesian:  # as for any Bayesian model, its posterior median
+            return self._drawn_quantiles(query, np.array([0.5]))[0]
+        values = np.empty(len(query.at))
+        for part in chunks(len(values), 256 if query.kind == "mean" else 4):
+            cases = query.take(part)
+            parts = [_Estimated(model, row[cases.row]) for model, row in zip(self.models, self.rows)]
+            values[part] = cases.on(SumCurves(parts))
+        return values
+
+    @quiet
+    def limits(self, query: Query, request: Request) -> Array:
+        if request.method not in ("auto", "calibrated"):
+            raise ValueError(
+                f"A life under several causes has bounds from draws of each, and no {request.method} ones. Use "
+                "method='auto', or ask one cause's estimator."
+            )
+        side = request.signs[:, None]
+        fits = [self, *self.rivals]
+        found = [side * fit._drawn_quantiles(query, request.probabilities) for fit in fits]  # type: ignore[attr-defined]
+        if not self._is_bayesian:  # like calibrated limits, these are widened if need be to hold the estimate
+            found.append(side * self.estimate(query))
+        return side * np.max(found, axis=0)
+
+    def _drawn_quantiles(self, query: Query, probabilities: Array) -> Array:
+        """The seed is fixed, so that bounds are the same on every run."""
+        rng = np.random.default_rng(0)
+        batches = [self.draws(rng) for _ in range(_BATCHES)]
+        weight = np.concatenate([batch.weight for batch in batches])
+        quantiles = np.empty((len(probabilities), len(query.at)))
+        for part in chunks(len(query.at), len(weight)):
+            values = np.vstack([batch.reduce(query.take(part), lambda values, _: values.T) for batch in batches])
+            quantiles[:, part] = np.quantile(values, probabilities, axis=0, weights=weight, method="inverted_cdf")
+        return quantiles
+
+    def expectation(self, few: bool = False) -> Scenarios:
+        parts = [model.expectation(few) for model in self.models]
+        # Rules with unequal weights cannot be paired at random, but one of them can stand beside single fits.
+        if sum(len(part.weight) > 1 for part in parts) > 1:
+            parts = [model.expectation(few=True) for model in self.models]
+        return paired(parts, self.rows, np.random.default_rng(0))
+
+    def draws(self, rng: np.random.Generator) -> Scenarios:
+        return paired([model.draws(rng) for model in self.models], self.rows, rng)
+
+
+def combine(parts: Sequence[Lives]) -> Lives:
+    """Units that have the same row under every cause share one row."""
+    own_rows = [np.atleast_1d(part.row) for part in parts]
+    if not own_rows[0].size:
+        return Lives(CombinedModel([part.model for part in parts], own_rows), parts[0].row)
+    first, copies = distinct_rows(own_rows)
+    model = CombinedModel([part.model for part in parts], [row[first] for row in own_rows])
+    return Lives(model, copies.reshape(parts[0].row.shape))
