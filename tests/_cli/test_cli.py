@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skrel import CensoredWeibullMLE, PooledWeibullBayes
+from skrel import CensoredWeibullMLE, PooledWeibullBayes, make_target
 from skrel._cli.analysis import MODELS
 from skrel._cli.main import main
 from skrel.datasets import load_generator_fans
@@ -182,3 +182,21 @@ def test_too_little_memory_gives_one_line(register, capsys, monkeypatch):
     monkeypatch.setattr("skrel._cli.main.read_register", exhausted)
     assert main(["fit", register]) == 2
     assert re.fullmatch("skrel: error: There is not enough memory.*\n", capsys.readouterr().err)
+
+
+def test_causes_are_fitted_apart(tmp_path, capsys):
+    rows = [(2, "<surge>"), (9, "<surge>"), (24, "<surge>"), (31, "wear"), (38, "wear"), (42, "wear"), (45, "")]
+    (path := tmp_path / "r.csv").write_text("age,mode\n" + "".join(f"{age},{cause}\n" for age, cause in rows))
+    assert main(["fit", str(path), "--cause", "mode", "--json", "--report", str(tmp_path / "out.html")]) == 0
+    (group,) = strict_json(capsys.readouterr().out)["groups"]
+    ages, causes = zip(*rows)
+    wear = CensoredWeibullMLE().fit(make_target(ages, [cause == "wear" for cause in causes]))
+    assert group["parameters"]["shape[wear]"]["estimate"] == pytest.approx(wear.shape_)
+    assert (group["causes"][0]["cause"], group["causes"][0]["n_failed"]) == ("<surge>", 3)
+    assert group["causes"][0]["b10_without"] == pytest.approx(wear.predict_life().quantile(0.1))
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "independently" in page and "&lt;surge&gt;" in page and "<surge>" not in page
+    path.write_text(path.read_text() + "50,rust\n")
+    assert main(["fit", str(path), "--cause", "mode"]) == 2
+    error = capsys.readouterr().err
+    assert re.search("'rust', with 1 failure.*--shape.*merge.*--model bayes", error) and "Censored" not in error

@@ -40,4 +40,18 @@ out$concordance <- object(lapply(list(
   plain = concordance(Surv(time, event) ~ round(x1, 1), units)$concordance,
   late = concordance(Surv(entry, time, event) ~ round(x1, 1), units)$concordance, predicted = round(d$x1, 1)
 ), array))
+rows <- function(m) paste0("[", paste(apply(m, 1, array), collapse = ", "), "]")
+d$cause <- ifelse((seq_len(n) - 1) %% 3 == 0, "surge", "wear")
+out$competing_weibull <- rows(t(sapply(c("surge", "wear"), function(one) {
+  fit <- survreg(Surv(time, event & cause == one) ~ 1, d, control = strict)
+  c(1 / fit$scale, exp(coef(fit)), fit$loglik[2])
+})))
+d$state <- factor(ifelse(d$event == 1, d$cause, "running"), c("running", "surge", "wear"))
+aalen_johansen <- survfit(Surv(entry, time, state) ~ 1, d, weights = count, id = seq_len(n))
+out$incidence_times <- array(c(15, 30, 45))
+out$incidence <- rows(summary(aalen_johansen, times = c(15, 30, 45))$pstate[, 2:3])
+d$group <- factor((seq_len(n) - 1) %% 3)
+out$log_rank_late <- array(coxph(Surv(entry, time, event) ~ group, d, ties = "exact")$score)
+log_likelihood <- function(part) survreg(Surv(time, event) ~ 1, part, control = strict)$loglik[2]
+out$likelihood_ratio <- array(2 * (sum(sapply(split(d, d$group), log_likelihood)) - log_likelihood(d)))
 writeLines(object(out), "r_values.json")
