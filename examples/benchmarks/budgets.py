@@ -14,8 +14,9 @@ import pandas as pd
 import pyarrow as pa
 from designs import grouped_fleet
 from pyarrow import csv
+from wrong_model import BOTH, as_recorded, two_hazards
 
-from skrel import PooledWeibullBayes
+from skrel import PooledWeibullBayes, RandomPlusWearOutBayes
 from skrel.io import read_register
 
 
@@ -77,6 +78,16 @@ def frailty(groups: int, units: int, samples: int) -> float:
     return float(np.median([work(seed) for seed in range(samples)]))
 
 
+def wear_out(units: int, samples: int) -> float:
+    """The median over simulated fleets."""
+
+    def work(seed: int) -> float:
+        y = as_recorded(*two_hazards(np.random.default_rng(seed), BOTH, units))
+        return timed(lambda: RandomPlusWearOutBayes().fit(y))
+
+    return float(np.median([work(seed) for seed in range(samples)]))
+
+
 def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     result = work(*arguments)
     bytes_in_a_unit = 1 if sys.platform == "darwin" else 1024
@@ -97,17 +108,17 @@ def within_budget() -> Iterator[dict[str, Any]]:
             ("read_register, 1,000,000 x 40", 10, reading, reading_with_pandas, [path]),
             ("Pooling, 12 groups of 40", 0.5, pooling, frailty, [12, 40, 21]),
             ("Pooling, 200 groups of 5,000", 30, pooling, frailty, [200, 5000, 1]),
-            ("Pooling, 400 groups of 5,000", np.nan, pooling, None, [400, 5000, 1]),
+            ("Pooling, 400 groups of 5,000", None, pooling, None, [400, 5000, 1]),
+            ("Random plus wear-out, 1,000 rows", 0.1, wear_out, None, [1000, 21]),
         ]
         for name, budget, ours, yardstick, arguments in jobs:
             seconds, megabytes = apart(ours, *arguments)
             row = {"job": name, "s": seconds, "peak MB": megabytes}
+            if budget is not None:
+                is_met = seconds <= budget and megabytes <= 1000
+                row["budget"] = f"{budget:g} s and 1 GB {'met' if is_met else 'MISSED'}"
             if yardstick is not None:
                 other_seconds, other_megabytes = apart(yardstick, *arguments)
-                is_met = seconds <= budget and megabytes <= 1000
-                row |= {
-                    "budget": f"{budget:g} s and 1 GB {'met' if is_met else 'MISSED'}",
-                    "beside": yardstick.__name__,
-                }
+                row["beside"] = yardstick.__name__
                 row |= {"its time / ours": other_seconds / seconds, "its memory / ours": other_megabytes / megabytes}
             yield row

@@ -15,8 +15,9 @@ from measuring import best_time, censored_lives, peak_megabytes
 from reliability.Fitters import Fit_Weibull_2P
 from scipy import stats
 from sksurv.nonparametric import kaplan_meier_estimator
+from surpyval.univariate.competing_risks import ParametricCompetingRisks
 
-from skrel import CensoredWeibullMLE, KaplanMeierFit, MaxEntWeibullBayes, make_target
+from skrel import CensoredWeibullMLE, CompetingRisks, KaplanMeierFit, MaxEntWeibullBayes, make_target
 from skrel.datasets import load_switchgear
 from skrel.priors import BootstrapPrior, MomentPrior
 
@@ -142,6 +143,19 @@ def bootstrap() -> Job:
     )
 
 
+def competing_risks() -> Job:
+    time, event = censored_lives(300)
+    cause = np.where(event, np.resize(["a", "b"], 300), None)
+
+    def ours() -> Any:
+        model = CompetingRisks().fit(make_target(time, event, cause=cause))
+        return [value for one in model.estimators_.values() for value in (one.scale_, one.shape_)]
+
+    return Job(
+        "Competing risks, 300 rows", 20, ours, {"surpyval": lambda: ParametricCompetingRisks.fit(time, cause).params}
+    )
+
+
 def run_r(frame: pd.DataFrame, expression: str) -> tuple[float, Any]:
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(Path(folder) / "d.csv", index=False)
@@ -164,6 +178,7 @@ def compare() -> Iterator[dict[str, Any]]:
         bounds("calibrated", 150, 0.03),  # beside surpyval's likelihood bounds, which they only approach
         bayesian(),
         bootstrap(),
+        competing_risks(),
     ):
         own_time, own_answer = best_time(job.ours)
         yield {"job": job.name, "package": "skrel", "ms": 1e3 * own_time, "peak MB": peak_megabytes(job.ours)}

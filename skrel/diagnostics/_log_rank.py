@@ -63,7 +63,7 @@ def _simulated_p_value(at_risk: Array, failed: Array, chi_squared: float) -> flo
     is_small = failed.sum() * failed.shape[1] <= _MOST_STEPS and (failed == np.rint(failed)).all()
     distances = _deal_in_turn(at_risk, failed, rng) if is_small else _deal_at_once(at_risk, failed, rng)
     as_far = np.count_nonzero(distances[1:] >= distances[0] * (1 - 1e-9))
-    p_value = (as_far + 1) / len(distances)
+    p_value = float(as_far + 1) / len(distances)
     return p_value if as_far else min(p_value, chi_squared)
 
 

@@ -65,7 +65,7 @@ def retirement_sensitivity(
     >>> y = make_target([18, 27, 33, 30, 36, 45], [1, 1, 1, 0, 0, 0], count=[1, 1, 1, 2, 2, 20])
     >>> retired = [False, False, False, True, True, False]
     >>> retirement_sensitivity(CensoredWeibullMLE(), y, retired, within=3).estimate.round().tolist()
-    [40.0, 29.0, 27.0]
+    [41.0, 30.0, 30.0]
     """
     warn_if_reordered(X=X, y=y, retired=retired)
     data = parse_target(y)

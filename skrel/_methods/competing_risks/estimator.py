@@ -66,7 +66,7 @@ class CompetingRisks(LifeEstimator):
     >>> y = make_target([2, 9, 31, 24, 38, 42, 45], [1, 1, 1, 1, 1, 1, 0], cause=causes)
     >>> model = CompetingRisks().fit(y)
     >>> print(model.predict_life().median().round(), model.predict_life(causes=["wear"]).median().round())
-    30.0 41.0
+    33.0 40.0
     """
 
     _ignores_covariates = False

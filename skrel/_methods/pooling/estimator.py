@@ -178,7 +178,7 @@ def _warn_if_unsound(posterior: PooledPosterior) -> None:
     elif not posterior.converged:
         warn(
             "The quadrature failed its own error check, so the results may be off by more than a few percent. The "
-            "usual causes are a very narrow prior, a tiny spread for groups that differ greatly, and records that cover "
-            "only a narrow range of ages. Widen the first two; for the last, state the shape in a MomentPrior.",
+            "usual causes are a very narrow prior, a tiny spread for groups that differ greatly, and records that "
+            "cover a narrow range of ages. Widen the first two; for the last, state the shape in a MomentPrior.",
             ConvergenceWarning,
         )

@@ -82,14 +82,15 @@ def test_the_combined_life_and_the_incidence_equal_quadrature(model):
 
 
 def test_bounds_allow_for_both_causes():
-    """Two exponential causes are one, whose exact bounds are chi-squared."""
+    """Two exponential causes are one, whose exact bounds have 24 degrees of freedom, or 26 if stopped at a time."""
     lives = np.linspace(1, 100, 12)
     model = CompetingRisks(CensoredWeibullMLE(shape=1)).fit(make_target(lives, cause=np.arange(12) % 2))
-    means = 2 * lives.sum() / stats.chi2.ppf([0.975, 0.025], 24)
+    shortest, longest = (2 * lives.sum() / stats.chi2.ppf([0.975, 0.025], freedom) for freedom in (26, 24))
     life = model.predict_life()
-    assert_allclose(life.mean_interval(), means, rtol=0.025)
-    assert_allclose(life.quantile_interval(0.1), -np.log(0.9) * means, rtol=0.025)
-    assert_allclose(life.given(7).reliability_interval(10), np.exp(-10 / means), rtol=0.01)
+    means = np.array(life.mean_interval())
+    assert ((shortest < means) & (means < longest)).all()
+    assert_allclose(life.quantile_interval(0.1), -np.log(0.9) * means, rtol=1e-4)
+    assert_allclose(life.given(7).reliability_interval(10), np.exp(-10 / means), rtol=1e-3)
     with pytest.raises(ValueError, match="method='auto'"):
         life.mean_interval(method="wald")
 
