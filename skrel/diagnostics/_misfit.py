@@ -18,8 +18,9 @@ _MORE_TERMS_FROM = (0, 15, 200, 600, 2000)
 _SMALL_SAMPLE_EXCESS = 2.0
 #: The fit has used up a direction if the draws vary along it by more than this share of what the data alone allow.
 _USED_UP = 0.5
-#: The rows over which the draws are averaged.
-_SAMPLED_ROWS = 16
+#: The rows over which the draws are averaged, and the draws that are enough to find their few main directions.
+_SAMPLED_ROWS = 4
+_SAMPLED_DRAWS = 256
 #: A slight penalty, which keeps the maximum finite where a few failures could be fitted perfectly.
 _RIDGE = 1e-3
 
@@ -40,12 +41,13 @@ def misfit_p_value(model: LifeModel, row: Array, cells: Cells, n_ages: float, rn
 
 def _used_up_directions(model: LifeModel, row: Array, edges: Array, expected: Array, rng: np.random.Generator) -> Array:
     """Columns of changes in log hazard, by cell, that are orthonormal under the shares of the expected failures."""
-    rows = np.unique(np.sort(row)[np.linspace(0, len(row) - 1, _SAMPLED_ROWS).astype(int)])
+    rows = np.unique(np.sort(row)[((np.arange(_SAMPLED_ROWS) + 0.5) * len(row) / _SAMPLED_ROWS).astype(int)])
     draws = model.draws(rng)
-    changes = np.zeros((len(expected), len(draws.weight)))
+    sampled = rng.permutation(len(draws.weight))[:_SAMPLED_DRAWS]
+    changes = np.zeros((len(expected), len(sampled)))
     for one in rows:
         query = Query("log_gain", np.full(len(expected), one), edges[:-1], np.diff(edges))
-        log_gain = draws.reduce(query, lambda values, _: values.T).T
+        log_gain = draws.reduce(query, lambda values, _: values.T[sampled]).T
         change = log_gain - np.median(log_gain, axis=1, keepdims=True)
         changes += np.nan_to_num(change, nan=0, posinf=0, neginf=0) / len(rows)
     whitened = np.sqrt(expected)[:, None] * changes
