@@ -93,7 +93,7 @@ def check_fit(
     of_total = _total_p_value(table.observed.sum(), table.expected.sum()) / _SPENT_ON_TOTAL
     if of_total < LEVEL * _SPENT_ON_TOTAL:
         return FitCheck(of_total, _wrong_total(table), table)
-    of_ages = misfit_p_value(lives.model, row, cells, _distinct_ages(data), rng) / (1 - _SPENT_ON_TOTAL)
+    of_ages = misfit_p_value(lives.model, row, cells, data, rng) / (1 - _SPENT_ON_TOTAL)
     if np.isnan(of_ages):
         return FitCheck(np.nan, "The records are at too few different ages to tell if the model fits.", table)
     p_value = min(of_ages, of_total, 1.0)
@@ -103,14 +103,6 @@ def check_fit(
     return FitCheck(
         p_value, _wrong_ages(p_value, table, is_one_family) if of_ages < LEVEL else _wrong_total(table), table
     )
-
-
-def _distinct_ages(data: Observations) -> float:
-    """Inspections alone say only how many had failed by each of their ages."""
-    if data.exact.any():
-        return np.inf
-    ages = np.unique(np.r_[data.lower, data.last_seen])
-    return float(np.count_nonzero(ages))
 
 
 def _total_p_value(observed: float, expected: float) -> float:

@@ -8,14 +8,16 @@ draws, and are left free under both hypotheses, so that only what the model coul
 import numpy as np
 from scipy import optimize, special
 
+from .._data.observations import Observations
 from .._data.types import Array
 from .._life.contract import LifeModel, Query
 from ._cells import Cells
 
 #: The numbers of failures from which one more term is tested. Each adds power against finer detail, and costs some.
 _MORE_TERMS_FROM = (0, 15, 200, 600, 2000)
-#: The likelihood ratio runs above its chi-squared law by about this over the number of failures, as simulated.
-_SMALL_SAMPLE_EXCESS = 2.0
+#: The likelihood ratio runs above its chi-squared law by about this over the number of failures, as simulated: the
+#: first in a large fleet, and the second where every unit fails.
+_SMALL_SAMPLE_EXCESS = 2.0, 4.5
 #: The fit has used up a direction if the draws vary along it by more than this share of what the data alone allow.
 _USED_UP = 0.5
 #: The rows over which the draws are averaged, and the draws that are enough to find their few main directions.
@@ -25,18 +27,26 @@ _SAMPLED_DRAWS = 256
 _RIDGE = 1e-3
 
 
-def misfit_p_value(model: LifeModel, row: Array, cells: Cells, n_ages: float, rng: np.random.Generator) -> float:
-    """NaN if there is nothing left to test. `n_ages` is the number of distinct ages that the data can speak of."""
+def misfit_p_value(model: LifeModel, row: Array, cells: Cells, data: Observations, rng: np.random.Generator) -> float:
+    """NaN if there is nothing left to test."""
     observed, expected = cells.observed_and_expected()
     failures = observed.sum()
     share = expected / expected.sum()
     used_up = _used_up_directions(model, row, cells.edges, share * failures, rng)
     wanted = np.searchsorted(_MORE_TERMS_FROM, failures, side="right")
-    tested = _further_directions(used_up, share, int(min(wanted, n_ages - used_up.shape[1])))
+    tested = _further_directions(used_up, share, int(min(wanted, _distinct_ages(data) - used_up.shape[1])))
     if not tested.shape[1]:
         return np.nan
     deviance = 2 * (_highest(cells, np.c_[used_up, tested]) - _highest(cells, used_up))
-    return float(special.chdtrc(tested.shape[1], max(deviance, 0) / (1 + _SMALL_SAMPLE_EXCESS / failures)))
+    excess = np.interp(failures / data.n_units, [0, 1], _SMALL_SAMPLE_EXCESS)
+    return float(special.chdtrc(tested.shape[1], max(deviance, 0) / (1 + excess / failures)))
+
+
+def _distinct_ages(data: Observations) -> float:
+    """Inspections alone say only how many had failed by each of their ages."""
+    if data.exact.any():
+        return np.inf
+    return float(np.count_nonzero(np.unique(np.r_[data.lower, data.last_seen])))
 
 
 def _used_up_directions(model: LifeModel, row: Array, edges: Array, expected: Array, rng: np.random.Generator) -> Array:
