@@ -1,10 +1,11 @@
 """The life under several causes. Their estimates are independent, because the likelihood splits by cause."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from ..._data.observations import distinct_rows
 from ..._data.types import Array
@@ -16,6 +17,8 @@ from .pairing import paired
 
 #: Sets of draws behind each bound. About 4,000 draws place a tail of 2.5% to within 0.2%.
 _BATCHES = 4
+#: In standard deviations. An estimate further from the draws than this is at an edge, as with no failures.
+_MOST_LEAN = 0.5
 
 
 @dataclass
@@ -54,7 +57,7 @@ class CombinedModel(LifeModel):
         return f"the first of {len(self.models)} independent causes"
 
     @property
-    def rivals(self) -> Sequence[LifeModel]:
+    def rivals(self) -> "Sequence[CombinedModel]":
         return [
             CombinedModel([*self.models[:place], rival, *self.models[place + 1 :]], self.rows)
             for place, model in enumerate(self.models)
@@ -85,21 +88,41 @@ class CombinedModel(LifeModel):
             )
         side = request.signs[:, None]
         fits = [self, *self.rivals]
-        found = [side * fit._drawn_quantiles(query, request.probabilities) for fit in fits]  # type: ignore[attr-defined]
-        if not self._is_bayesian:  # like calibrated limits, these are widened if need be to hold the estimate
-            found.append(side * self.estimate(query))
-        return side * np.max(found, axis=0)
+        return side * np.max([side * fit._own_limits(query, request) for fit in fits], axis=0)
+
+    def _own_limits(self, query: Query, request: Request) -> Array:
+        """Each cause's draws are skewed towards a high hazard, and in a sum those skews add up to a shift.
+
+        So where the estimate lies to one side of the draws' median, the limit on that side moves out by as much. Like
+        a calibrated limit, it is then widened if need be to hold the estimate.
+        """
+        if self._is_bayesian:
+            return self._drawn_quantiles(query, request.probabilities)
+        side = request.signs[:, None]
+        estimate = self.estimate(query)
+        limits = np.empty((len(side), len(estimate)))
+        for part, values, below in self._sorted_draws(query):
+            share_below = np.where(values <= estimate[part], below, 0).max(0)
+            lean = np.clip(side * special.ndtri(share_below), 0, _MOST_LEAN)
+            probabilities = special.ndtr(side * (special.ndtri(request.confidence) + lean))
+            limits[:, part] = _at_shares(values, below, probabilities)
+        return side * np.maximum(side * limits, side * estimate)
 
     def _drawn_quantiles(self, query: Query, probabilities: Array) -> Array:
-        """The seed is fixed, so that bounds are the same on every run."""
-        rng = np.random.default_rng(0)
-        batches = [self.draws(rng) for _ in range(_BATCHES)]
-        weight = np.concatenate([batch.weight for batch in batches])
         quantiles = np.empty((len(probabilities), len(query.at)))
+        for part, values, below in self._sorted_draws(query):
+            quantiles[:, part] = _at_shares(values, below, probabilities[:, None])
+        return quantiles
+
+    def _sorted_draws(self, query: Query) -> Iterator[tuple[slice, Array, Array]]:
+        """A few cases at a time: a column of each one's draws in order, and the share of the weight up to each."""
+        rng = np.random.default_rng(0)  # so that bounds are the same on every run
+        batches = [self.draws(rng) for _ in range(_BATCHES)]
+        weight = np.concatenate([batch.weight for batch in batches]) / _BATCHES
         for part in chunks(len(query.at), len(weight)):
             values = np.vstack([batch.reduce(query.take(part), lambda values, _: values.T) for batch in batches])
-            quantiles[:, part] = np.quantile(values, probabilities, axis=0, weights=weight, method="inverted_cdf")
-        return quantiles
+            order = np.argsort(values, axis=0)
+            yield part, np.take_along_axis(values, order, axis=0), np.cumsum(weight[order], axis=0)
 
     def expectation(self, few: bool = False) -> Scenarios:
         parts = [model.expectation(few) for model in self.models]
@@ -110,6 +133,11 @@ class CombinedModel(LifeModel):
 
     def draws(self, rng: np.random.Generator) -> Scenarios:
         return paired([model.draws(rng) for model in self.models], self.rows, rng)
+
+
+def _at_shares(values: Array, below: Array, probabilities: Array) -> Array:
+    ranks = (below < probabilities[:, None]).sum(1)
+    return np.take_along_axis(values, np.minimum(ranks, len(values) - 1), axis=0)
 
 
 def combine(parts: Sequence[Lives]) -> Lives:
