@@ -3,7 +3,7 @@ An answer for every make
 ========================
 
 Simulated data: ten makes of transformer, aged 5 to 45. The makes differ in life and in shape about a typical B10 of 40
-years. Most have only a failure or two, and some have none.
+years. Several have only a failure or two, and some have none.
 """
 
 import numpy as np

@@ -14,7 +14,7 @@ from skrel.diagnostics import check_fit
 from skrel.fleet import forecast_failures, optimal_replacement_age
 from skrel.plotting import BacktestDisplay, FitCheckDisplay
 
-rng = np.random.default_rng(1)
+rng = np.random.default_rng(0)
 age = rng.uniform(5, 60, 1500)
 life = np.minimum(rng.exponential(1 / 0.003, 1500), 65 * rng.weibull(6, 1500))
 y = skrel.make_target(np.minimum(life, age), life < age)
@@ -30,7 +30,7 @@ for ax, (name, model) in zip(axes, models.items()):
     ax.set_title(name)
 
 # %%
-# A backtest shows the cost: each past forecast of one Weibull would have been too low.
+# A backtest sets each model's past forecasts beside what happened. Those of one Weibull run low.
 
 _, axes = plt.subplots(1, 2, figsize=(11, 3.8), sharey=True, layout="constrained")
 for ax, (name, model) in zip(axes, models.items()):

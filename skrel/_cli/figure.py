@@ -29,8 +29,8 @@ def group_figure(analysis: Analysis, group: Group) -> Html:
     unit = analysis.register.time_unit or "time units"
     level = analysis.level
     ahead = len(group.forecast) and len(group.ages)
-    figure = Figure(figsize=(12, 3.6), layout="constrained")
     has_causes = len(group.causes) > 1
+    figure = Figure(figsize=(12 + 3 * has_causes, 3.6), layout="constrained")
     axes = figure.subplots(1, 2 + bool(ahead) + has_causes)
     ReliabilityDisplay.from_estimator(group.model, level=level, name=analysis.model, ax=axes[0])
     if len(group.parameters):

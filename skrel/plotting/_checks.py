@@ -45,7 +45,7 @@ class FitCheckDisplay(Display):
             With the plotted ``data``, and ``ax_`` and ``figure_``.
         """
         check = check_fit(estimator, X, y, random_state=random_state)
-        return cls(check.table, name or "Expected, with 95% of chance", p_value=check.p_value).plot(ax, **style)
+        return cls(check.table, name or "Expected, with a 95% range", p_value=check.p_value).plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
         data = self.data
