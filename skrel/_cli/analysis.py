@@ -1,6 +1,5 @@
 """Fit each group of a register, and gather what the terminal, the JSON and the report show."""
 
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +28,7 @@ from ..exceptions import NotEstimableError
 from ..fleet import forecast_failures
 from ..io import Register
 from .pooling import Pool, PooledGroup
+from .remedies import refusal, without_python
 
 FAMILIES = {
     "weibull": CensoredWeibullMLE,
@@ -139,7 +139,7 @@ def fit_groups(
                 model = _fit_alone(estimator, group) if pool is None else PooledGroup(pool, group.name)
                 _fit(group, model, horizons, level)
             except NotEstimableError as error:
-                group.refusal = _refusal(error, estimator, could_pool and not pooled)
+                group.refusal = refusal(error, estimator, could_pool and not pooled)
     return groups, pool
 
 
@@ -155,34 +155,7 @@ def _gathering_warnings(sentences: list[str]) -> Iterator[None]:
         warnings.simplefilter("always")
         yield
     messages = [str(item.message) for item in caught if issubclass(item.category, UserWarning)]
-    sentences += dict.fromkeys(map(_without_python, messages))
-
-
-def _without_python(warning: str) -> str:
-    """A remedy that calls for code gives way to one that can be typed here."""
-    sentences = re.split(r"(?<=\.) ", warning)
-    kept = [sentence for sentence in sentences if not re.search(r"\w\(|\bprior\b", sentence)]
-    remedy = ["Fit a family with --model."] * ("fit a family" in warning and kept != sentences)
-    return " ".join(kept + remedy)
-
-
-def _refusal(error: NotEstimableError, estimator: Any, could_pool: bool) -> str:
-    """The estimator's own remedy is for Python, so only its first sentence is kept."""
-    is_of_one_cause = str(error).startswith("The cause")
-    cause = ". ".join(str(error).split(". ")[: 1 + is_of_one_cause]).rstrip(".")
-    if not isinstance(estimator, CensoredWeibullMLE):
-        remedy = "Use the Weibull model, and give a shape known from similar equipment with --shape."
-    elif estimator.shape is None:
-        remedy = "Give a Weibull shape known from similar equipment with --shape."
-    else:
-        remedy = "Even with a known shape, it needs units that were seen working."
-    if is_of_one_cause:
-        has_prior = isinstance(estimator, MaxEntWeibullBayes)
-        remedy += " Or merge it with another cause in the file" + ("." if has_prior else ", or use --model bayes.")
-        could_pool = False
-    if could_pool:
-        remedy += " Or let the groups borrow from each other with --pool, which fits Weibulls of unknown shape."
-    return f"Too few failures for an estimate. {cause}. {remedy}"
+    sentences += dict.fromkeys(map(without_python, messages))
 
 
 def _select(register: Register, name: str | None) -> Group:

@@ -13,9 +13,10 @@ from ._ages import AgeReader
 from ._choosing import choose_roles
 from ._column import listed
 from ._doubts import Doubts
+from ._fates import Fates
 from ._files import best_table, open_readings
 from ._frame import frame_table, is_frame
-from ._histories import HistoryReader
+from ._histories import Histories
 from ._labels import covariate_frame, read_causes, read_ids, read_labels, refuse_groups_by_fate
 from ._lives import Lives
 from ._log import Log
@@ -26,6 +27,7 @@ from ._roles import ROLES
 from ._status import RUNNING, UNKNOWN, in_service
 from ._survivors import check_other_sheets, refuse_assuming_failure
 from ._table import Table
+from ._timeline import Timeline
 from ._totals import refuse_totals
 
 
@@ -125,13 +127,13 @@ class Assembly:
         return read_causes(column, self.table.notes)
 
     def _from_dates(self) -> Lives:
-        reader = HistoryReader(self.table, self.roles, self.options, self.log)
-        state = reader.state()
-        stated_running = (state == RUNNING) & ("event" in self.roles)
-        Doubts(self.roles, self.options, state, stated_running).refuse()
-        lives = reader.lives(state)
-        self.not_yet_installed = reader.not_yet_installed
-        return lives
+        timeline = Timeline(self.table, self.roles, self.options, self.log)
+        fates = Fates(self.table, self.roles, self.options, timeline, self.log)
+        stated_running = (fates.state == RUNNING) & ("event" in self.roles)
+        Doubts(self.roles, self.options, fates.state, stated_running).refuse()
+        histories = Histories(self.table, self.roles, self.options, fates)
+        self.not_yet_installed = histories.not_yet_installed
+        return histories.lives()
 
     def _from_ages(self) -> Lives:
         reader = AgeReader(self.table, self.roles, self.options, self.log)

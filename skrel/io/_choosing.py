@@ -27,6 +27,8 @@ def choose_roles(table: Table, options: Mapping[str, Any], has_dates: bool) -> R
     roles.take("count")
     if roles.layout != "dates" or not has_dates:
         roles.take("entry")
+    elif options["observed_since"] is None:  # beside dates, "Entry" may be one too
+        roles.take("entry", [found for found in roles.candidates("entry") if not found.could_hold_dates])
     if roles.layout != "dates":
         take_tallies(roles, bool(labels))
         take_marks(roles)

@@ -36,6 +36,10 @@ class Dates(NamedTuple):
     def filled(self) -> Array:
         return np.isfinite(self.local)
 
+    def is_before(self, other: "Dates") -> Array:
+        """Whether all of the day, month or year that was written comes before the other."""
+        return np.where(self.length > 0, self.moment + self.length <= other.moment, self.moment < other.moment)
+
     def take(self, rows: Array) -> "Dates":
         return Dates(self.local[rows], self.ahead[rows], self.length[rows], self.in_years)
 

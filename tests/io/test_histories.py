@@ -163,3 +163,10 @@ def test_a_log_on_a_sheet_outranks_a_repaired_unit_s_status(read, workbook, tall
 def test_bad_logs(log, message):
     with pytest.raises(ValueError, match=message):
         read_register(UNITS, failures=pd.DataFrame(log), as_of=2020)
+
+
+def test_entry_ages_beside_dates_are_used(read):
+    assert read("Installed,Failure year,Entry age\n1980,2001,5\n1990,,0\n", as_of=2020).target["entry"].tolist() == [
+        5,
+        0,
+    ]
