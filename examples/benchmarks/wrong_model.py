@@ -78,6 +78,12 @@ def check_inspected_once(rng: np.random.Generator) -> float:
     return check_fit(skrel.CensoredWeibullMLE().fit(y), y).p_value
 
 
+def check_whole_years(rng: np.random.Generator) -> float:
+    lives, ages = two_hazards(rng, PURE, 500)
+    y = make_target(np.maximum(np.rint(np.minimum(lives, ages)), 0.5), lives <= ages)
+    return check_fit(skrel.CensoredWeibullMLE().fit(y), y).p_value
+
+
 def checks(trials: int) -> Iterator[Row]:
     late = partial(fleet, WEIBULL, STAGGERED, 15)
     designs: dict[str, tuple[Design, Any]] = {
@@ -94,6 +100,7 @@ def checks(trials: int) -> Iterator[Row]:
     }
     right = {name: partial(check_design, *design) for name, design in designs.items()}
     right["One inspection each"] = check_inspected_once
+    right["Ages rounded to years"] = check_whole_years
     slow = {
         "Step-up, 40 specimens": partial(check_design, partial(step_up, False, 40), None),
         "Least squares, 20 specimens": partial(check_design, designs["20 specimens"][0], skrel.LeastSquaresFit()),

@@ -9,19 +9,23 @@ from sklearn.base import BaseEstimator
 
 from .._data.checks import as_generator, as_nonnegative, as_number, refuse_rows
 from .._data.columns import warn_if_reordered
-from .._data.observations import Observations, from_ends
+from .._data.observations import Observations
 from .._data.target import causes_of, parse_target
 from .._data.types import Array, Covariates, Seed, Target
 from .._life.wrappers import gives_step_function
 from ..exceptions import NotEstimableError
 from ..fleet._forecast import forecast_units
-from ..fleet._units import read_units
+from ..fleet._rank import over_ages
+from ..fleet._units import Units, read_units
 from ._refit import check_length, refit, rows_of
+from ._rewinding import Known, failed_by, inspection_lag, known_at, time_left_on_record
 
 #: Ages that were found by subtracting dates in different ways agree to this share of the oldest.
 _ROUNDING = 1e-9
 #: A register in whole years can put a failure this much later than "now", as a share of the oldest age.
 _SLACK = 0.02
+#: A smaller bias than this share of the forecast is lost in its bounds, unless it expects thousands.
+_TOLERATED_EXCESS = 0.03
 
 
 def backtest(
@@ -38,8 +42,8 @@ def backtest(
     """Fit to what was known at some earlier times, forecast from each, and compare with what happened.
 
     It shows what a check by age cannot, such as a change of policy or of duty. Nothing after a cutoff reaches its
-    fit: a failure is known only from the inspection that found it. A unit that was retired within the horizon counts
-    only until it left.
+    fit: a failure is known only from the inspection that found it. With inspections, `observed`
+    spreads each failure over its interval. A unit that was retired within the horizon counts only until it left.
 
     Parameters
     ----------
@@ -78,6 +82,9 @@ def backtest(
     ages = as_nonnegative(age_now, "age_now", len(data))
     remedy = "age_now is the time since installation, in the unit of y, also for units that failed."
     refuse_rows(ages < data.lower - _SLACK * data.oldest, "age_now is less than the age on record", remedy, ages)
+    all_failed_today = data.failed.sum() > 2 and (ages == data.last_seen)[data.failed & data.exact].all()
+    if all_failed_today and data.exact.any():
+        raise ValueError(f"age_now equals the age at every failure, as if all had happened today. {remedy}")
     times = [as_number(cutoff, "Each cutoff") for cutoff in as_nonnegative(np.atleast_1d(cutoffs), "cutoffs").tolist()]
     if gives_step_function(estimator):
         raise ValueError("A step function cannot forecast. Backtest a parametric or Bayesian estimator.")
@@ -110,32 +117,72 @@ class _Past:
         data = self.data
         age = self.age_now - cutoff
         horizon = min(self.horizon, cutoff)
-        on_record = (age >= data.entries - self.rounding) & (data.weights > 0)
-        age = np.maximum(age, data.entries)
-        in_service = np.flatnonzero(on_record & (data.last_seen > age + self.rounding))
-        fails = data.uppers <= age + horizon + self.rounding
-        observed = float(data.weights[in_service] @ fails[in_service])
+        lag = inspection_lag(data, age, self.rounding)
+        known = known_at(data, age, lag, self.rounding)
+        # Whatever is on record had happened by now, even if rounding has put it a little later.
+        end = np.maximum(age + horizon, data.last_seen) if horizon == cutoff else age + horizon
+        model = None
+        note = ""
         try:
-            model = self._fit(age, np.flatnonzero(on_record))
+            model = self._fit(known)
         except ValueError as error:
             if not isinstance(error, NotEstimableError):
                 self.errors.append(error)
-            return np.nan, np.nan, np.nan, observed, f"Not fitted. {str(error).strip().splitlines()[0]}"
-        note = "" if horizon == self.horizon else f"Only {horizon:g} of the horizon has passed."
-        if not len(in_service):
-            return 0.0, 0.0, 0.0, 0.0, "No unit was in service."
-        leaves = ~data.failed & (data.lower < age + horizon - self.rounding)
-        until = np.where(leaves, data.lower - age, np.inf)[in_service]
-        units = read_units(model, age[in_service], rows_of(self.X, in_service), data.weights[in_service])
-        (expected,), ((lower,), (upper,)) = forecast_units(units._replace(until=until), horizon, levels, rng)
-        return expected, float(lower), float(upper), observed, note
+            note = f"Not fitted. {str(error).strip().splitlines()[0]}"
+        observed = self._failures_by(end, known, model) - self._failures_by(age, known, model)
+        if model is None:
+            return np.nan, np.nan, np.nan, observed, note
+        if not known.in_service.any():
+            return 0.0, 0.0, 0.0, observed, "No unit was in service."
+        units = self._units(model, age, known, lag, horizon)
+        (expected,), ((lower,), (upper,)) = forecast_units(units, horizon, levels, rng)
+        notes = []
+        if horizon < self.horizon:
+            notes.append(f"Only {horizon:g} of the horizon has passed.")
+        if lag:
+            notes.append(f"Failures were found up to {lag:g} late, so the fit ends that much earlier.")
+        elif _excess_from_leavers(units, horizon) > _TOLERATED_EXCESS * expected:
+            notes.append("So many units left within the horizon that the forecast is too high. Try a shorter one.")
+        return expected, float(lower), float(upper), observed, " ".join(notes)
 
-    def _fit(self, age: Array, rows: Array) -> Any:
-        """A unit that had not been found failed counted as working, whatever a later inspection showed."""
+    def _failures_by(self, age: Array, known: Known, model: Any) -> float:
+        """A failure whose interval spans that age counts in part: as the model would place it, if there is one."""
         data = self.data
-        had_failed = data.uppers <= age + self.rounding
-        lower = np.where(had_failed, data.lower, np.minimum(data.last_seen, age))
-        known = from_ends(lower, np.where(had_failed, data.uppers, np.inf), data.entry, data.weight).take(rows)
-        if not len(known):
+        share = failed_by(data, age, self.rounding) * known.in_service
+        spanning = np.flatnonzero((share > 0) & (share < 1))
+        if model is not None and len(spanning):
+            units = read_units(model, data.lower[spanning], rows_of(self.X, spanning), None)
+            before, by_the_end = (
+                units._replace(until=(until - data.lower)[spanning]).probability(np.inf) for until in (age, data.uppers)
+            )
+            share[spanning] = np.divide(before, by_the_end, out=share[spanning], where=by_the_end > 0)
+        return float(data.weights @ share)
+
+    def _units(self, model: Any, age: Array, known: Known, lag: float, horizon: float) -> Units:
+        rows = np.flatnonzero(known.in_service)
+        unseen = lag / 2  # on average, since the last inspection
+        units = read_units(model, np.maximum(age[rows] - unseen, 0), rows_of(self.X, rows), self.data.weights[rows])
+        if unseen:  # some of them had failed already
+            units = units._replace(age=units.age + unseen, count=units.count * (1 - _chance_within(units, unseen)))
+        left = time_left_on_record(self.data, age, self.age_now, known, lag)[rows]
+        return units._replace(until=np.where(left < horizon - self.rounding, left, np.inf))
+
+    def _fit(self, known: Known) -> Any:
+        if not len(known.rows):
             raise NotEstimableError("No unit was on record yet.")
-        return refit(self.estimator, rows_of(self.X, rows), known, None if self.causes is None else self.causes[rows])
+        causes = None if self.causes is None else self.causes[known.rows]
+        return refit(self.estimator, rows_of(self.X, known.rows), known.data, causes)
+
+
+def _chance_within(units: Units, time: float) -> Array:
+    """Of failing. Units that differ only by age share a few hundred evaluations."""
+    return over_ages(units, lambda some: some.probability(time)[None])[0]
+
+
+def _excess_from_leavers(units: Units, horizon: float) -> float:
+    """About how many failures too many are expected, because a unit that failed might else have left early too."""
+    leaving = units.take(np.flatnonzero(units.until < np.inf))  # type: ignore[operator]
+    until_left = np.minimum(leaving.probability(horizon), 0.99)
+    in_full = leaving._replace(until=None).probability(horizon)
+    # For each unit that was seen to leave, these are the odds that another failed first.
+    return float(leaving.count @ (until_left / (1 - until_left) * (in_full - until_left)))

@@ -97,10 +97,11 @@ def _by_ranks(data: Observations, codes: Array, n_groups: int) -> tuple[float, f
 
 
 def _by_likelihood(estimator: Any, data: Observations, codes: Array, names: Array) -> tuple[float, float, Array]:
-    together = final_step(refit(estimator, None, data))[0]
+    needs_causes = hasattr(estimator, "cumulative_incidence")
+    together = estimator if needs_causes else final_step(refit(estimator, None, data))[0]
     if not hasattr(together, "aic_"):
         raise ValueError(
-            f"A likelihood ratio needs a maximum-likelihood estimator, which {type(together).__name__} is not. "
+            f"A likelihood ratio needs one maximum-likelihood fit, which {type(together).__name__} is not. "
             "Pass one such as CensoredWeibullMLE(), or none for the log-rank test."
         )
     apart = []

@@ -15,6 +15,9 @@ _ENOUGH_EXPECTED = 30
 _SIMULATIONS = 20_000
 #: Past this many failures times groups, the simulation deals out all the failures at once.
 _MOST_STEPS = 4000
+#: Tied failures that take more than this share of the units at risk vary noticeably less than separate ones.
+_SWEEPING = 0.05
+_LARGEST_URN = 1e9  #: NumPy's limit
 
 
 class LogRank(NamedTuple):
@@ -34,7 +37,7 @@ def log_rank(data: Observations, group: Array, n_groups: int) -> LogRank:
     share = at_risk / total[:, None]
     expected = failures @ share
     # Tied failures are drawn without replacement, which makes them vary less.
-    spread = failures * np.where(total > 1, np.maximum(total - failures, 0) / np.maximum(total - 1, 1e-300), 0)
+    spread = failures * np.maximum(total - failures, 0) / np.where(total > 1, total - 1, total)
     covariance = np.diag(spread @ share) - (share.T * spread) @ share
     excess = failed.sum(0) - expected
     scale = np.abs(covariance).max()
@@ -74,30 +77,38 @@ def _deal_in_turn(at_risk: Array, failed: Array, rng: np.random.Generator) -> Ar
     the permutation test. Unlike that test, it also holds where the groups are censored differently.
     """
     trials = np.arange(_SIMULATIONS + 1)
-    excess = np.zeros((len(trials), failed.shape[1]))
-    variance = np.zeros(excess.shape)
-    spared = np.zeros(excess.shape)
+    observed, expected, variance, spared = np.zeros((4, len(trials), failed.shape[1]))
     for present, failing in zip(at_risk, failed):
         units = np.maximum(present + spared, 0)
         share = units / units.sum(1, keepdims=True)
-        excess -= failing.sum() * share
+        expected += failing.sum() * share
         variance += failing.sum() * share * (1 - share)
-        dealt = np.zeros(excess.shape)
+        dealt = np.zeros(observed.shape)
         for _ in range(int(failing.sum())):
             below = np.cumsum(np.maximum(units - dealt, 1e-12 * units), axis=1)
             dealt[trials, (below < rng.random((len(trials), 1)) * below[:, -1:]).sum(1)] += 1
         dealt[0] = failing
-        excess += dealt
+        observed += dealt
         spared += failing - dealt
-    return _distance(excess, variance)
+    return _distance(observed, expected, variance)
 
 
 def _deal_at_once(at_risk: Array, failed: Array, rng: np.random.Generator) -> Array:
-    expected = failed.sum(1) @ (at_risk / at_risk.sum(1, keepdims=True))
-    total = expected.sum()
-    dealt = rng.multinomial(max(round(total), 1), expected / total, _SIMULATIONS)
-    return _distance(np.vstack([failed.sum(0), dealt]) - expected, expected * (1 - expected / total))
+    """With the units at risk as they were. Failures that take a large share of them are dealt without replacement."""
+    failures = failed.sum(1)
+    total = at_risk.sum(1)
+    expected = failures[:, None] * at_risk / total[:, None]
+    dealt = np.zeros((_SIMULATIONS, failed.shape[1]))
+    is_sweeping = (failures > _SWEEPING * total) & (failures > 1) & (total < _LARGEST_URN)
+    for units, count in zip(np.rint(at_risk[is_sweeping]).astype(int), failures[is_sweeping]):
+        dealt += rng.multivariate_hypergeometric(units, min(round(count), units.sum()), _SIMULATIONS)
+    if (rest := expected[~is_sweeping].sum(0)).any():
+        dealt += rng.multinomial(max(round(rest.sum()), 1), rest / rest.sum(), _SIMULATIONS)
+    return _distance(np.vstack([failed.sum(0), dealt]), expected.sum(0), np.ones(failed.shape[1]))
 
 
-def _distance(excess: Array, variance: Array) -> Array:
-    return (excess**2 / np.maximum(variance, 1e-12)).sum(1)
+def _distance(observed: Array, expected: Array, variance: Array) -> Array:
+    """For two groups, the log-rank statistic. For more, the deviance, which one failure in a tiny group cannot rule."""
+    if observed.shape[1] == 2:
+        return ((observed - expected) ** 2 / np.maximum(variance, 1e-12)).sum(1)
+    return special.kl_div(observed, np.maximum(expected, 1e-300)).sum(1)

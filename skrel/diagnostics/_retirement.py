@@ -9,15 +9,14 @@ from sklearn.base import BaseEstimator
 
 from .._data.checks import TIE, as_column, as_number, refuse_rows
 from .._data.columns import warn_if_reordered
+from .._data.labels import sorted_labels
 from .._data.observations import Observations, from_ends
 from .._data.target import causes_of, parse_target
 from .._data.types import Array, Covariates, Target
 from .._life.distribution import LifeDistribution
 from .._life.wrappers import predict_life
+from ..exceptions import NotEstimableError
 from ._refit import check_length, refit, rows_of
-
-#: With recorded causes, the supposed failures are a cause of their own.
-_CAUSE = "retired"
 
 
 def retirement_sensitivity(
@@ -40,7 +39,7 @@ def retirement_sensitivity(
     estimator : estimator, pipeline or search
         It is cloned, and must take intervals.
     y : target
-        With the retired units as survivors.
+        With the retired units as survivors. If it has causes, they would have failed from the latest to strike.
     retired : array-like of bool, of shape (n_rows,)
         Which rows were retired, as in `Register.retired`.
     within : float
@@ -74,7 +73,7 @@ def retirement_sensitivity(
     p = as_number(p, "p", 0, 1)
     marked = _as_mask(retired, data)
     causes = causes_of(y, data)
-    supposed = None if causes is None else np.where(marked, _CAUSE, causes)
+    supposed = None if causes is None else _with_supposed_cause(causes, marked, data)
     # A unit that left on its first day on record cannot have failed by then.
     has_served = data.lower > data.entries * (1 + TIE)
     uppers = {
@@ -97,6 +96,19 @@ def _as_mask(retired: ArrayLike, data: Observations) -> Array:
     marked = flags.astype(bool)
     refuse_rows(marked & data.failed, "A unit is both failed and retired", "Mark only those that left without failing.")
     return marked
+
+
+def _with_supposed_cause(causes: Array, marked: Array, data: Observations) -> Array:
+    """A unit is retired for looking worn, so its failure would have been of the cause that strikes latest."""
+    failures = data.failed & (data.weights > 0)
+    if not failures.any():
+        raise NotEstimableError(
+            "There are no failures, and so no cause to give the retired units. Leave out the causes."
+        )
+    labels, codes = sorted_labels(causes[failures])
+    weights = data.weights[failures]
+    mean_ages = np.bincount(codes, weights * data.last_seen[failures]) / np.bincount(codes, weights)
+    return np.where(marked, labels[[mean_ages.argmax()]], causes)
 
 
 def _typical_row(model: Any, X: Any, data: Observations, p: float) -> Array:

@@ -73,7 +73,7 @@ def rank_units(
         labels if ids is None else as_column(ids, "ids", len(units.age)), name="unit", tupleize_cols=False
     )
     warn_if_far(units.model, units.age.max(initial=0) + horizon, "The horizon takes units to")
-    probability = _over_ages(units, lambda some: some.probability(horizon)[None])[0]
+    probability = over_ages(units, lambda some: some.probability(horizon)[None])[0]
     order = np.lexsort((-units.age, -probability))[: None if top is None else as_count(top, "top")]
     ranked = units.take(order)
     details = partial(_details, horizon, level)
@@ -85,7 +85,7 @@ def rank_units(
             ]
         )
     else:
-        columns = _over_ages(ranked, partial(details, method))
+        columns = over_ages(ranked, partial(details, method))
     table = {"age": units.age[order], "probability": probability[order], **dict(zip(_COLUMNS, columns))}
     return pd.DataFrame(table, index=labels[order])
 
@@ -96,7 +96,7 @@ def _details(horizon: float, level: float, method: Method, units: Units) -> Arra
     return np.array([1 - high, 1 - low, life.median(), *life.quantile_interval(0.5, level, method)])
 
 
-def _over_ages(units: Units, compute: Callable[[Units], Array]) -> Array:
+def over_ages(units: Units, compute: Callable[[Units], Array]) -> Array:
     """Columns computed for each unit; or, where only age matters, for a few ages and interpolated in logs."""
     if not units.shares_rows or not len(units.age):
         return compute(units)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ._age_roles import take_ages, take_marks, take_tallies, two_lists
 from ._column import UNSAVED, listed
 from ._roles import TALLIES, Roles
@@ -28,7 +30,7 @@ def choose_roles(table: Table, options: Mapping[str, Any], has_dates: bool) -> R
     if roles.layout != "dates" or not has_dates:
         roles.take("entry")
     elif options["observed_since"] is None:  # beside dates, "Entry" may be one too
-        roles.take("entry", [found for found in roles.candidates("entry") if not found.could_hold_dates])
+        roles.take("entry", [found for found in roles.candidates("entry") if not np.isfinite(found.latest_days).any()])
     if roles.layout != "dates":
         take_tallies(roles, bool(labels))
         take_marks(roles)

@@ -53,7 +53,7 @@ class FitCheckDisplay(Display):
         lower, upper = stats.poisson.interval(0.95, data.expected)
         _draw_ranges(ax, places, data.expected, lower, upper, style)
         ax.plot(places, data.observed, **_OBSERVED)
-        ax.set_xticks(places, [f"{band.left:.3g} to\n{band.right:.3g}" for band in data.index])
+        ax.set_xticks(places, [f"{band.left:.3g} to\n{band.right:.3g}" for band in data.index], fontsize="small")
         p_value = self._details["p_value"]
         verdict = "too few to tell" if np.isnan(p_value) else "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
         ax.set(xlabel=f"Age ({verdict})", ylabel="Failures", xlim=(-0.5, len(data) - 0.5))
@@ -79,7 +79,7 @@ class BacktestDisplay(Display):
         ax: Axes | None = None,
         **style: Any,
     ) -> Self:
-        """Plot the table of `skrel.diagnostics.backtest`. A cutoff that cannot be fitted has only its observation.
+        """Plot the table of `skrel.diagnostics.backtest`. A cutoff that cannot be fitted is left empty.
 
         Parameters
         ----------
@@ -99,9 +99,9 @@ class BacktestDisplay(Display):
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
         data = self.data
         _draw_ranges(ax, data.index, data.expected, data.lower, data.upper, style)
-        ax.plot(data.index, data.observed, **_OBSERVED)
+        ax.plot(data.index, data.observed.where(data.expected.notna()), **_OBSERVED)
         ax.set(xlabel="Time before now at which the forecast is made", xticks=data.index)
-        ax.set_ylabel(f"Failures within the next {self._details['horizon']:g}")
+        ax.set_ylabel(f"Failures in the next {self._details['horizon']:g}, or until now")
         ax.xaxis.set_inverted(True)  # so that time runs to the right
         ax.set_ylim(bottom=0)
 

@@ -45,7 +45,35 @@ def test_nothing_after_the_cutoff_reaches_the_fit():
 
     spanning, after, never = forecast(25, 35), forecast(38, 39), forecast(40, None)
     assert spanning.expected == pytest.approx(after.expected) == pytest.approx(never.expected)
-    assert (spanning.observed, after.observed, never.observed) == (9, 9, 0)
+    assert 4.5 < spanning.observed < 6 and (after.observed, never.observed) == (9, 0)  # a half, under a rising hazard
+
+
+@pytest.mark.parametrize("cutoff", [5, 6])
+def test_the_true_model_passes_on_inspections(cutoff):
+    """Each unit is inspected every 6 years of its age; or, for a cutoff of 6, all together."""
+    rng = np.random.default_rng(0)
+    ages = rng.uniform(5, 60, 20_000) if cutoff == 5 else 6.0 * rng.integers(1, 11, 20_000)
+    lives = 70 * rng.weibull(3, 20_000)
+    last = ages // 6 * 6
+    y = make_interval_target(np.minimum(lives // 6 * 6, last), np.where(lives < last, lives // 6 * 6 + 6, np.inf))
+    row = backtest(CensoredWeibullMLE(), y, ages, [cutoff], 5 + (cutoff == 6), random_state=0).iloc[0]
+    assert row.lower < row.observed < row.upper < 1.4 * row.lower and ("found up to 6 late" in row.note) == (
+        cutoff == 5
+    )
+
+
+def test_a_forecast_that_retirements_inflate_says_so():
+    rng = np.random.default_rng(0)
+    ages, lives = rng.uniform(5, 60, 3000), 30 * rng.weibull(3, 3000)
+    left = np.minimum(ages, 25)
+    y = make_target(np.minimum(lives, left), lives < left)
+    assert "too high" in backtest(CensoredWeibullMLE(), y, ages, [10], 10).note[10]
+    assert backtest(CensoredWeibullMLE(), y, ages, [10], 2).note[10] == ""
+
+
+def test_a_failure_that_rounding_puts_after_now_is_observed():
+    y = make_target([18, 27, 33, 40.5, 40], [1, 1, 1, 1, 0], count=[1, 1, 2, 4, 50])
+    assert backtest(CensoredWeibullMLE(), y, [40] * 5, [10], 10).observed[10] == 6
 
 
 def test_cutoffs_that_cannot_be_fitted_or_fully_observed_say_so():
@@ -53,7 +81,9 @@ def test_cutoffs_that_cannot_be_fitted_or_fully_observed_say_so():
     table = display.data
     assert table.expected.isna().tolist() == [True, True, False]
     assert "on record" in table.note[100] and "no failures" in table.note[35] and "Only 3" in table.note[3]
-    assert_allclose([line.get_ydata() for line in display.ax_.lines], [table.expected, table.observed])
+    assert_allclose(
+        [line.get_ydata() for line in display.ax_.lines], [table.expected, [np.nan, np.nan, table.observed[3]]]
+    )
 
 
 def test_covariates_groups_and_causes_follow_their_rows():
@@ -71,6 +101,7 @@ def test_covariates_groups_and_causes_follow_their_rows():
     ("changes", "message"),
     [
         ({"age_now": TIME / 2}, "age_now is less"),
+        ({"age_now": TIME}, "all had happened today"),
         ({"age_now": [1, 2]}, "age_now has 2 rows"),
         ({"cutoffs": [0]}, "cutoff"),
         ({"horizon": 0}, "horizon"),
@@ -121,3 +152,11 @@ def test_retirement_sensitivity_with_covariates_is_for_the_typical_unit():
 def test_bad_input_to_the_sensitivity(retired, within, message):
     with pytest.raises(ValueError, match=message):
         retirement_sensitivity(CensoredWeibullMLE(), Y, retired, within=within)
+
+
+def test_retired_units_would_have_failed_from_the_cause_that_strikes_latest():
+    estimator = skrel.CompetingRisks({"storm": CensoredWeibullMLE(shape=1), "wear": CensoredWeibullMLE()})
+    causes = np.where((TIME < 15) & ~RETIRED, "storm", "wear")
+    table = retirement_sensitivity(estimator, make_target(TIME, EVENT, cause=causes), RETIRED, within=3)
+    expected = estimator.fit(make_target(TIME, EVENT + RETIRED, cause=causes)).predict_life().quantile(0.1)
+    assert table.estimate["failed"] == pytest.approx(expected)

@@ -74,3 +74,15 @@ def test_the_likelihood_ratio_of_exponential_samples_has_nearly_the_f_test_s_p_v
 def test_refusals(y, groups, estimator, message):
     with pytest.raises(NotEstimableError if "cannot" in message else ValueError, match=message):
         compare_groups(y, groups, estimator=estimator)
+
+
+def test_tiny_groups_do_not_hide_a_difference_between_large_ones():
+    rng = np.random.default_rng(0)
+    lives = np.r_[rng.weibull(3, 100), 0.75 * rng.weibull(3, 100), [0.3] * 10]
+    groups = np.r_[[0] * 100, [1] * 100, 2:12]
+    assert compare_groups(make_target(lives, groups < 2), groups).p_value < 1e-3
+
+
+def test_heavy_ties_among_many_units_give_the_hypergeometric_tail():
+    found = compare_groups(make_target([1] * 4, [1, 0, 1, 0], count=[9000, 1000, 23, 7]), list("aabb"))
+    assert found.p_value == pytest.approx(stats.hypergeom.cdf(23, 10_030, 9023, 30), rel=0.2)

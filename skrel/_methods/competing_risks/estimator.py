@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
+from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_is_fitted
 
 from ..._data.checks import warn
@@ -27,9 +28,9 @@ from ..location_scale import CensoredWeibullMLE
 from ..step_functions import inspected_curve
 from .incidence import aalen_johansen, parametric_incidence
 from .model import combine
-from .targets import only_these_failures
+from .targets import exposed_shares, only_these_failures
 
-#: If a typical failure's interval held more than this chance of failing, halving it biases hazards by several percent.
+#: If a typical failure's interval held more than this chance of failing, hazards may be off by several percent.
 _WIDE_INTERVALS = 0.4
 
 
@@ -105,6 +106,11 @@ class CompetingRisks(LifeEstimator):
         templates = {cause: self._template(cause) for cause in of_cause}
         is_step_function = _are_step_functions(list(templates.values()), data)
         fitted = {cause: _fit_cause(cause, templates[cause], X, data, rows) for cause, rows in of_cause.items()}
+        if data.upper is not None and len(fitted) > 1:
+            # The first fits say when within each interval the causes act.
+            lives = {cause: lives_of(predict_life(estimator, X)) for cause, estimator in fitted.items()}
+            for cause, shares in exposed_shares(lives, of_cause, data).items():
+                fitted[cause] = _fit_cause(cause, self._template(cause), X, data, of_cause[cause], shares)
         for name in ("n_features_in_", "feature_names_in_"):
             self.__dict__.pop(name, None)
         if X is not None:
@@ -178,7 +184,7 @@ class CompetingRisks(LifeEstimator):
         if self._records is None:
             return LifeDistribution(*combine([lives_of(predict_life(self.estimators_[one], X)) for one in acting]))
         data, of_cause = self._records
-        target = as_target(only_these_failures(data, np.any([of_cause[cause] for cause in acting], axis=0)))
+        target = as_target(only_these_failures(data, np.any([of_cause[cause] for cause in acting], axis=0))[0])
         together = clone(final_step(self.estimators_[acting[0]])[0]).fit(target)
         rows = None if X is None else np.zeros(shape_of(X)[0], int)
         return LifeDistribution(lives_of(together.predict_life()).model, rows)
@@ -247,8 +253,15 @@ def _are_step_functions(estimators: list[BaseEstimator], data: Observations) -> 
     return True in kinds
 
 
-def _fit_cause(cause: Any, estimator: Any, X: Any, data: Observations, counted: Array) -> Any:
-    target = as_target(only_these_failures(data, counted))
+def _fit_cause(
+    cause: Any, estimator: Any, X: Any, data: Observations, counted: Array, shares: Array | float = 0.5
+) -> Any:
+    own, rows = only_these_failures(data, counted, shares)
+    target = as_target(own)
+    if X is not None and len(rows) > len(data):
+        if shape_of(X)[0] != len(data):
+            raise ValueError(f"X has {shape_of(X)[0]} rows and y has {len(data)}. Give one row of X for each of y.")
+        X = _safe_indexing(X, rows)
     try:
         return estimator.fit(target) if X is None else estimator.fit(X, target)
     except NotEstimableError as error:

@@ -197,3 +197,14 @@ def test_the_display_stacks_the_causes(estimator):
     ages, top = display.ax_.lines[0].get_data()
     assert_allclose(top, model.predict_life().cdf(np.asarray(ages)), atol=1e-7)
     assert [area.get_label() for area in display.ax_.collections] == ["surge", "wear"]
+
+
+@pytest.mark.parametrize(("shapes", "scale"), [((1, 1), 100), ((0.8, 4), 50)])
+def test_one_inspection_of_each_unit_recovers_the_causes(shapes, scale):
+    """Up to two in five have failed when inspected. Much past that, the fit warns instead."""
+    rng = np.random.default_rng(0)
+    each = [100, scale] * rng.weibull(shapes, (400_000, 2))
+    ages = 1.0 * rng.integers(3, 30, len(each))
+    failed = each.min(1) < ages
+    y = make_interval_target(np.where(failed, 0, ages), np.where(failed, ages, np.inf), cause=each.argmin(1))
+    assert_allclose(CompetingRisks().fit(y).summary().estimate, [shapes[0], 100, shapes[1], scale], rtol=0.04)
