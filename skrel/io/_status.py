@@ -19,7 +19,7 @@ NO = frozenset(["0", "false", "no", "n"])
 WORDS = {
     word: state
     for state, words in {
-        FAILED: "failed, failure, fail, f, fault, faulted, broken, breakdown, dead",
+        FAILED: "failed, failure, fail, f, fault, faulted, broken, breakdown, dead, exact",
         RUNNING: "running, in service, active, operating, operational, in operation, working, in use, alive, healthy",
         RETIRED: "retired, removed, decommissioned, withdrawn, scrapped, sold, disposed, dismantled",
         NOT_FAILED: "censored, right censored, suspended, suspension, s, c, ok, survived, survivor, not "
