@@ -80,11 +80,7 @@ def backtest(
     data = parse_target(y)
     check_length(X, data)
     ages = as_nonnegative(age_now, "age_now", len(data))
-    remedy = "age_now is the time since installation, in the unit of y, also for units that failed."
-    refuse_rows(ages < data.lower - _SLACK * data.oldest, "age_now is less than the age on record", remedy, ages)
-    all_failed_today = data.failed.sum() > 2 and (ages == data.last_seen)[data.failed & data.exact].all()
-    if all_failed_today and data.exact.any():
-        raise ValueError(f"age_now equals the age at every failure, as if all had happened today. {remedy}")
+    _check_ages(ages, data)
     times = [as_number(cutoff, "Each cutoff") for cutoff in as_nonnegative(np.atleast_1d(cutoffs), "cutoffs").tolist()]
     if gives_step_function(estimator):
         raise ValueError("A step function cannot forecast. Backtest a parametric or Bayesian estimator.")
@@ -98,7 +94,17 @@ def backtest(
     return pd.DataFrame(rows, pd.Index(np.atleast_1d(cutoffs), name="cutoff"), columns)
 
 
+def _check_ages(age_now: Array, data: Observations) -> None:
+    remedy = "age_now is the time since installation, in the unit of y, also for units that failed."
+    refuse_rows(age_now < data.lower - _SLACK * data.oldest, "age_now is less than the age on record", remedy, age_now)
+    failed_today = (age_now == data.lower)[data.exact]
+    if len(failed_today) > 2 and failed_today.all():  # one or two may have
+        raise ValueError(f"age_now equals the age at every failure, as if all had happened today. {remedy}")
+
+
 class _Past:
+    """`errors` gathers those that are not about too few data."""
+
     def __init__(
         self, estimator: Any, X: Any, data: Observations, causes: Array | None, age_now: Array, horizon: float
     ) -> None:

@@ -102,7 +102,7 @@ class Column:
         texts = self.held if self.is_text else self.texts
         found = pc.binary_length(texts).to_numpy() <= max(len(spelling.encode()) for spelling in spellings)
         if found.any():
-            short = pc.ascii_lower(texts.filter(found))
+            short = pc.ascii_lower(texts.filter(pa.array(found)))
             found[found] = pc.is_in(short, pa.array(spellings)).to_numpy(zero_copy_only=False)
         return found
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -17,8 +18,8 @@ from .pairing import paired
 
 #: Sets of draws behind each bound. About 4,000 draws place a tail of 2.5% to within 0.2%.
 _BATCHES = 4
-#: In standard deviations. An estimate further from the draws than this is at an edge, as with no failures.
-_MOST_LEAN = 0.5
+#: In standard deviations. Past this, a bound would rest on the last few draws.
+_MOST_LEAN = 1.0
 
 
 @dataclass
@@ -71,7 +72,7 @@ class CombinedModel(LifeModel):
     @quiet
     def estimate(self, query: Query) -> Array:
         if query.kind == "mean" and self._is_bayesian:  # as for any Bayesian model, its posterior median
-            return self._drawn_quantiles(query, np.array([0.5]))[0]
+            return self._drawn_quantiles(query, np.array([[0.5]]))[0]
         values = np.empty(len(query.at))
         for part in chunks(len(values), 256 if query.kind == "mean" else 4):
             cases = query.take(part)
@@ -91,27 +92,39 @@ class CombinedModel(LifeModel):
         return side * np.max([side * fit._own_limits(query, request) for fit in fits], axis=0)
 
     def _own_limits(self, query: Query, request: Request) -> Array:
-        """Each cause's draws are skewed towards a high hazard, and in a sum those skews add up to a shift.
-
-        So where the estimate lies to one side of the draws' median, the limit on that side moves out by as much. Like
-        a calibrated limit, it is then widened if need be to hold the estimate.
-        """
+        """Like calibrated limits, those of likelihood fits are widened if need be to hold the estimate."""
         if self._is_bayesian:
-            return self._drawn_quantiles(query, request.probabilities)
+            return self._drawn_quantiles(query, request.probabilities[:, None])
         side = request.signs[:, None]
         estimate = self.estimate(query)
-        limits = np.empty((len(side), len(estimate)))
-        for part, values, below in self._sorted_draws(query):
-            share_below = np.where(values <= estimate[part], below, 0).max(0)
-            lean = np.clip(side * special.ndtri(share_below), 0, _MOST_LEAN)
-            probabilities = special.ndtr(side * (special.ndtri(request.confidence) + lean))
-            limits[:, part] = _at_shares(values, below, probabilities)
-        return side * np.maximum(side * limits, side * estimate)
+        is_a_time = query.kind in ("quantile", "mean")
+        is_hopeful = side == (1 if is_a_time else -1)
+        lean = self._lean(query._replace(kind="log_gain", at=estimate) if is_a_time else query)
+        probabilities = special.ndtr(side * (special.ndtri(request.confidence) + is_hopeful * lean))
+        return side * np.maximum(side * self._drawn_quantiles(query, probabilities), side * estimate)
+
+    def _lean(self, query: Query) -> Array:
+        """How far the sum of the causes' median hazards lies below the median of their sum, in standard deviations.
+
+        Each cause's draws are skewed towards a high hazard, and in a sum those skews add up to a shift. Unless the
+        hopeful limit moves out by as much, it is too often passed.
+        """
+        draws = self.draws(np.random.default_rng(0))
+        share_below = np.empty(len(query.at))
+        for part in chunks(len(query.at), len(draws.weight) * draws.cost):
+            cases = query.take(part).column
+            curves = cast(SumCurves, draws.curves(cases.row))
+            of_medians = np.logaddexp.reduce([np.median(cases.on(cause), axis=1) for cause in curves.parts])
+            share_below[part] = (cases.on(curves) <= of_medians[:, None]) @ draws.weight
+        return np.nan_to_num(np.clip(-special.ndtri(share_below), 0, _MOST_LEAN))
 
     def _drawn_quantiles(self, query: Query, probabilities: Array) -> Array:
-        quantiles = np.empty((len(probabilities), len(query.at)))
+        """`probabilities` has a row for each quantile, and one column or one for each case."""
+        probabilities = np.broadcast_to(probabilities, (len(probabilities), len(query.at)))
+        quantiles = np.empty(probabilities.shape)
         for part, values, below in self._sorted_draws(query):
-            quantiles[:, part] = _at_shares(values, below, probabilities[:, None])
+            ranks = (below < probabilities[:, None, part]).sum(1)
+            quantiles[:, part] = np.take_along_axis(values, np.minimum(ranks, len(values) - 1), axis=0)
         return quantiles
 
     def _sorted_draws(self, query: Query) -> Iterator[tuple[slice, Array, Array]]:
@@ -133,11 +146,6 @@ class CombinedModel(LifeModel):
 
     def draws(self, rng: np.random.Generator) -> Scenarios:
         return paired([model.draws(rng) for model in self.models], self.rows, rng)
-
-
-def _at_shares(values: Array, below: Array, probabilities: Array) -> Array:
-    ranks = (below < probabilities[:, None]).sum(1)
-    return np.take_along_axis(values, np.minimum(ranks, len(values) - 1), axis=0)
 
 
 def combine(parts: Sequence[Lives]) -> Lives:

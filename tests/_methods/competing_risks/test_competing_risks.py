@@ -75,9 +75,9 @@ def test_the_combined_life_and_the_incidence_equal_quadrature(model):
             integrate.quad(lambda t, a=a, b=b: a.pdf(t) * b.sf(t), 0, end)[0]
             for a, b in ((first, second), (second, first))
         ]
-        for end in (0, 10, 50, 300)
+        for end in (10, 50, 300)
     ]
-    assert_allclose(model.cumulative_incidence([0, 10, 50, np.inf]), expected, atol=1e-5)
+    assert_allclose(model.cumulative_incidence([0, 10, 50, np.inf]), [[0, 0], *expected], atol=1e-5)
     assert model.predict_life(causes=["wear"]).median() == pytest.approx(second.median())
 
 
