@@ -3,6 +3,7 @@
 import numpy as np
 
 from ._contents import Contents
+from ._names import words_of
 from ._roles import TALLIES, Roles
 
 
@@ -48,6 +49,7 @@ def take_tallies(roles: Roles, has_labels: bool) -> None:
         _recast_status(roles)
     if roles.has_any("event", "survivor_time"):
         return
+    _recast_events(roles)
     failures = roles.candidates("n_failed")
     is_histogram = "id" not in roles and all((found.numbers > 0).all() for found in failures)
     if _has_other_tally(roles) or roles.layout == "intervals" or is_histogram:
@@ -92,6 +94,15 @@ def _recast_status(roles: Roles) -> None:
     counts_past_one = not status.holds_flags and _has_other_tally(roles)
     if status.name.suggests("failure") and (is_beside_tally or counts_past_one):
         roles.chosen["n_failed"] = roles.chosen.pop("event")
+
+
+def _recast_events(roles: Roles) -> None:
+    """Beside the numbers at risk or censored, as in R's tables, "n.event" counts failures and not units."""
+    if "count" not in roles or "count" in roles.given or "n_failed" in roles or roles.candidates("n_failed"):
+        return
+    counts_events = any(word.startswith("event") for word in words_of(roles["count"].column.name))
+    if counts_events and (roles.candidates("at_risk") or roles.candidates("n_survived")):
+        roles.chosen["n_failed"] = roles.chosen.pop("count")
 
 
 def _take_second_list(roles: Roles) -> None:

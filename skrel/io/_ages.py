@@ -99,7 +99,7 @@ class AgeReader:
         """The states that the status column gives, and the rows where an option insists on them."""
         if "event" not in self.roles:
             return None, np.zeros(len(self.table), bool)
-        status = read_status(self.roles["event"].column, self.options, None, self.table.faults)
+        status = read_status(self.roles["event"].column, self.options, None, self.table.faults, self.table.notes)
         self.table.choices |= status.meanings
         return status.state, status.insisted
 

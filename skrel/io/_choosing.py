@@ -7,8 +7,10 @@ import numpy as np
 
 from ._age_roles import take_ages, take_marks, take_tallies, two_lists
 from ._column import UNSAVED, listed
+from ._contents import Contents
+from ._names import words_of
 from ._roles import TALLIES, Roles
-from ._status import keys_of
+from ._status import FAILED, in_service, keys_of
 from ._table import Table
 
 
@@ -26,7 +28,7 @@ def choose_roles(table: Table, options: Mapping[str, Any], has_dates: bool) -> R
     _take_status(roles, labels)
     if roles.layout == "ages":
         take_ages(roles, options["all_failed"])
-    roles.take("count")
+    _take_count(roles)
     if roles.layout != "dates" or not has_dates:
         roles.take("entry")
     elif options["observed_since"] is None:  # beside dates, "Entry" may be one too
@@ -108,6 +110,23 @@ def _take_status(roles: Roles, labels: set[str]) -> None:
     roles.take("event", [found for found in candidates if found.name.is_clear] or candidates)
 
 
+def _take_count(roles: Roles) -> None:
+    roles.take("count")
+    if "count" not in roles or "count" in roles.given:
+        return
+    found = roles["count"]
+    could_be_measured = words_of(found.column.name) in (["n"], ["freq"], ["frequency"]) and np.nanmin(found.numbers) > 1
+    if could_be_measured and (roles.rows_are_units or any(map(_names_specimens, roles.unused))):
+        raise ValueError(
+            f"Each row seems to be one unit, but column {found.column.name!r} may hold numbers of units. If so, set "
+            "count= to it. If it is a measurement, name it in covariates=."
+        )
+
+
+def _names_specimens(found: Contents) -> bool:
+    return "specimen" in words_of(found.column.name) and len(found.column.held) >= len(found.column.codes)
+
+
 def _tells_failures(roles: Roles, options: Mapping[str, Any]) -> bool:
     """Whether something other than a status does."""
     by_date = "ended" in roles and (roles["ended"].name.suggests("failure") or "ended" in roles.given)
@@ -120,9 +139,16 @@ def _fall_back_for_status(roles: Roles, has_labels: bool) -> None:
     """A column that is named as a status is then one, whatever its words. Its errors will list them."""
     named = [found for found in roles.free if found.name.familiar == "event" and not found.holds_places]
     roles.take("event", [found for found in named if found.could_be_status or found not in roles.disowned])
+    roles.take("event", [found for found in roles.unused if _sorts_by_fate(found)])
     if has_labels and "event" not in roles:
         names = listed(roles.names)
         raise ValueError(f"No column holds the status values that were given. Set event= to one of {names}.")
+
+
+def _sorts_by_fate(found: Contents) -> bool:
+    """A bare "Type" that holds "Failure" and "Suspension" is about the unit. An "Oil test" that failed is not."""
+    is_bare = words_of(found.column.name) in (["type"], ["class"], ["category"], ["group"])
+    return is_bare and found.holds_status_words and FAILED in found.states and bool(in_service(found.states).any())
 
 
 def _refuse_unreadable_cells(roles: Roles, table: Table) -> None:

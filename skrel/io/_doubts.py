@@ -173,9 +173,16 @@ class Doubts:
             return Doubt("numbers of survivors", "n_survived")
         if self.roles.guesses[found] == "n_failed":
             return _COUNT if ((numbers > 0) == failed).all() else None
-        if numbers.min() < 1 or numbers_the_rows(found):
-            return None
         is_ordinary = found.name.suggests("ordinary")
+        if numbers.min() < 1:
+            # In a life table, a row with no failure is there for its survivors.
+            is_beside_tally = "event" in self.roles and self.roles.guesses[self.roles["event"]] == "n_failed"
+            fills_the_rows = is_beside_tally and not failed.all() and (numbers[~failed] > 0).all()
+            return Doubt("numbers of survivors", "n_survived") if fills_the_rows and not is_ordinary else None
+        if numbers_the_rows(found):
+            return None
+        if "time" in self.roles and _is_tabulated(self.roles["time"].numbers, failed, is_ordinary):
+            return _COUNT
         is_named = found.name.suggests("count") and not is_ordinary and np.mean(numbers == 1) >= 0.5
         return _COUNT if is_named or found.name.suggests("size") or _is_grouped(numbers, failed, is_ordinary) else None
 
@@ -199,3 +206,15 @@ def _is_grouped(numbers: Array, failed: Array, is_ordinary: bool) -> bool:
         return False
     ratio = numbers[~failed].mean() / numbers[failed].mean()
     return bool(np.mean(numbers[failed] == 1) >= 0.6 and ratio >= (4 if is_ordinary else 2))
+
+
+def _is_tabulated(ages: Array, failed: Array, is_ordinary: bool) -> bool:
+    """Many ages have a row of failures and a row of survivors, and none has two of either.
+
+    Among single units, two that share an age have the same status at least half of the time.
+    """
+    sides = [ages[failed], ages[~failed]]
+    if any(len(np.unique(side)) < len(side) for side in sides):
+        return False
+    chance = 0.5 ** len(np.intersect1d(sides[0], sides[1]))
+    return chance < (_STRONG_EVIDENCE if is_ordinary else _EVIDENCE)["chance"]

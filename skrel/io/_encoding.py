@@ -29,6 +29,7 @@ _NOT_WESTERN = re.compile(
     [\ufffdþðý] | [¹³¼¾¿£¯¥ºª][a-zà-ÿ] | [a-z]{2}[¹³¾¿]  # no letter at all, or a rare one
     | [ìòù][a-zà-ÿ] | [áíý]\w*ù | [ae]ò\b               # Italian has these only at the end of some words
     | è[aeiouà-ÿk] | \bè[a-z] | ø[aeiouà-ÿ]            # consonants in Czech, and so before vowels
+    | è\w*[áíý] | [áíý]\w*è                            # no Western word has both
     | [šž] | [æñõû]\b | ñ[b-df-hj-np-tv-z] | œ(?!u|i) | õ(?!e) | ê[bdgk] | ês[a-z]
     """,
     re.VERBOSE,

@@ -14,6 +14,7 @@ from ._status import (
     NOT_FAILED,
     RETIRED,
     RUNNING,
+    UNKNOWN,
     Status,
     in_service,
     read_status,
@@ -35,7 +36,7 @@ class Fates:
         self.timeline = timeline
         status = None
         if "event" in roles:
-            status = read_status(roles["event"].column, options, timeline.first_end.filled, table.faults)
+            status = read_status(roles["event"].column, options, timeline.first_end.filled, table.faults, table.notes)
             table.choices |= status.meanings
         timeline.clear_false_dates(np.zeros(len(table), bool) if status is None else in_service(status.state))
         self.end = timeline.first_end
@@ -66,7 +67,9 @@ class Fates:
                 f"Nothing says which units failed. Among {listed(self.table.names)}, set event= to a status column, "
                 "or ended= to a column that holds failure dates only. Or name a log of them with failures=."
             )
-        return np.where(failed, FAILED, np.where(self.end.filled, RETIRED, RUNNING))
+        state = np.where(failed, FAILED, np.where(self.end.filled, RETIRED, RUNNING))
+        # A placeholder may stand for "has not failed" as well as for "nobody knows when".
+        return np.where(self.timeline.placeholder_ends, UNKNOWN, state)
 
     def _from_status(self, status: Status) -> Array:
         state = status.state
@@ -113,6 +116,10 @@ class Fates:
         failed = self.state == FAILED
         left = failed | (self.state == RETIRED)
         remedy = "Fill the date in" + ("." if "ended" in self.roles else ", or set ended= to the column that holds it.")
+        if "ended" not in self.roles and self.roles.candidates("time"):
+            remedy += " To go by the ages, give no as-of date and no other date."
+        if failed.any() and not self.end.filled.any():  # leaving them out would lose every failure
+            faults.skippable = False
         faults.add(left & ~self.end.filled, "A failed or retired unit has no end date", remedy)
         remedy = "Correct one of the dates."
         faults.add(

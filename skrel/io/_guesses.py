@@ -1,13 +1,15 @@
 """The role that one column's name and values agree on, before the other columns are considered."""
 
+import re
+
 import numpy as np
 
 from ._contents import Contents
-from ._names import words_of
+from ._names import understand, words_of
 from ._status import WORDS
 
 _MAINS_FREQUENCIES = {"50", "60", "400"}
-_AMBIGUOUS_COUNTS = ("no", "nr", "num", "weight", "total", "obs")
+_AMBIGUOUS_COUNTS = re.compile(r"no|nos|nr|num\w*|weights?|wt|total|obs\w*")
 #: Rows that number themselves 1, 2, 3 could be counts by chance only in a table shorter than this.
 _FEW_ROWS = 4
 
@@ -17,6 +19,8 @@ def likely_role(contents: Contents) -> str | None:
     name = contents.name
     if name.hints == {"survival"} and contents.holds_numbers and not contents.holds_dates and name.familiar:
         return _role_of_counts(contents) if contents.holds_whole_numbers else name.familiar  # "In service"
+    if name.familiar == "time" and contents.holds_numbers and _remark_names_survivors(contents.column.name):
+        return "survivor_time"
     if name.familiar and fits(name.familiar, contents):
         is_a_plan = name.familiar == "removed" and contents.lies_in_the_future
         return None if is_a_plan else name.familiar
@@ -57,6 +61,12 @@ def fits(role: str, contents: Contents) -> bool:
     return contents.holds_numbers and not (role == "entry" and numbers_the_rows(contents))
 
 
+def _remark_names_survivors(name: str) -> bool:
+    """As in "Hours (not failed)"."""
+    remark = re.search(r"[(\[].*", name)
+    return remark is not None and understand(remark[0]).hints == {"survival"}
+
+
 def numbers_the_rows(contents: Contents) -> bool:
     steps = np.diff(contents.numbers)
     return len(steps) >= _FEW_ROWS - 1 and bool((steps == 1).all())
@@ -89,7 +99,9 @@ def _role_of_ages(contents: Contents) -> str | None:
 
 def _role_of_counts(contents: Contents) -> str | None:
     name = contents.name
-    is_plural = contents.column.name.lower().rstrip(".").endswith(("ures", "sions", "ivors", "als", "aths", "faults"))
+    is_plural = (
+        contents.column.name.lower().rstrip(".").endswith(("ures", "sions", "ivors", "als", "aths", "faults", "outs"))
+    )
     # A 0 or a 1 under "Censored" is a flag. Under "Suspensions" or "No. censored" it is a number of units.
     if contents.holds_flags and not (is_plural or name.suggests("count")):
         return None
@@ -104,7 +116,7 @@ def _role_of_counts(contents: Contents) -> str | None:
     if numbers_the_rows(contents):
         return None
     numbers = contents.numbers
-    is_ambiguous = any(word.startswith(_AMBIGUOUS_COUNTS) for word in words_of(contents.column.name))
+    is_ambiguous = any(map(_AMBIGUOUS_COUNTS.fullmatch, words_of(contents.column.name)))
     # "No." may be a serial number, and "Weight" a mass. Counts show themselves by rows of one unit, or by repeats.
     looks_counted = np.nanmin(numbers) <= 1 and len(np.unique(numbers)) < len(numbers)
     says_of_what = name.suggests("status") or " of " in contents.column.name.lower()

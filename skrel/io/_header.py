@@ -81,6 +81,8 @@ def _joined(upper: list[str], lower: list[str], wanted: Wanted) -> list[str] | N
     is_title = sum(map(bool, upper)) == 1 and all(below for above, below in pairs if above) and upper[0] != ""
     if is_title or not any(lower) or _has_data(upper) or _has_data(lower) or upper == lower:
         return None
+    if _are_broken_names(pairs, wanted):
+        return [above if above == below else f"{above} {below}" for above, below in pairs]
     names = []
     heading = ""
     for above, below in pairs:
@@ -96,6 +98,12 @@ def _joined(upper: list[str], lower: list[str], wanted: Wanted) -> list[str] | N
     if gives_units or (gain > 0 and (has_spans or has_split_name)) or (has_spans and spares_known and gain == 0):
         return names
     return None
+
+
+def _are_broken_names(pairs: list[tuple[str, str]], wanted: Wanted) -> bool:
+    """Each name is broken over the two rows, as in "Number / in State" and "State End / Time"."""
+    telling = sum(all(map(wanted.is_telling, pair)) and not is_status_word(pair[1]) for pair in pairs)
+    return telling >= 2 and all(bool(above) == bool(below) for above, below in pairs)
 
 
 def _is_remark(text: str) -> bool:

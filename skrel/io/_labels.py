@@ -73,10 +73,10 @@ def refuse_groups_by_fate(groups: Contents, lives: Lives, cause_is_given: bool) 
         unlabelled |= codes == np.bincount(codes[running]).argmax()
     if unlabelled.all() or unlabelled[running].mean() < 1 - _SLIPS or running[~unlabelled].mean() > _SLIPS:
         return
-    remedy = "Leave by= out" if cause_is_given else "Name it with cause= in place of by="
+    remedy = "Leave by= out." if cause_is_given else "To fit competing causes, name it with cause= in place of by=."
     raise ValueError(
         f"Column {column.name!r} is filled only for units that failed or left, so each of its groups would be fitted "
-        f"without its survivors. {remedy}, which is how competing causes are fitted."
+        f"without its survivors. {remedy}"
     )
 
 

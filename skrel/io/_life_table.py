@@ -1,5 +1,6 @@
 """Tables whose rows count failures and survivors, where a register's rows are units."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,10 @@ from ._table import Table
 
 #: Failures that are tied in rows of this many, at ages where no survivor is listed, are more likely batches.
 _BATCH = 5
+#: Fewer rows than this fall in order by chance more than once in twenty.
+_ENOUGH_ROWS = 4
+#: Under these names a row gives the units that left it, and never all that remain.
+_LEAVERS = re.compile(r"susp|[cz]ens|run.?out")
 
 
 def expand_life_table(lives: Lives, numbers: Mapping[str, Array], table: Table, roles: Roles) -> Lives:
@@ -42,10 +47,9 @@ def expand_life_table(lives: Lives, numbers: Mapping[str, Array], table: Table, 
         expanded.state[is_open & expanded.failed & (not {"count", "n_survived", "at_risk"} & set(numbers))] = NOT_FAILED
         table.faults.add((is_open & expanded.failed & (parts > 0))[::3], "Failures have no upper age", "Fill it in.")
         expanded.lower = np.where(expanded.failed | is_open, expanded.lower, expanded.upper)
-    table.notes.append(
-        f"The file is a life table: {roles['n_failed'].column.name!r} counts the failures of each row, and its other "
-        "units worked to the end of it."
-    )
+    others = "its other units worked to the end of it" if (survivors + removals).any() else "no survivors are listed"
+    name = roles["n_failed"].column.name
+    table.notes.append(f"The file is a life table: {name!r} counts the failures of each row, and {others}.")
     return expanded.take(parts != 0)
 
 
@@ -70,10 +74,21 @@ def _survivors_who_leave(
     survivors: Array, failures: Array, numbers: Mapping[str, Array], order: Array, roles: Roles
 ) -> Array:
     """Some tables give those still working after each row, who are the units of the next row too."""
-    carried_over = survivors[order][:-1] == (survivors + failures)[order][1:]
-    if len(order) > 2 and carried_over.all() and survivors.any() and "n_survived" not in roles.given:
-        return _leaving(survivors + failures, order) - failures
-    return survivors
+    if len(order) <= 2 or not survivors.any() or "n_survived" in roles.given:
+        return survivors
+    leaving = _leaving(survivors + failures, order) - failures
+    withdrawn = leaving[order][:-1]
+    if not withdrawn.any():
+        return leaving
+    name = roles["n_survived"].column.name
+    could_be_a_balance = len(order) >= _ENOUGH_ROWS and (withdrawn >= 0).all() and not _LEAVERS.search(name.casefold())
+    if could_be_a_balance and "at_risk" not in numbers:
+        raise ValueError(
+            f"Column {name!r} falls with age by at least the failures. Name it with n_survived= if each row has "
+            "survivors of its own. If it is all that still worked, add each row's failures to it and use at_risk=."
+        )
+    is_balance = "at_risk" in numbers and np.array_equal(numbers["at_risk"], survivors + failures)
+    return leaving if could_be_a_balance and is_balance else survivors
 
 
 def refuse_if_flags_may_count(lives: Lives, roles: Roles) -> None:

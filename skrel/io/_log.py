@@ -17,6 +17,8 @@ from ._placeholders import future_rows, placeholder_rows
 from ._status import FAILED, YES, is_status_word
 from ._table import Table
 
+_UPKEEP = r"^(pm|(prevent|planned|scheduled|routine|inspect|overhaul|wartung).*|maintenance|service)$"
+
 
 class Log:
     """Call `join`, and then `first_dates` or `first_ages`, which give an entry for each row of the register."""
@@ -49,8 +51,10 @@ class Log:
             words = [label for label in found.labels if is_status_word(label) and len(label) > 2]
             mixes_events = bool(words) and (found.states == FAILED).any() and (found.states != FAILED).any()
             denies_some = found.name.familiar == "event" and found.holds_flags and not YES.issuperset(found.labels)
+            upkeep = found.column.matching(_UPKEEP) & bool(found.labels)
+            lists_upkeep = upkeep.any() and not (self.when.name.suggests("failure") or found.name.suggests("reason"))
             is_settled = found.column.name in [*(self.options["covariates"] or []), self.options["cause"]]
-            if (mixes_events or denies_some) and not is_settled:
+            if (mixes_events or denies_some or lists_upkeep) and not is_settled:
                 raise ValueError(
                     f"In the log, column {found.column.name!r} marks only some rows as failures. Keep only those "
                     "rows; or name the column in covariates= if every row is a failure."
@@ -79,6 +83,9 @@ class Log:
         is_shared = keys.duplicated(keep=False) & keys.isin(keys[is_logged])
         register.faults.add(is_shared, "has a logged failure, but is not unique", "Give each unit its own id.", ids)
         register.choices["failures"] = f"{self.when.column.name}, by {own.name}"
+        used = (self.when.column.name, own.name, self.options["cause"])
+        if unused := [name for name in self.table.names if name not in used]:
+            self.table.notes.append(f"Every row counts as a failure, whatever it holds in {listed(unused)}.")
         register.notes += [f"In the log: {note}" for note in self.table.notes]
 
     def _id_column(self, ids: Column, keys: pd.Index) -> Column:
@@ -117,7 +124,11 @@ class Log:
             if order is None or "ambiguous" not in str(error):
                 raise ValueError(f"In the log: {error}") from None
             (dates,), _ = read_dates([column], order, self.table.day_zero, faults)
-        faults.add(~dates.filled | placeholder_rows(dates), "gives no date", "Fill it in.", column)
+        open_ends = np.isinf(dates.local)
+        if open_ends.any():
+            self.rows[open_ends] = -1
+            self.register.notes.append(f"Open dates at {self._where(open_ends)} mean that there was no failure.")
+        faults.add((~dates.filled | placeholder_rows(dates)) & ~open_ends, "gives no date", "Fill it in.", column)
         faults.add(future_rows(dates, None), "is in the future", "Correct it.", column)
         first = self._first(dates.moment)
         return Dates.blank(len(first)).replaced(first >= 0, dates.take(first))

@@ -68,11 +68,12 @@ _HINT_WORDS = {
     "removal": r"remov\w*|retire\w*|decom\w*|dispos(als?|ed)|scrap\w*|withdraw\w*|replace\w*|dismantl\w*|demoli\w*"
     r"|abandon\w*|sold|[du][en]install\w*|disconnect\w*|deenergi\w*|shutdown|disposition|clos(ed|ure)",
     "replacement": r"replace\w*",
-    "survival": r"susp(en\w*)?|cens(or\w*)?|surviv\w*|unfailed|running|(in)?active|alive|working|runouts?|inservice",
+    "survival": r"susp(en\w*)?|cens(or\w*)?|zensiert|surviv\w*|unfailed|running|(in)?active|alive|working|runouts?"
+    r"|inservice",
     "status": r"status|state|event|outcome|fate|disposition|indicator|etat|statut|zustand|estado|stato|stav",
     "reason": r"reasons?|causes?|modes?",
     "count": r"counts?|freq\w*|qty|quantity|n|nr|no|num|number|units|events|cases|obs\w*|weights?|total|population"
-    r"|pcs|replicates|anzahl|nombre|cantidad",
+    r"|pcs|pieces|wt|replicates|anzahl|nombre|cantidad|pocet|liczba|aantal",
     "size": r"batchsize|tested",
     "risk": r"risk|exposed|entering",
     "time": r"times?|ages?|life|lives|lifetimes?|duration|ttf",
@@ -97,12 +98,15 @@ _HINT_WORDS = {
 }
 _HINTS = {hint: re.compile(words) for hint, words in _HINT_WORDS.items()}
 _GENERIC = re.compile(
-    r"assets?|unit|equipment|items?|specimens?|devices?|transformers?|cables?|breakers?|parts?|pieces|current|actual"
+    r"assets?|unit|equipment|items?|specimens?|devices?|transformers?|cables?|breakers?|parts?|current|actual"
     r"|final|first|last|lifecycle|cycle|operat(ing|ion|ional)|service|code|flag|id|is|has|was|still|since|for|by|or|and|f|s|c"
-    r"|de|du|d|la|thousands?|millions?|hundreds?|k|\d+"
+    r"|yes|true|false|de|du|d|la|thousands?|millions?|hundreds?|k|\d+"
 )
 _NOT_FAILED = re.compile(r"\b(not|non|no|without|never) fail\w*")
 _IN_SERVICE = re.compile(r"\bin (service|operation|use)\b")
+_RUN_OUT = re.compile(r"\brun outs?\b")
+#: In "Censored (1=yes, 0=no)" and "Failed (Y/N)", the "no" and the "N" do not stand for "number".
+_YES_AND_NO = re.compile(r"\b(y(es)? (\d |or )?no?|no? (\d |or )?y(es)?)\b")
 _COLLECTIVE = "(sample|group|lot|batch|fleet|cohort)"
 _BATCH_SIZE = re.compile(
     rf"\b({_COLLECTIVE} size|(number|no|n|units|qty) (in|per) {_COLLECTIVE}|(number|no|n) of samples)\b"
@@ -126,8 +130,10 @@ def understand(name: str) -> Name:
     if len(name) > _LONGEST_NAME:
         return Name(None, frozenset(), False)
     phrase = " ".join(words_of(name))
+    phrase = _YES_AND_NO.sub("flag", phrase)
     phrase = _NOT_FAILED.sub("unfailed", phrase)
     phrase = _IN_SERVICE.sub("inservice", phrase)
+    phrase = _RUN_OUT.sub("runout", phrase)
     phrase = _OUT_OF_SERVICE.sub("inactive end", phrase)
     phrase = _BATCH_SIZE.sub("batchsize", phrase)
     phrase = _RUNNING_TIME.sub("operating ", phrase)

@@ -31,6 +31,8 @@ WORDS = {
 _OPPOSITE = re.compile(r"cens|susp|run|service|active|alive|surviv|working|operat|healthy|\bok\b|\bnot?\b")
 #: In a column with one of these, "no" can only mean a failure. "Not in service" could also mean retired.
 _CENSORED = re.compile(r"censored|suspended|survived")
+#: A code of one character, and the words up to the next code.
+_LEGEND_ENTRY = re.compile(r"\b(\w) ?[=:] ?([^\W\d](?:(?!\b\w ?[=:])[^\W\d]|[ -])*)")
 
 
 class Status(NamedTuple):
@@ -68,7 +70,9 @@ def states_from_causes(column: Column) -> Array:
     return np.where(column.filled, column.spread(states), NOT_FAILED)
 
 
-def read_status(column: Column, options: Mapping[str, Any], ended: Array | None, faults: Faults) -> Status:
+def read_status(
+    column: Column, options: Mapping[str, Any], ended: Array | None, faults: Faults, notes: list[str]
+) -> Status:
     """The state of each row. `ended` marks the rows that have an end date, where there are dates."""
     already_bad = faults.bad.copy()
     keys = [key_of(value) for value in column.values]
@@ -79,9 +83,10 @@ def read_status(column: Column, options: Mapping[str, Any], ended: Array | None,
         could_have_matched = len(set(keys)) > 1 or WORDS.get(keys[0]) == FAILED
         if labels and could_have_matched and labels.isdisjoint(keys):
             raise ValueError(f"No value of column {column.name!r} matches {option}=. Its values are {shown}.")
-    known = (
-        _vocabulary(column.name, keys, bool(failed)) | dict.fromkeys(retired, RETIRED) | dict.fromkeys(failed, FAILED)
-    )
+    known = _vocabulary(column.name, keys, bool(failed))
+    if not failed:
+        known = _with_legend(column.name, keys, known, notes)
+    known = known | dict.fromkeys(retired, RETIRED) | dict.fromkeys(failed, FAILED)
     blank = np.array([is_blank(key) and key not in known for key in keys])
     unknown = np.array([key not in known for key in keys]) & ~blank
     states = np.array([known.get(key, NOT_FAILED if failed else UNKNOWN) for key in keys])
@@ -129,6 +134,33 @@ def _vocabulary(name: str, keys: list[str], failed_is_given: bool) -> dict[str, 
     if _CENSORED.fullmatch(name):  # but not 1 and 0, which programs use both ways round
         return WORDS | dict.fromkeys(YES - {"1"}, NOT_FAILED) | dict.fromkeys(no - {"0"}, FAILED)
     return WORDS
+
+
+def _with_legend(name: str, keys: list[str], usual: dict[str, int], notes: list[str]) -> dict[str, int]:
+    """Codes that the header explains, as "Status (1 = censored)" does, outrank their usual meanings."""
+    entries = {key_of(code): key_of(meaning) for code, meaning in _LEGEND_ENTRY.findall(name)}
+    legend = {code: usual.get(meaning, _state_named(meaning)) for code, meaning in entries.items()}
+    legend = {code: state for code, state in legend.items() if state != UNKNOWN}
+    if not legend:
+        if not entries.keys().isdisjoint(keys):
+            notes.append(f"The key in {name!r} was not understood, so check which of its codes count as failures.")
+        return usual
+    is_binary = {"0", "1"}.issuperset(key for key in keys if not is_blank(key))
+    if is_binary and len(legend) == 1:
+        # Units that are not censored have failed. Those that are not in service may have been retired.
+        (state,) = legend.values()
+        opposite = {FAILED: NOT_FAILED, NOT_FAILED: FAILED}.get(state, UNKNOWN)
+        legend = dict.fromkeys("01", opposite) | legend
+    return {key: state for key, state in (usual | legend).items() if state != UNKNOWN}
+
+
+def _state_named(meaning: str) -> int:
+    name = understand(meaning)
+    if name.suggests("survival") or meaning == "no event":
+        return NOT_FAILED
+    if name.suggests("failure") or meaning == "event":
+        return FAILED
+    return RETIRED if name.suggests("removal") else UNKNOWN
 
 
 def _blank_means_running(

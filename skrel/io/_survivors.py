@@ -1,7 +1,7 @@
 """Before every unit is taken to have failed, look for the survivors in the rest of the file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ._guesses import likely_role, numbers_the_rows
 from ._lives import Lives
 from ._names import understand
 from ._roles import Roles
-from ._status import WORDS, in_service
+from ._status import FAILED, NOT_FAILED, WORDS, in_service
 from ._table import OtherSheet, Table
 
 _SURVIVAL_IN_TEXT = (
@@ -30,9 +30,13 @@ def refuse_assuming_failure(roles: Roles) -> None:
         return
     role = likely_role(suspects[0])
     if "n_failed" in roles:
-        option = "count= for the units in each row, or n_survived= for its survivors"
+        option = (
+            "count= for each row's own units, n_survived= for its survivors, or at_risk= for all that reached its age"
+        )
     elif role in ("n_failed", "n_survived", "at_risk"):
         option = "n_failed= and n_survived= for numbers of units, or survivor_time= for ages of survivors"
+    elif suspects[0].holds_dates:
+        option = "ended= for dates of failures"
     elif suspects[0].holds_numbers and not suspects[0].holds_flags:
         option = "event= for a status, n_failed= for numbers of failures, or survivor_time= for ages of survivors"
     else:
@@ -50,14 +54,17 @@ def _could_tell_survivors(found: Contents, roles: Roles) -> bool:
     if column.among([""]).all() or found.holds_places or name.suggests("not a record"):
         return False
     if "n_failed" in roles and found.holds_whole_numbers and not name.suggests("ordinary"):
-        return bool((found.numbers >= roles["n_failed"].numbers).all())  # it may be the units that they failed among
+        is_running_total = np.array_equal(found.numbers, np.nancumsum(roles["n_failed"].numbers))
+        return not (is_running_total or numbers_the_rows(found) or found.holds_dates)
     if name.suggests("failure", "survival", "removal", "risk") and not name.suggests("reason"):
         return not (name.suggests("ordinary") and found.holds_numbers and not found.holds_flags)
     if not found.holds_numbers and column.matching(_SURVIVAL_IN_TEXT).any():
         return True
     is_ordinary = name.suggests("ordinary") or found is roles.chosen.get("by")
     if is_ordinary and not name.suggests("status", "observation"):
-        return any(len(label) > 2 and label in WORDS for label in found.labels)
+        return _has_status_labels(found) or _marks_end_of_test(found, roles)
+    if found.holds_numbers and name.suggests("time") and "time" in roles and roles["time"].name.suggests("failure"):
+        return not name.suggests("start", "inspection") and not found.holds_dates  # "Hours so far"
     if not column.filled.all():  # it marks some units, or is a list of another length
         return True
     if found.holds_whole_numbers and not numbers_the_rows(found) and not found.holds_dates:
@@ -71,6 +78,22 @@ def _could_tell_survivors(found: Contents, roles: Roles) -> bool:
     return could_be_states and len(found.labels) < max(len(column.codes), 3)
 
 
+def _has_status_labels(found: Contents) -> bool:
+    """A whole word, or nothing but the letters for a failure and for a survivor."""
+    states = {WORDS.get(label) for label in found.labels}
+    return states == {FAILED, NOT_FAILED} or any(len(label) > 2 and label in WORDS for label in found.labels)
+
+
+def _marks_end_of_test(found: Contents, roles: Roles) -> bool:
+    """One of two words stands beside the greatest age, several times, and beside no other."""
+    if len(found.labels) != 2 or found.holds_numbers or "time" not in roles:
+        return False
+    ages = roles["time"].numbers
+    is_last = ages == np.fmax.reduce(ages)
+    codes = found.column.codes
+    return bool(is_last.sum() > 1 and np.array_equal(is_last, codes == codes[is_last.argmax()]))
+
+
 def check_other_sheets(table: Table, lives: Lives, options: Mapping[str, Any]) -> None:
     """The units in service, or those that left, may be on a sheet of their own."""
     others = [sheet for sheet in table.other_sheets if sheet.title != options["failures"]] if table.other_sheets else []
@@ -79,12 +102,13 @@ def check_other_sheets(table: Table, lives: Lives, options: Mapping[str, Any]) -
     lacks_survivors = not in_service(lives.state).any() and not options["all_failed"]
     lacks_failures = not lives.failed.any() and options["failures"] is None
     for sheet in others:
-        if _is_in_doubt(table.choices["sheet"], sheet, lacks_survivors, lacks_failures, options["sheet"] is not None):
+        if _is_in_doubt(table, sheet, lacks_survivors, lacks_failures, options["sheet"] is not None):
             raise ValueError(_two_sheets(table, sheet, lacks_survivors, options))
     table.notes.append(f"Other sheets were not read: {listed([sheet.title for sheet in others])}.")
 
 
-def _is_in_doubt(own: str, other: OtherSheet, lacks_survivors: bool, lacks_failures: bool, is_chosen: bool) -> bool:
+def _is_in_doubt(table: Table, other: OtherSheet, lacks_survivors: bool, lacks_failures: bool, is_chosen: bool) -> bool:
+    own = table.choices["sheet"]
     fates = ("survival", "removal", "failure")
     title = understand(other.title)
     is_named_for_fate = title.suggests(*fates) and not title.suggests("reason")
@@ -94,7 +118,12 @@ def _is_in_doubt(own: str, other: OtherSheet, lacks_survivors: bool, lacks_failu
     # The user has seen the sheets, and may have one complete test on each.
     names_survivors = any(understand(name).suggests("survival", "removal") for name in (own, other.title, *other.names))
     has_only_the_failures = understand(own).suggests("failure") and not is_named_for_fate
-    return lacks_survivors and (names_survivors or has_only_the_failures)
+    has_other_lives = _names_failures(table.names) and _has_lives(other) and not _names_failures(other.names)
+    return lacks_survivors and (names_survivors or has_only_the_failures or has_other_lives)
+
+
+def _names_failures(names: Sequence[str]) -> bool:
+    return any(understand(name).suggests("failure") for name in names)
 
 
 def _has_lives(sheet: OtherSheet) -> bool:

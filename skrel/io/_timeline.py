@@ -36,6 +36,8 @@ class Timeline:
         self.logged = self.blank if log is None else log.first_dates(order)
         #: Such rows are bad, but whoever leaves one out should know whether it was a failure.
         self.unreadable_ends = np.isnan(self["ended"].local) & ("ended" in roles and roles["ended"].column.filled)
+        self.placeholder_ends = np.zeros(len(table), bool)
+        self._note_failed_lookups()
 
     def __getitem__(self, role: str) -> Dates:
         return self.dates.get(role, self.blank)
@@ -61,6 +63,11 @@ class Timeline:
                     f"In {name!r}, {coarse} row(s) give only a year or a month, taken as its first day."
                 )
 
+    def _note_failed_lookups(self) -> None:
+        for role, column in self.columns.items():
+            if role != "installed" and (count := column.spread(column.among(["#n/a"])).sum()):
+                self.table.notes.append(f"In {column.name!r}, {count} row(s) of #N/A are taken to have no date.")
+
     def _read_option(self, options: Mapping[str, Any], name: str, order: str | None) -> Dates | None:
         if options[name] is None:
             return None
@@ -83,8 +90,11 @@ class Timeline:
                 example = column.shown(int(open_ends.argmax()))
                 self.table.notes.append(f"In {column.name!r}, {open_ends.sum()} row(s) such as {example} mean no date.")
             dates.local[open_ends] = np.nan
-            remedy = "Give the true date, or clear the cell if there is none. If it is true, move it by a day."
+            if role == "ended":
+                self.placeholder_ends = placeholders
+            remedy = "Give the true date" + ", or clear the cell if there is none" * (role != "installed")
+            remedy += ". If it is true, move it by a day."
             faults.add(placeholders, "holds a placeholder", remedy, column)
-            remedy = "Correct it, or clear the cell if it has not happened yet."
+            remedy = "Correct it" + ", or clear the cell if it has not happened yet" * (role != "installed") + "."
             faults.add(future_rows(dates, self.as_of), "is in the future", remedy, column)
         faults.add(~self["installed"].filled, "The installation date is missing", "Fill it in.")

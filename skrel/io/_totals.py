@@ -6,7 +6,10 @@ from .._data.types import Array
 from ._roles import Roles
 from ._table import Table
 
-_WORDS = "totals?|sum|summe|gesamt|celkem|average|mean|median|min(imum)?|max(imum)?|st(an)?d(ard)?\\.? ?dev(iation)?"
+_WORDS = (
+    r"totals?|sum|summe|gesamt(ergebnis)?|celkem|average|mean|mittelwert|moyenne|promedio|median|min(imum)?|max(imum)?"
+    r"|st(an)?d(ard)?\.? ?dev(iation)?"
+)
 _SUMMARY = rf"^(grand |sub-? ?)?({_WORDS})\b[^0-9]{{0,20}}$|^[^0-9]{{0,20}} total:?$"
 _SUMMED_ROLES = ("time", "count", "n_failed", "n_survived")
 #: Fewer numbers than this can add up to the next one by chance, as 10, 20, 30 and 60 do.
@@ -18,7 +21,7 @@ _FOOTER = 4
 def refuse_totals(table: Table, roles: Roles, all_failed: bool) -> None:
     rows = _labelled_as_totals(table, roles)
     if not all_failed:
-        sums = _sums_of_the_rest(table, roles) & ~rows
+        sums = (_sums_of_the_rest(table, roles) | _subtotals(table, roles)) & ~rows
         remedy = "Remove it." + " If it is a unit, and all failed, set all_failed=True." * ("event" not in roles)
         table.faults.add(sums, "The sum of the other rows, or a figure below it, stands among the units", remedy)
         table.faults.not_units |= sums
@@ -59,3 +62,16 @@ def _sums_of_the_rest(table: Table, roles: Roles) -> Array:
         if np.count_nonzero(parts) > 1 and np.isclose(numbers[place], parts.sum(), rtol=1e-6):
             rows[slice(1) if place == 0 else slice(place, None)] = True
     return rows & ~has_status
+
+
+def _subtotals(table: Table, roles: Roles) -> Array:
+    """In any language: rows without an id, whose age is the sum of the units above them."""
+    rows = np.zeros(len(table), bool)
+    if "id" not in roles or "time" not in roles or "event" in roles:  # a missing status is refused anyway
+        return rows
+    ages = np.nan_to_num(roles["time"].numbers)
+    places = np.flatnonzero(~roles["id"].column.filled)
+    firsts = np.r_[0, places + 1][:-1]
+    before = np.r_[0, np.cumsum(ages)]
+    rows[places] = (places - firsts > 1) & np.isclose(ages[places], before[places] - before[firsts], rtol=1e-6)
+    return rows

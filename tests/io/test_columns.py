@@ -24,7 +24,18 @@ def dated(name, *cells):
         ("Age,Status,Frequency|1,F,50|2,S,60", {}, (1, 1, 0)),
         ("No.,Age,Status|1,5,F|2,6,S|3,7,S|4,8,F", {}, (2, 2, 0)),
         ("Age,Status,Units|1,F,MVA|2,S,kVA", {}, (1, 1, 0)),
+        ("Age,Status,Pieces|1,F,3|2,S,5", {}, (3, 5, 0)),
+        ("Age,Status,Nombre|1,F,3|2,S,5", {}, (3, 5, 0)),
+        ("ID,Age,Status,Freq|a,1,F,1|b,2,S,5", {}, (1, 5, 0)),
         # A status
+        ("Hours,Type|1,Failure|2,Suspension|3,Suspension", {}, (1, 2, 0)),
+        ("Hours,Status (1=censored)|1,0|2,1|3,1", {}, (1, 2, 0)),
+        ("Hours,Status (0 = failed)|1,0|2,1|3,1", {}, (1, 2, 0)),
+        ("Hours,Censored (1=yes)|1,0|2,1|3,1", {}, (1, 2, 0)),
+        ("Hours,Censored (1=yes 0=no)|1,0|2,1|3,1", {}, (1, 2, 0)),
+        ("Hours,Censored (Y/N)|1,N|2,Y|3,Y", {}, (1, 2, 0)),
+        ("Hours,Event (1=yes)|1,0|2,1|3,1", {}, (2, 1, 0)),
+        ("Hours,Status (1=running 2=failed 3=removed)|1,1|2,2|3,3|4,1", {}, (1, 2, 1)),
         (dated("Asset status", "Failed", "In service", "In service", "Scrapped", "In service"), NOW, (2, 3, 0)),
         (
             dated("Status", "Failed", "Running", "Running", "Scrapped", "Running"),
@@ -53,6 +64,8 @@ def dated(name, *cells):
         ("Failure time,Suspension time|12,20|31,50|45,", {}, (3, 2, 0)),
         ("Failed,Survived|120,200|310,500|450,", {}, (3, 2, 0)),
         ("Age at failure,Age at removal|12,20|31,10|45,", {}, (3, 0, 2)),
+        ("Hours to failure,Run-outs|12,80|31,95", {}, (2, 2, 0)),
+        ("Hours to failure,Hours (not failed)|12,80|31,95|40,", {}, (3, 2, 0)),
         ("Unit,Age at failure,Age|A,12,30|B,,25", {}, (1, 1, 0)),
         ("Age,Running hours|12,90000|20,150000", {}, (2, 0, 0)),
         ("Hours,Maker,kV|1,ABB,11|2,ABB,33|3,GE,11", {}, (3, 0, 0)),
@@ -62,6 +75,10 @@ def dated(name, *cells):
         ("Age,Failed,Censored|10,1,0|20,0,1|30,1,1", {}, (2, 2, 0)),
         ("Age,Failed,In service|10,1,30|20,3,20|30,5,10", {}, (9, 60, 0)),
         ("Age,Failed,Surviving|10,1,29|20,3,26|30,5,21", {}, (9, 21, 0)),
+        ("Age,Failures,Suspensions|10,2,98|20,3,90|30,1,85|40,4,70", {}, (10, 343, 0)),
+        ("Age,At risk,Failures,Survivors|10,100,2,98|20,93,3,90|30,86,1,85|40,74,4,70", {}, (10, 90, 0)),
+        ("time,n.risk,n.event,n.censor|1,50,2,3|2,45,5,40", {}, (7, 43, 0)),
+        ("Age,Failures,Cumulative|10,2,2|20,3,5|30,4,9", {}, (9, 0, 0)),
         ("Age,Units,Failures|10,20,1|20,50,3|30,40,0", {}, (4, 106, 0)),
         ("From,To,Number at risk,Number failed|0,10,100,2|10,20,90,5", {}, (7, 93, 0)),
         ("Age,Units,Failed|5,100,0|10,80,1", {"n_failed": "Failed"}, (1, 179, 0)),
@@ -74,6 +91,7 @@ def dated(name, *cells):
         ("Time,Censor,Freq|10,0,2|20,1,7", {"failed": 0}, (2, 7, 0)),
         ("State F or S,Time to F or S,Subset ID 1|F,10,A|S,20,A", {}, (1, 1, 0)),
         ("Number in State,Last Inspected,State F or S,State End Time|2,0,F,10|9,10,S,10", {}, (2, 9, 0)),
+        ("Number,State,State End|in State,F or S,Time (hr)|2,F,10|9,S,20", {}, (2, 9, 0)),
     ],
 )
 def test_columns_are_used_by_what_they_hold(read, tally, content, options, expected):
@@ -101,6 +119,15 @@ def test_the_ages_of_a_life_table_and_of_two_lists(read):
         ("Age,Status,Lot size|1,F,3|2,S,6", {}, "Lot size", "count="),
         ("Hours,Test result|1,Fail|2,Pass|3,Fail", {}, "Test result", "event="),
         ("Hours,Zensiert|1,20|2,50|3,", {}, "Zensiert", "survivor_time="),
+        ("Hours,Type|10,F|15,F|30,S", {}, "Type", "event="),
+        ("Cycles,Type|10,Bruch|15,Bruch|30,Durchläufer|30,Durchläufer", {}, "Type", "event="),
+        ("Hours,Datum poruchy|10,2015-01-13|20,", {}, "Datum poruchy", "ended="),
+        ("Hours to failure,Hours so far|12,80|31,95", {}, "Hours so far", "survivor_time="),
+        ("Age,Failures,Pulled|10,2,4|20,3,2|30,8,1", {}, "Pulled", "at_risk="),
+        ("Age,Failures,Lost|10,1,0|20,0,3|30,1,2", {}, "Lost", "n_survived="),
+        ("Serial,Hours,Status,N|a,12,F,1500|b,50,S,3000", {}, "N", "count="),
+        ("Specimen,Cycles,Status,Frequency|a,12,F,10|b,50,S,30", {}, "Frequency", "count="),
+        ("Age,Status,Kusy|" + "|".join(f"{age},F,3|{age},S,2" for age in range(1, 6)), {}, "Kusy", "count="),
         ("Age,Failures,Bestand|10,1,30|20,3,20", {}, "Bestand", "count="),
     ],
 )
@@ -116,6 +143,9 @@ def test_a_column_in_doubt_stops_the_read_until_it_is_settled(read, content, opt
     [
         ("Age,Units,Failed|5,100,0|10,80,1", {}, "'Failed'.*failed=.*n_failed="),
         ("Age,Units,Failures|5,100,0|10,80,12|15,60,11", {}, "count=.*at_risk="),
+        ("Age,Failures,Survivors|10,2,98|20,3,90|30,1,85|40,4,70", {}, "n_survived=.*at_risk="),
+        ("Hours,Status (1=in service)|1,0|2,1", {}, "unknown status.*failed="),
+        ("Installed,Age,Status|2001,10,F|2003,17,S", NOW | {"skip_bad_rows": True}, "give no as-of date"),
         ("Mileage,Failures,Suspensions|1000,1,3|2000,2,4", {}, "'Mileage'.*time="),
         ("Failure time,Suspension time|n/a,20|31,50", {}, "two lists, but one has a gap"),
         ("Time,Censor|10,0|20,1", {}, "'Censor'.*failed="),
@@ -190,6 +220,7 @@ def test_units_on_another_sheet(read, workbook, tally):
     for sheets, options in [
         ({"Data": failed, "Sheet2": others}, {}),
         ({"Failed": failed, "In_service": failed}, {"sheet": "Failed"}),
+        ({"One": [["Unit", "Time to failure"], *failed[1:]], "Two": failed}, {"sheet": "One"}),
         ({"Failed": failed, "In_service": failed}, {"sheet": "In service"}),
     ]:
         with pytest.raises(ValueError, match="sheet.*all_failed="):
@@ -197,3 +228,7 @@ def test_units_on_another_sheet(read, workbook, tally):
     assert tally(read(workbook(Data=failed, Sheet2=others), all_failed=True)) == (2, 0, 0)
     register = read(workbook(Test_1=failed, Test_2=failed), sheet="Test 1")
     assert tally(register) == (2, 0, 0) and "'Test 2'" in register.notes[-1]
+
+
+def test_a_key_in_the_header_that_is_not_understood_is_noted(read):
+    assert "was not understood" in read("Hours,Status (1=defekt)\n1,0\n2,1\n").notes[0]

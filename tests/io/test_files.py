@@ -241,6 +241,7 @@ def test_long_lines_and_wide_rows_are_refused_at_once(read):
     ("encoding", "labels"),
     [
         ("cp1250", ["Plzeň", "Brno"]),
+        ("cp1250", ["Točná", "Brno"]),
         ("cp1250", ["Přerov", "Ústí"]),
         ("cp1250", ["Děčín", "Žďár"]),
         ("cp1250", ["Łódź", "Opole"]),

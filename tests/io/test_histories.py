@@ -131,6 +131,18 @@ def test_totals_are_not_units(read, footer):
     assert len(read("Hours\n1\n2\n3\n4\n10\n").target) == 5
 
 
+def test_subtotals_in_any_language_are_not_units(read):
+    register = read("Maker,Unit,Hours\nA,a,1\nA,b,2\nA yht.,,3\nB,c,4\nB,d,5\nB yht.,,9\n", skip_bad_rows=True)
+    assert register.target["time"].tolist() == [1, 2, 4, 5]
+
+
+def test_a_failure_date_that_may_mean_no_failure(read):
+    content = "Installed,Failure date\n2001-03-14,{}\n2002-05-16,2015-01-13\n"
+    with pytest.raises(ValueError, match="0 failure.*1 unit.* of unknown status"):
+        read(content.format("1900-01-01"), as_of=2020)
+    assert "1 row(s) of #N/A" in read(content.format("#N/A"), as_of=2020).notes[0]
+
+
 UNITS = pd.DataFrame({"ID": ["001", "002", "003", "004"], "Installed": [1980, 1981, 1982, 1983]})
 
 
@@ -141,7 +153,13 @@ def test_a_log_gives_each_unit_its_first_failure(tmp_path):
         register = read_register(UNITS, failures=source, cause="Mode", as_of=2020)
         assert register.target.tolist() == [(True, 19, "x"), (False, 39, None), (True, 19, "y"), (False, 37, None)]
         assert "1 logged failure(s) have an unknown id ('9'), at line 5" in register.notes[0]
-        assert "1 later failure(s) of units that had already failed, at line 2" in register.notes[1]
+        assert "1 later failure(s) of units that had already failed, at line 2" in register.notes[2]
+        assert register.notes[1] == "In the log: Every row counts as a failure, whatever it holds in 'ID'."
+
+
+def test_an_open_date_in_a_log_is_no_failure(tally):
+    log = pd.DataFrame({"ID": [1, 2], "Failure date": ["2015-01-13", "9999-12-31"]})
+    assert tally(read_register(UNITS, failures=log, as_of=2020)) == (1, 3, 0)
 
 
 def test_a_log_on_a_sheet_outranks_a_repaired_unit_s_status(read, workbook, tally):
@@ -157,6 +175,7 @@ def test_a_log_on_a_sheet_outranks_a_repaired_unit_s_status(read, workbook, tall
         ({"ID": [2, 4], "Date": [2000, None]}, "line 3 of the log.*\n.*1 failure"),
         ({"ID": [2], "Date": [1970]}, "before the installation"),
         ({"ID": [2, 4], "Date": [2000, 2001], "Work": ["Failure", "Painting"]}, "'Work' marks only some rows"),
+        ({"ID": [2, 4], "Date": [2000, 2001], "Order type": ["CM", "PM"]}, "'Order type' marks only some rows"),
         ({"ID": [2], "Opened": [2000], "Shut": [2001]}, "one column of dates"),
     ],
 )
