@@ -6,7 +6,7 @@ of each unit. It may then ask the model for:
 - `estimate` and `limits` of a `Query`;
 - `expectation` and `draws`, the `Scenarios` over which to average a forecast and to bound it, and `rivals`;
 - `description`, `oldest`, `steps`, `family`, `observed` and `smoothed`, which say how to name, draw and score it;
-- `rows_are_groups`, which says that work on one unit of a row serves the others.
+- `rows_are_groups`, which says that work on one unit of a row serves the others, and `oldest_of` such a row.
 
 Nothing here says how a model finds its answers. It need have no parameters (a life that is simply known has one
 scenario, and limits equal to its estimates), or may have hundreds (a scenario is whatever the model makes it), and
@@ -121,6 +121,10 @@ class LifeModel(ABC):
     def rivals(self) -> "Sequence[LifeModel]":
         """Other fits that the data cannot tell from this one. `limits` allow for them, and a forecast must too."""
         return []
+
+    def oldest_of(self, row: int) -> float:
+        """The greatest age in a row's own data, where it has any."""
+        return self.oldest
 
     @abstractmethod
     def estimate(self, query: Query) -> Array:

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 
 from .._data.types import Covariates, Seed, Target
 from ..diagnostics import backtest, check_fit
-from ._display import Display
+from ._display import Display, start_at_zero
 
 _OBSERVED: dict[str, Any] = {"linestyle": "", "marker": "D", "color": "0.1", "label": "Observed", "zorder": 3}
 
@@ -57,7 +57,7 @@ class FitCheckDisplay(Display):
         p_value = self._details["p_value"]
         verdict = "too few to tell" if np.isnan(p_value) else "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
         ax.set(xlabel=f"Age ({verdict})", ylabel="Failures", xlim=(-0.5, len(data) - 0.5))
-        ax.set_ylim(bottom=0)
+        start_at_zero(ax)
 
 
 class BacktestDisplay(Display):
@@ -103,7 +103,8 @@ class BacktestDisplay(Display):
         ax.set(xlabel="Time before now at which the forecast is made", xticks=data.index)
         ax.set_ylabel(f"Failures in the next {self._details['horizon']:g}, or until now")
         ax.xaxis.set_inverted(True)  # so that time runs to the right
-        ax.set_ylim(bottom=0)
+        ax.margins(y=0.25)  # room for the legend, whose placing ignores the bars
+        start_at_zero(ax)
 
 
 def _draw_ranges(ax: Axes, places: Any, expected: Any, lower: Any, upper: Any, style: dict[str, Any]) -> None:

@@ -71,7 +71,8 @@ class _CurveDisplay(Display):
             limits = lives.limits(cls._kind, ages, make_request(level, method))
             data["lower"], data["upper"] = np.sort(cls._from_log(limits), axis=0)
         steps = lives.model.steps is not None
-        return cls(data, name or default_name, oldest=lives.model.oldest, steps=steps).plot(ax, **style)
+        oldest = lives.model.oldest_of(int(lives.row))
+        return cls(data, name or default_name, oldest=oldest, steps=steps).plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
         data = self.data

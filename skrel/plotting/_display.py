@@ -71,6 +71,12 @@ def single_life(estimator: BaseEstimator, X: Covariates | None) -> tuple[str, Li
     return type(model).__name__, lives.take(0) if lives.row.ndim else lives
 
 
+def start_at_zero(ax: Axes) -> None:
+    """Fix the foot of the y axis, and let its top take in all that is drawn here or on axes that share it."""
+    ax.autoscale(axis="y")
+    ax.set_ylim(bottom=0)
+
+
 def shade_beyond(ax: Axes, oldest: float) -> None:
     """Shade the ages past the oldest unit of every model on the axes."""
     for patch in [patch for patch in ax.patches if patch.get_label() == _BEYOND]:

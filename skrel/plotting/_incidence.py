@@ -11,7 +11,7 @@ from .._data.types import Covariates
 from .._life.wrappers import final_step
 from .._methods.competing_risks import CompetingRisks
 from ._curves import default_times
-from ._display import Display, as_label, shade_beyond, single_life
+from ._display import Display, as_label, shade_beyond, single_life, start_at_zero
 
 
 class CumulativeIncidenceDisplay(Display):
@@ -52,7 +52,7 @@ class CumulativeIncidenceDisplay(Display):
         lives = single_life(estimator, X)[1]
         times = np.union1d(0, default_times(lives) if t is None else t)
         data = model.cumulative_incidence(times, inner_X)
-        details = {"oldest": lives.model.oldest, "is_stepped": lives.model.steps is not None}
+        details = {"oldest": lives.model.oldest_of(int(lives.row)), "is_stepped": lives.model.steps is not None}
         return cls(data, name or "Any cause", **details).plot(ax, **style)
 
     def _draw(self, ax: Axes, style: dict[str, Any]) -> None:
@@ -63,5 +63,5 @@ class CumulativeIncidenceDisplay(Display):
         line: dict[str, Any] = {"color": "0.1", "drawstyle": "steps-post" if is_stepped else "default"}
         ax.plot(data.index, data.sum(axis=1), **line | style)
         ax.set(xlabel="Age", ylabel="Probability of having failed", xlim=(0, data.index.max() or 1))
-        ax.set_ylim(bottom=0)
+        start_at_zero(ax)
         shade_beyond(ax, self._details["oldest"])

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -160,3 +161,12 @@ def test_retired_units_would_have_failed_from_the_cause_that_strikes_latest():
     table = retirement_sensitivity(estimator, make_target(TIME, EVENT, cause=causes), RETIRED, within=3)
     expected = estimator.fit(make_target(TIME, EVENT + RETIRED, cause=causes)).predict_life().quantile(0.1)
     assert table.estimate["failed"] == pytest.approx(expected)
+
+
+def test_shared_axes_hold_the_bounds_of_every_display():
+    first, second = Figure().subplots(1, 2, sharey=True)
+    for ax, upper in [(first, 5.0), (second, 50.0)]:
+        table = pd.DataFrame({"expected": 2.0, "lower": 1.0, "upper": upper, "observed": 3.0}, index=[10])
+        BacktestDisplay(table, horizon=5).plot(ax)
+    bottom, top = second.get_ylim()
+    assert bottom == 0 and top >= 50

@@ -65,6 +65,9 @@ class CombinedModel(LifeModel):
             for rival in model.rivals
         ]
 
+    def oldest_of(self, row: int) -> float:
+        return min(model.oldest_of(int(rows[row])) for model, rows in zip(self.models, self.rows))
+
     @cached_property
     def _is_bayesian(self) -> bool:
         return any(len(model.expectation().weight) > 1 for model in self.models)

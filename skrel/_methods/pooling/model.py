@@ -113,12 +113,16 @@ class PooledModel(LifeModel):
     def __init__(self, posterior: PooledPosterior, parts: Sequence[Observations]) -> None:
         self.posterior = posterior
         self.oldest = max(part.oldest for part in parts)
+        self._oldest_by_row = {row: part.oldest for row, part in enumerate(parts, start=1)}
         no_data = parts[0].take(slice(0))
         self.groups = [GroupModel(posterior, index, part) for index, part in enumerate([no_data, *parts])]
 
     @property
     def description(self) -> str:
         return "Weibull, pooled, posterior predictive"
+
+    def oldest_of(self, row: int) -> float:
+        return self._oldest_by_row.get(row, self.oldest)
 
     def _group_of(self, row: int) -> GroupModel:
         return self.groups[row if row < len(self.groups) else 0]

@@ -13,7 +13,7 @@ from skrel._methods.pooling import posterior
 from skrel.exceptions import NotEstimableError, PriorConflictWarning
 from skrel.fleet import forecast_failures, optimal_replacement_age, rank_units
 from skrel.model_selection import FailureStratifiedKFold
-from skrel.plotting import PooledLifeDisplay
+from skrel.plotting import PooledLifeDisplay, ReliabilityDisplay
 from skrel.priors import MomentPrior
 
 pytestmark = pytest.mark.filterwarnings("ignore::skrel.exceptions.ExtrapolationWarning")
@@ -299,3 +299,10 @@ def test_a_label_of_another_type_is_not_taken_for_a_new_group(fitted, asked):
     model = PooledWeibullBayes(None, 0, 0).fit(pd.Series([fitted] * 3), [10, 20, 30])
     with pytest.raises(ValueError, match="looks like"):
         model.predict([asked])
+
+
+def test_a_group_s_curve_is_shaded_past_its_own_oldest_unit():
+    model = PooledWeibullBayes().fit(LABELS, Y)
+    for label, oldest in zip(EVERY_GROUP, [30, 45, 40, 35, 45]):
+        (shade,) = ReliabilityDisplay.from_estimator(model, [label], level=None).ax_.patches
+        assert shade.get_x() == oldest
