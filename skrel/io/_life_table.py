@@ -74,21 +74,29 @@ def _survivors_who_leave(
     survivors: Array, failures: Array, numbers: Mapping[str, Array], order: Array, roles: Roles
 ) -> Array:
     """Some tables give those still working after each row, who are the units of the next row too."""
-    if len(order) <= 2 or not survivors.any() or "n_survived" in roles.given:
+    if len(order) < 2 or not survivors.any() or "n_survived" in roles.given:
         return survivors
+    name = roles["n_survived"].column.name
     leaving = _leaving(survivors + failures, order) - failures
     withdrawn = leaving[order][:-1]
-    if not withdrawn.any():
+    # One row may match the next by chance, but hardly two.
+    all_are_carried_over = len(withdrawn) >= 2 and not withdrawn.any()
+    if all_are_carried_over:
         return leaving
-    name = roles["n_survived"].column.name
-    could_be_a_balance = len(order) >= _ENOUGH_ROWS and (withdrawn >= 0).all() and not _LEAVERS.search(name.casefold())
-    if could_be_a_balance and "at_risk" not in numbers:
-        raise ValueError(
-            f"Column {name!r} falls with age by at least the failures. Name it with n_survived= if each row has "
-            "survivors of its own. If it is all that still worked, add each row's failures to it and use at_risk=."
-        )
-    is_balance = "at_risk" in numbers and np.array_equal(numbers["at_risk"], survivors + failures)
-    return leaving if could_be_a_balance and is_balance else survivors
+    could_be_a_balance = (withdrawn >= 0).all() and not _LEAVERS.search(name.casefold())
+    if not could_be_a_balance:
+        return survivors
+    if "at_risk" in numbers:
+        is_balance = np.array_equal(numbers["at_risk"], survivors + failures)
+        return leaving if is_balance else survivors
+    # "Survivors" is the usual name of a balance. Under "In service", only enough rows in order suggest one.
+    is_in_doubt = "surviv" in name.casefold() or len(order) >= _ENOUGH_ROWS
+    if not is_in_doubt:
+        return survivors
+    raise ValueError(
+        f"Column {name!r} falls with age by at least the failures. Name it with n_survived= if each row has "
+        "survivors of its own. If it is all that still worked, add each row's failures to it and use at_risk=."
+    )
 
 
 def refuse_if_flags_may_count(lives: Lives, roles: Roles) -> None:

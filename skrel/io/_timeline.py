@@ -92,9 +92,8 @@ class Timeline:
             dates.local[open_ends] = np.nan
             if role == "ended":
                 self.placeholder_ends = placeholders
-            remedy = "Give the true date" + ", or clear the cell if there is none" * (role != "installed")
-            remedy += ". If it is true, move it by a day."
+            or_clear = "" if role == "installed" else ", or clear the cell if there is no such date yet"
+            remedy = f"Give the true date{or_clear}. If it is true, move it by a day."
             faults.add(placeholders, "holds a placeholder", remedy, column)
-            remedy = "Correct it" + ", or clear the cell if it has not happened yet" * (role != "installed") + "."
-            faults.add(future_rows(dates, self.as_of), "is in the future", remedy, column)
+            faults.add(future_rows(dates, self.as_of), "is in the future", f"Correct it{or_clear}.", column)
         faults.add(~self["installed"].filled, "The installation date is missing", "Fill it in.")

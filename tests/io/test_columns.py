@@ -232,3 +232,13 @@ def test_units_on_another_sheet(read, workbook, tally):
 
 def test_a_key_in_the_header_that_is_not_understood_is_noted(read):
     assert "was not understood" in read("Hours,Status (1=defekt)\n1,0\n2,1\n").notes[0]
+
+
+@pytest.mark.parametrize("rows", [2, 3])
+def test_a_short_running_balance_is_not_counted_twice(read, tally, rows):
+    lines = ["5,2,98,100", "10,3,87,90", "15,1,79,80"][:rows]
+    failures = 5 if rows == 2 else 6
+    assert tally(read("\n".join(["Age,Failures,Survivors,At risk", *lines]))) == (failures, 100 - failures, 0)
+    without_risk = [line.rpartition(",")[0] for line in lines]
+    with pytest.raises(ValueError, match="'Survivors' falls with age"):
+        read("\n".join(["Age,Failures,Survivors", *without_risk]))
