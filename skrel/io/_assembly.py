@@ -165,7 +165,7 @@ class Assembly:
     def _without_bad_rows(self, lives: Lives) -> tuple[Lives, pd.DataFrame]:
         faults = self.table.faults
         if faults.found:
-            consequence = _consequence(lives.take(faults.bad[lives.rows] & ~faults.not_units[lives.rows]))
+            consequence = _consequence(lives.take(faults.bad[lives.rows] & ~faults.harmless[lives.rows]))
             if not (self.options["skip_bad_rows"] and faults.skippable) or faults.bad.all():
                 raise faults.error(consequence)
             self.table.notes.append(f"{faults.bad.sum():,} bad row(s) were left out. {consequence}")
@@ -193,6 +193,8 @@ class Assembly:
 
 def _consequence(left_out: Lives) -> str:
     """What leaving these lives out does to the fit."""
+    if not len(left_out.rows):
+        return "That does not bias the lives."
     units = np.where(np.isfinite(left_out.units) & (left_out.units >= 0), left_out.units, 1)
     failures = units[left_out.failed].sum()
     survivors = units[~left_out.failed & (left_out.state != UNKNOWN)].sum()

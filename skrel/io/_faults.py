@@ -35,7 +35,7 @@ class Faults:
         self.lines = lines
         self.bad = np.zeros(len(lines), bool)
         self.found: list[Fault] = []
-        self.not_units = np.zeros(len(lines), bool)  #: bad rows whose loss cannot bias a fit
+        self.harmless = np.zeros(len(lines), bool)  #: bad rows whose loss cannot bias a fit
         self.skippable = True
 
     def add(self, bad: Array, problem: str, remedy: str, column: Column | None = None) -> None:

@@ -62,9 +62,9 @@ class Histories:
             first_record = np.maximum(start, timeline.since.moment)
             entry = timeline.years(start, first_record)
             remedy = "Such units were recorded only by chance, and would bias the fit. Remove them."
-            self.table.faults.add(
-                ~running & self.end.is_before(timeline.since), "A unit left before records began", remedy
-            )
+            left_before = ~running & self.end.is_before(timeline.since)
+            self.table.faults.add(left_before, "A unit left before records began", remedy)
+            self.table.faults.harmless |= left_before
         now = np.full(len(start), np.nan if timeline.as_of is None else timeline.as_of.moment[0])
         age = timeline.years(start, np.maximum(np.where(running, now, self.end.moment), first_record))
         inspected = timeline["inspected"]

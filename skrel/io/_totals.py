@@ -24,11 +24,11 @@ def refuse_totals(table: Table, roles: Roles, all_failed: bool) -> None:
         sums = (_sums_of_the_rest(table, roles) | _subtotals(table, roles)) & ~rows
         remedy = "Remove it." + " If it is a unit, and all failed, set all_failed=True." * ("event" not in roles)
         table.faults.add(sums, "The sum of the other rows, or a figure below it, stands among the units", remedy)
-        table.faults.not_units |= sums
+        table.faults.harmless |= sums
     if "event" in roles and roles["event"].holds_status_words:  # a unit has a status; so has one made by Total
         rows &= ~roles["event"].column.filled | roles["event"].column.spread(roles["event"].column.matching(_SUMMARY))
     table.faults.add(rows, "A total stands among the units", "Remove it.")
-    table.faults.not_units |= rows
+    table.faults.harmless |= rows
 
 
 def _labelled_as_totals(table: Table, roles: Roles) -> Array:
