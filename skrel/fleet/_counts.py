@@ -22,6 +22,7 @@ class CountLaws(NamedTuple):
     start: Array  #: infinite if the failures never end
     length: Array  #: odd
     terms: Array  #: of shape (scenarios, frequencies), from the first frequency above 0
+    mean: Array
 
     def at_most(self, count: float) -> Array:
         """The series is summed over the counts in closed form, so a law of any width costs the same."""
@@ -37,14 +38,15 @@ class CountLaws(NamedTuple):
 
     @classmethod
     def endless(cls, size: int) -> "CountLaws":
-        return cls(np.full(size, np.inf), np.ones(size), np.zeros((size, 0), complex))
+        return cls(np.full(size, np.inf), np.ones(size), np.zeros((size, 0), complex), np.full(size, np.inf))
 
     @classmethod
     def joined(cls, parts: Sequence["CountLaws"]) -> "CountLaws":
         most = max(part.terms.shape[1] for part in parts)
         terms = [np.pad(part.terms, [(0, 0), (0, most - part.terms.shape[1])]) for part in parts]
         start = np.concatenate([part.start for part in parts])
-        return cls(start, np.concatenate([part.length for part in parts]), np.concatenate(terms))
+        length = np.concatenate([part.length for part in parts])
+        return cls(start, length, np.concatenate(terms), np.concatenate([part.mean for part in parts]))
 
 
 class _Trials(NamedTuple):
@@ -88,7 +90,7 @@ def count_laws(at_least: Array, count: Array) -> CountLaws:
             break
         pending = pending[goes_on]
         trials = trials.only(goes_on)
-    return CountLaws(start, length, np.hstack(blocks))
+    return CountLaws(start, length, np.hstack(blocks), mean)
 
 
 def _trials(at_least: Array, count: Array) -> _Trials:

@@ -1,7 +1,7 @@
 """The expected number of failures within a horizon, and its quantiles over chance and over the parameters."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,24 @@ _SCENARIOS_FOR_SEVERAL_ROWS = 1536
 _MOST_RENEWAL_WORK = 3e6, 4e8
 
 
+class Outlook(NamedTuple):
+    """The law of the failures within one horizon, under one fit."""
+
+    expected: float
+    in_scenarios: CountLaws
+    weight: Array  #: of each scenario
+    at_estimate: CountLaws | None = None  #: a posterior has no such single law
+    excess: float = 0.0  #: of the laws' counts. Stand-ins and lattices err a little, which in a vast fleet shows.
+
+    def quantiles(self, levels: Array) -> Array:
+        bounds = count_quantiles(self.in_scenarios, self.weight, levels)
+        if self.at_estimate is None:
+            return bounds
+        # The draws need not centre on a biased estimate, but knowing less must never narrow a forecast.
+        by_chance_alone = count_quantiles(self.at_estimate, np.ones(1), levels)
+        return np.maximum(outermost([bounds, by_chance_alone], levels) - self.excess, 0)
+
+
 @quiet
 def forecast_units(units: Units, horizons: Array, levels: Array, replace: bool = False) -> tuple[Array, Array]:
     """The expected failures by each horizon, and their quantiles of shape (levels, horizons)."""
@@ -39,18 +57,23 @@ def forecast_units(units: Units, horizons: Array, levels: Array, replace: bool =
     if not (len(units.age) and ahead.any()):
         return expected, bounds
     warn_if_far(units.model, units.age.max() + horizons.max(), "The horizon takes units to")
-    forecast = partial(_under_one_fit, horizons=horizons[ahead], levels=levels, replace=replace)
-    expected[ahead], bounds[:, ahead] = forecast(units)
-    for rival in units.model.rivals:
-        bounds[:, ahead] = outer(bounds[:, ahead], forecast(units._replace(model=rival))[1], levels)
+    for position, by_fit in zip(np.flatnonzero(ahead), outlooks(units, horizons[ahead], levels, replace)):
+        expected[position] = by_fit[0].expected
+        bounds[:, position] = outermost([outlook.quantiles(levels) for outlook in by_fit], levels)
     order = np.argsort(horizons)
     bounds[:, order] = np.maximum.accumulate(bounds[:, order], axis=1)
     return expected, bounds
 
 
-def outer(first: Array, second: Array, levels: Array) -> Array:
-    """Of two sets of quantiles, those that lie further from the middle."""
-    return np.where(levels[:, None] < 0.5, np.minimum(first, second), np.maximum(first, second))
+def outlooks(units: Units, horizons: Array, levels: Array, replace: bool = False) -> Iterator[tuple[Outlook, ...]]:
+    """For each horizon: under the model, and then under each of its rivals. They are most exact near `levels`."""
+    fits = [units._replace(model=model) for model in (units.model, *units.model.rivals)]
+    return zip(*(_under_one_fit(fit, horizons, levels, replace) for fit in fits))
+
+
+def outermost(quantiles: list[Array], levels: Array) -> Array:
+    """Of several sets of quantiles, those that lie furthest from the middle."""
+    return np.where(levels < 0.5, np.min(quantiles, axis=0), np.max(quantiles, axis=0))
 
 
 def integration_rule() -> np.random.Generator:
@@ -58,15 +81,14 @@ def integration_rule() -> np.random.Generator:
     return np.random.default_rng(0)
 
 
-def _under_one_fit(units: Units, horizons: Array, levels: Array, replace: bool) -> tuple[Array, Array]:
+def _under_one_fit(units: Units, horizons: Array, levels: Array, replace: bool) -> Iterator[Outlook]:
     policies = [Policy(1, horizon, refills=replace) for horizon in horizons]
     expected = _with_replacements(units, policies) if replace else _first_failures(units, horizons)
     draws = draws_for(units, levels, integration_rule())
     merged = on_fewer_rows(units, lambda some: banded(some, by_nearest_age, _SAME_AGE, 0 * horizons, horizons))
     if len(merged.age) > _FIRST_CUT:  # once, and not for each horizon
         merged = thinned(merged, rough_risk(merged, draws, max(policies)), _FIRST_CUT)[0]
-    bounds = [_quantiles(merged, mean, draws, policy, levels) for mean, policy in zip(expected, policies)]
-    return expected, np.transpose(bounds)
+    return (_outlook(merged, mean, draws, policy, levels) for mean, policy in zip(expected, policies))
 
 
 def on_fewer_rows(units: Units, merge: Callable[[Units], Units]) -> Units:
@@ -98,7 +120,7 @@ def _with_replacements(units: Units, policies: list[Policy]) -> Array:
     return np.array([expected_by_period(alike, policy, pace)[0, 0] for policy, pace in zip(policies, paces)])
 
 
-def _quantiles(units: Units, expected: float, draws: Scenarios, policy: Policy, levels: Array) -> Array:
+def _outlook(units: Units, expected: float, draws: Scenarios, policy: Policy, levels: Array) -> Outlook:
     risk = rough_risk(units, draws, policy)
     failures = severity(units, risk, draws, policy)
     rows = max(_MOST_ROWS, 4 * len(np.unique(units.row))) if units.shares_rows else _MOST_ROWS
@@ -110,16 +132,13 @@ def _quantiles(units: Units, expected: float, draws: Scenarios, policy: Policy, 
     chosen, weight = around_quantiles(draws.weight, failures, levels, size)
     has_an_end = failures[chosen] < np.inf
     laws = _laws(few, draws.take(chosen[has_an_end]), policy)
-    bounds = count_quantiles(CountLaws.joined([*laws, CountLaws.endless(int(np.sum(~has_an_end)))]), weight, levels)
+    in_scenarios = CountLaws.joined([*laws, CountLaws.endless(int(np.sum(~has_an_end)))])
     fitted = units.model.expectation()
     if len(fitted.weight) > 1:
-        return bounds
-    # The draws need not centre on a biased estimate, but knowing less must never narrow a forecast.
+        return Outlook(expected, in_scenarios, weight)
     chances = _at_least(few, fitted, policy)
-    by_chance_alone = count_quantiles(count_laws(chances, few.count), fitted.weight, levels)
-    # Stand-ins and lattices err by a little in the mean, which in a vast fleet is more than chance.
-    error = np.trunc(few.count @ chances.sum(0)[:, 0] - expected)
-    return np.maximum(outer(bounds[:, None], by_chance_alone[:, None], levels)[:, 0] - error, 0)
+    excess = np.trunc(few.count @ chances.sum(0)[:, 0] - expected)
+    return Outlook(expected, in_scenarios, weight, count_laws(chances, few.count), excess)
 
 
 def _affordable(units: Units, failures: Array, draws: Scenarios, policy: Policy, levels: Array) -> tuple[int, int]:
