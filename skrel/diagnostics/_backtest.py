@@ -1,6 +1,6 @@
 """Forecast the past from what was known before it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -85,8 +85,9 @@ def backtest(
     if gives_step_function(estimator):
         raise ValueError("A step function cannot forecast. Backtest a parametric or Bayesian estimator.")
     tail = (1 - as_number(level, "level", 0, 1)) / 2
-    past = _Past(estimator, X, data, causes_of(y, data), ages, as_number(horizon, "horizon"))
-    rows = [past.forecast(cutoff, np.array([tail, 1 - tail])) for cutoff in times]
+    horizon = as_number(horizon, "horizon")
+    past = Past(estimator, X, data, causes_of(y, data), ages)
+    rows = [_row(past.rewound(cutoff, horizon), horizon, np.array([tail, 1 - tail])) for cutoff in times]
     if past.errors and len(past.errors) == len(times):  # then it is the estimator's arguments, and not the data
         raise past.errors[0]
     columns = ["expected", "lower", "upper", "observed", "note"]
@@ -101,54 +102,84 @@ def _check_ages(age_now: Array, data: Observations) -> None:
         raise ValueError(f"age_now equals the age at every failure, as if all had happened today. {remedy}")
 
 
-class _Past:
+class Rewound(NamedTuple):
+    """A fit to what was known at a cutoff, and what happened after it."""
+
+    failures: Array  #: of each row of the records, within the horizon
+    in_service: Array  #: marks those rows at the cutoff
+    units: Units | None  #: one for each that is marked, if there is a fit and any is
+    horizon: float
+    lag: float
+    refusal: str = ""
+
+    def among(self, chosen: Array) -> "Rewound":
+        """For the marked rows of the records, under the same fit."""
+        in_service = self.in_service & chosen
+        units = self.units.take(chosen[self.in_service]) if self.units is not None and in_service.any() else None
+        return self._replace(failures=self.failures * chosen, in_service=in_service, units=units)
+
+    def excess_from_leavers(self) -> float:
+        """About how many failures too many are expected, because a unit that failed might else have left early too."""
+        if self.lag or self.units is None:  # with inspections, records end early for another reason
+            return 0.0
+        leaving = self.units.take(np.flatnonzero(self.units.until < np.inf))  # type: ignore[operator]
+        until_left = np.minimum(leaving.probability(self.horizon), 0.99)
+        in_full = leaving._replace(until=None).probability(self.horizon)
+        # For each unit that was seen to leave, these are the odds that another failed first.
+        return float(leaving.count @ (until_left / (1 - until_left) * (in_full - until_left)))
+
+
+def _row(then: Rewound, horizon: float, levels: Array) -> tuple[float, float, float, float, str]:
+    observed = float(then.failures.sum())
+    if then.refusal:
+        return np.nan, np.nan, np.nan, observed, f"Not fitted. {then.refusal}"
+    if then.units is None:
+        return 0.0, 0.0, 0.0, observed, "No unit was in service."
+    (expected,), ((lower,), (upper,)) = forecast_units(then.units, np.array([then.horizon]), levels)
+    notes = []
+    if then.horizon < horizon:
+        notes.append(f"Only {then.horizon:g} of the horizon has passed.")
+    if then.lag:
+        notes.append(f"Failures were found up to {then.lag:g} late, so the fit ends that much earlier.")
+    if then.excess_from_leavers() > _TOLERATED_EXCESS * expected:
+        notes.append("So many units left within the horizon that the forecast is too high. Try a shorter one.")
+    return expected, float(lower), float(upper), observed, " ".join(notes)
+
+
+class Past:
     """`errors` gathers those that are not about too few data."""
 
-    def __init__(
-        self, estimator: Any, X: Any, data: Observations, causes: Array | None, age_now: Array, horizon: float
-    ) -> None:
+    def __init__(self, estimator: Any, X: Any, data: Observations, causes: Array | None, age_now: Array) -> None:
         self.estimator = estimator
         self.X = X
         self.data = data
         self.causes = causes
         self.age_now = age_now
-        self.horizon = horizon
         self.rounding = _ROUNDING * age_now.max()
         self.errors: list[ValueError] = []
 
-    def forecast(self, cutoff: float, levels: Array) -> tuple[float, float, float, float, str]:
+    def rewound(self, cutoff: float, horizon: float) -> Rewound:
         data = self.data
         age = self.age_now - cutoff
-        horizon = min(self.horizon, cutoff)
+        horizon = min(horizon, cutoff)
         lag = inspection_lag(data, age, self.rounding)
         known = known_at(data, age, lag, self.rounding)
         # Whatever is on record had happened by now, even if rounding has put it a little later.
         end = np.maximum(age + horizon, data.last_seen) if horizon == cutoff else age + horizon
         model = None
-        note = ""
+        refusal = ""
         try:
             model = self._fit(known)
         except ValueError as error:
             if not isinstance(error, NotEstimableError):
                 self.errors.append(error)
-            note = f"Not fitted. {str(error).strip().splitlines()[0]}"
-        observed = self._failures_by(end, known, model) - self._failures_by(age, known, model)
-        if model is None:
-            return np.nan, np.nan, np.nan, observed, note
-        if not known.in_service.any():
-            return 0.0, 0.0, 0.0, observed, "No unit was in service."
-        units = self._units(model, age, known, lag, horizon)
-        (expected,), ((lower,), (upper,)) = forecast_units(units, np.array([horizon]), levels)
-        notes = []
-        if horizon < self.horizon:
-            notes.append(f"Only {horizon:g} of the horizon has passed.")
-        if lag:
-            notes.append(f"Failures were found up to {lag:g} late, so the fit ends that much earlier.")
-        elif _excess_from_leavers(units, horizon) > _TOLERATED_EXCESS * expected:
-            notes.append("So many units left within the horizon that the forecast is too high. Try a shorter one.")
-        return expected, float(lower), float(upper), observed, " ".join(notes)
+            refusal = str(error).strip().splitlines()[0]
+        failures = self._failures_by(end, known, model) - self._failures_by(age, known, model)
+        can_forecast = model is not None and known.in_service.any()
+        units = self._units(model, age, known, lag, horizon) if can_forecast else None
+        return Rewound(failures, known.in_service, units, horizon, lag, refusal)
 
-    def _failures_by(self, age: Array, known: Known, model: Any) -> float:
+    def _failures_by(self, age: Array, known: Known, model: Any) -> Array:
         """A failure whose interval spans that age counts in part: as the model would place it, if there is one."""
         data = self.data
         share = failed_by(data, age, self.rounding) * known.in_service
@@ -159,7 +190,7 @@ class _Past:
                 units._replace(until=(until - data.lower)[spanning]).probability(np.inf) for until in (age, data.uppers)
             )
             share[spanning] = np.divide(before, by_the_end, out=share[spanning], where=by_the_end > 0)
-        return float(data.weights @ share)
+        return data.weights * share
 
     def _units(self, model: Any, age: Array, known: Known, lag: float, horizon: float) -> Units:
         rows = np.flatnonzero(known.in_service)
@@ -180,12 +211,3 @@ class _Past:
 def _chance_within(units: Units, time: float) -> Array:
     """Of failing. Units that differ only by age share a few hundred evaluations."""
     return over_ages(units, lambda some: some.probability(time)[None])[0]
-
-
-def _excess_from_leavers(units: Units, horizon: float) -> float:
-    """About how many failures too many are expected, because a unit that failed might else have left early too."""
-    leaving = units.take(np.flatnonzero(units.until < np.inf))  # type: ignore[operator]
-    until_left = np.minimum(leaving.probability(horizon), 0.99)
-    in_full = leaving._replace(until=None).probability(horizon)
-    # For each unit that was seen to leave, these are the odds that another failed first.
-    return float(leaving.count @ (until_left / (1 - until_left) * (in_full - until_left)))

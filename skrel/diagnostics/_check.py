@@ -137,17 +137,31 @@ def _wrong_total(table: pd.DataFrame) -> str:
 
 
 def _wrong_ages(p_value: float, table: pd.DataFrame, is_one_family: bool) -> str:
-    observed, expected = table.to_numpy().T
-    surprise = np.sqrt(observed) - np.sqrt(expected)
+    verdict = f"The model does not fit (p = {max(p_value, 1e-300):.2g}): {where_it_is_off(table)}."
+    return f"{verdict} {_advice(_surprise(table)) if is_one_family else _ADVICE['other']}"
+
+
+def _surprise(table: pd.DataFrame) -> Array:
+    """On the scale of square roots, chance moves every count by about as much."""
+    return np.sqrt(table.observed.to_numpy()) - np.sqrt(table.expected.to_numpy())
+
+
+def where_it_is_off(table: pd.DataFrame) -> str:
+    """The band with the greatest excess of failures, and the one with the greatest lack."""
+    surprise = _surprise(table)
     places = []
     for band in sorted({int(surprise.argmax()), int(surprise.argmin())}):
         ages = table.index[band]
+        observed, expected = table.iloc[band]
         places.append(
-            f"between the ages {ages.left:.3g} and {ages.right:.3g} there were {observed[band]:.4g} failures where it "
-            f"expects {expected[band]:.3g}"
+            f"between the ages {_plain(ages.left)} and {_plain(ages.right)} there were {_plain(observed)} failures "
+            f"where it expects {_plain(expected)}"
         )
-    verdict = f"The model does not fit (p = {max(p_value, 1e-300):.2g}): {', and '.join(places)}."
-    return f"{verdict} {_advice(surprise) if is_one_family else _ADVICE['other']}"
+    return ", and ".join(places)
+
+
+def _plain(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
 
 
 _ADVICE = {

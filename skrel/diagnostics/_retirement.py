@@ -73,19 +73,28 @@ def retirement_sensitivity(
     p = as_number(p, "p", 0, 1)
     marked = _as_mask(retired, data)
     causes = causes_of(y, data)
-    supposed = None if causes is None else _with_supposed_cause(causes, marked, data)
-    # A unit that left on its first day on record cannot have failed by then.
-    has_served = data.lower > data.entries * (1 + TIE)
-    uppers = {
-        "failing": np.where(marked, data.lower + within, data.uppers),
-        "failed": np.where(marked & has_served, data.lower, data.uppers),
-    }
-    models = {"censored": refit(estimator, X, data, causes)}
-    for name, upper in uppers.items():
-        models[name] = refit(estimator, X, from_ends(data.lower, upper, data.entry, data.weight), supposed)
+    if_worn = fits_if_worn(estimator, X, data, causes, marked, within)
+    models = {"censored": refit(estimator, X, data, causes), **if_worn}
     typical = None if X is None else rows_of(X, _typical_row(models["censored"], X, data, p))
     rows = [_with_bounds(predict_life(model, typical), p, level) for model in models.values()]
     return pd.DataFrame(rows, pd.Index(list(models), name="retired units"), ["estimate", "lower", "upper"])
+
+
+def fits_if_worn(
+    estimator: BaseEstimator, X: Any, data: Observations, causes: Array | None, retired: Array, within: float
+) -> dict[str, Any]:
+    """With the retired units "failing" `within` a time, and with them "failed"."""
+    supposed = None if causes is None else _with_supposed_cause(causes, retired, data)
+    # A unit that left on its first day on record cannot have failed by then.
+    has_served = data.lower > data.entries * (1 + TIE)
+    uppers = {
+        "failing": np.where(retired, data.lower + within, data.uppers),
+        "failed": np.where(retired & has_served, data.lower, data.uppers),
+    }
+    return {
+        name: refit(estimator, X, from_ends(data.lower, upper, data.entry, data.weight), supposed)
+        for name, upper in uppers.items()
+    }
 
 
 def _as_mask(retired: ArrayLike, data: Observations) -> Array:
