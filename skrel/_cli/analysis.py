@@ -1,47 +1,35 @@
-"""Fit each group of a register, and gather what the terminal, the JSON and the report show."""
+"""The results that the terminal, the JSON and the report show."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
-from .. import (
-    CensoredLogLogisticMLE,
-    CensoredLogNormalMLE,
-    CensoredNormalMLE,
-    CensoredWeibullMLE,
-    CompetingRisks,
-    KaplanMeierFit,
-    MaxEntWeibullBayes,
-    RandomPlusWearOutBayes,
-    __version__,
-)
-from .._data.target import parse_target
+from .. import __version__
 from .._data.types import Array
-from .._life.distribution import lives_of
-from ..exceptions import NotEstimableError
-from ..fleet import forecast_failures
 from ..io import Register
-from .pooling import Pool, PooledGroup
-from .remedies import refusal, without_python
+from .pooling import Pool
 
-FAMILIES = {
-    "weibull": CensoredWeibullMLE,
-    "lognormal": CensoredLogNormalMLE,
-    "loglogistic": CensoredLogLogisticMLE,
-    "normal": CensoredNormalMLE,
-}
-MODELS = FAMILIES | {"bayes": MaxEntWeibullBayes, "wear-out": RandomPlusWearOutBayes, "kaplan-meier": KaplanMeierFit}
-B_LIVES = {"B1": 0.01, "B10": 0.1, "B50": 0.5}
-MOST_GROUPS = 200
-#: Below this many failures the coverage of the bounds has not been measured.
-_FEW_FAILURES = 4
-_FEW_UNITS = 5
+
+@dataclass
+class Check:
+    name: str  #: "fit", "backtest" or "retirements"
+    passed: bool | None  #: None if the data cannot tell
+    verdict: str
+    advice: str = ""
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def failed(self) -> bool:
+        return self.passed is False
+
+    @property
+    def message(self) -> str:
+        return f"{self.verdict} {self.advice}".strip()
+
+    def as_json(self) -> dict[str, Any]:
+        return {"name": self.name, "passed": self.passed, "message": self.message, **self.details}
 
 
 @dataclass
@@ -49,6 +37,7 @@ class Group:
     """One group's rows and results. A group with no estimate has only its counts and a `refusal`."""
 
     name: str | None
+    rows: Array  #: positions in the register
     target: Array
     ages: Array  #: of the rows in service, like the next two
     counts: Array
@@ -60,11 +49,22 @@ class Group:
     b_lives: pd.DataFrame = field(default_factory=pd.DataFrame)
     forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
     causes: pd.DataFrame = field(default_factory=pd.DataFrame)  #: the failures of each, and the B10 life without it
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  #: they bear on B10 or the forecast, and so on the finding
+    remarks: list[str] = field(default_factory=list)  #: lesser warnings
+    checks: list[Check] = field(default_factory=list)
 
     @property
     def title(self) -> str:
         return "All units" if self.name is None else self.name or "(blank)"
+
+
+@dataclass
+class Total:
+    """The whole fleet, but for the groups that have no estimate."""
+
+    forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
+    warnings: list[str] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
 
 
 @dataclass
@@ -78,6 +78,21 @@ class Analysis:
     horizons: list[float]
     groups: list[Group]
     pool: Pool | None = None
+    total: Total = field(default_factory=Total)
+
+    @property
+    def fitted(self) -> list[Group]:
+        return [group for group in self.groups if group.model is not None]
+
+    @property
+    def left_out(self) -> list[Group]:
+        """The groups whose units are missing from a total."""
+        return [group for group in self.groups if group.model is None and group.tally["running"]]
+
+    @property
+    def n_running(self) -> float:
+        """The units in a total."""
+        return sum(group.tally["running"] for group in self.fitted)
 
     def as_json(self) -> dict[str, Any]:
         """Plain values, with null for a number that is infinite or not defined."""
@@ -88,13 +103,21 @@ class Analysis:
                 "refusal": group.refusal,
                 "parameters": records(group.parameters),
                 "b_lives": records(group.b_lives),
-                "forecast": [{"horizon": horizon, **row} for horizon, row in records(group.forecast).items()],
-                "warnings": group.warnings,
-                "causes": [{"cause": cause, **row} for cause, row in records(group.causes).items()],
+                "forecast": listed(group.forecast, "horizon"),
+                "warnings": group.warnings + group.remarks,
+                "causes": listed(group.causes, "cause"),
+                "checks": [check.as_json() for check in group.checks],
             }
             for group in self.groups
         ]
-        return {**self.heading_as_json(), "groups": groups}
+        total = {
+            "n_running": self.n_running,
+            "left_out": [group.name for group in self.left_out],
+            "forecast": listed(self.total.forecast, "horizon"),
+            "warnings": self.total.warnings,
+            "checks": [check.as_json() for check in self.total.checks],
+        }
+        return {**self.heading_as_json(), "groups": groups, "total": total}
 
     def heading_as_json(self) -> dict[str, Any]:
         """How the register was read, and what was fitted."""
@@ -105,122 +128,14 @@ class Analysis:
         return {"version": __version__, **settings, **reading, "skipped": skipped, "population": population}
 
 
+def finite_or_null(value: float) -> float | None:
+    return value if np.isfinite(value) else None
+
+
 def records(table: pd.DataFrame) -> dict[Any, dict[str, Any]]:
-    return {
-        name: {key: value if np.isfinite(value) else None for key, value in row.items()}
-        for name, row in table.to_dict("index").items()
-    }
+    rows = table.to_dict("index").items()
+    return {name: {key: finite_or_null(value) for key, value in row.items()} for name, row in rows}
 
 
-def default_horizons(register: Register) -> list[float]:
-    """1, 5 and 10 years; or a round time near a tenth of the oldest age."""
-    oldest = parse_target(register.target).oldest or 10
-    return [1.0, 5.0, 10.0] if register.time_unit == "years" and oldest >= 20 else [float(f"{oldest / 10:.1g}")]
-
-
-def fit_groups(
-    register: Register, estimator: Any, horizons: list[float], level: float, pooled: bool
-) -> tuple[list[Group], Pool | None]:
-    """Each group under `estimator`, or all of them under one pooled fit."""
-    names: list[str | None] = [None] if register.groups is None else sorted(set(register.groups))
-    if len(names) > MOST_GROUPS:
-        raise ValueError(
-            f"The column has {len(names)} labels, over the limit of {MOST_GROUPS}. Group by a coarser one."
-        )
-    groups = [_select(register, name) for name in names]
-    shared_warnings: list[str] = []
-    with gathering_warnings(shared_warnings):
-        pool = Pool(register, level) if pooled else None
-    could_pool = len(groups) > 1 and any(group.tally["failed"] for group in groups)
-    for group in groups:
-        if not group.tally["units"]:
-            group.refusal = "Too few failures for an estimate. Every count is 0."
-            continue
-        group.warnings += shared_warnings
-        with gathering_warnings(group.warnings):
-            try:
-                model = _fit_alone(estimator, group) if pool is None else PooledGroup(pool, group.name)
-                _fit(group, model, horizons, level)
-            except NotEstimableError as error:
-                group.refusal = refusal(error, estimator, could_pool and not pooled)
-    return groups, pool
-
-
-def _fit_alone(estimator: Any, group: Group) -> Any:
-    """With no failures there are no causes, but a known shape still gives bounds."""
-    has_causes = "cause" in (group.target.dtype.names or ()) and group.tally["failed"]
-    return (CompetingRisks(estimator) if has_causes else clone(estimator)).fit(group.target)
-
-
-@contextmanager
-def gathering_warnings(sentences: list[str]) -> Iterator[None]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
-    messages = [str(item.message) for item in caught if issubclass(item.category, UserWarning)]
-    sentences += dict.fromkeys(map(without_python, messages))
-
-
-def _select(register: Register, name: str | None) -> Group:
-    rows = np.ones(len(register.target), bool) if register.groups is None else register.groups == name
-    target = register.target[rows]
-    running = rows[register.in_service]
-    fields = target.dtype.names or ()
-    count = target["count"] if "count" in fields else np.ones(len(target))
-    failed = target["event"] if "event" in fields else target["upper"] < np.inf
-    in_service = register.in_service[rows]
-    totals = {
-        "units": count.sum(),
-        "failed": count @ failed,
-        "running": count @ in_service,
-        "retired": count @ ~(failed | in_service),
-    }
-    tally = {state: int(total) if total % 1 == 0 else float(total) for state, total in totals.items()}
-    return Group(
-        name, target, register.ages[running], register.counts[running], register.ids[rows & register.in_service], tally
-    )
-
-
-def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
-    life = model.predict_life()
-    fractions = list(B_LIVES.values())
-    data = parse_target(group.target)
-    lower, upper = life.quantile_interval(fractions, level)
-    b_lives = pd.DataFrame({"estimate": life.quantile(fractions), "lower": lower, "upper": upper}, list(B_LIVES))
-    if isinstance(model, CompetingRisks):
-        group.causes = _by_cause(model, group.target, level)
-    if lives_of(life).model.steps is not None:
-        group.warnings.append("Kaplan-Meier says nothing beyond the ages observed, so there is no forecast.")
-    else:
-        group.parameters = model.summary(level)
-        group.forecast = forecast_failures(model, group.ages, horizons, count=group.counts, level=level)
-        if beyond := b_lives.index[b_lives.estimate > data.oldest].tolist():
-            group.warnings.append(
-                f"{', '.join(beyond)}: beyond the oldest age observed ({data.oldest:.4g}), so set by the "
-                "model's form more than by the data."
-            )
-    for name, age in b_lives.estimate[b_lives.estimate < data.entries.max()].items():
-        if (watched := data.weights @ ((data.entries <= age) & (age <= data.last_seen))) < _FEW_UNITS:
-            group.warnings.append(
-                f"{name}: only {watched:g} on record at so young an age, so set by the model's form more "
-                "than by the data."
-            )
-    if data.n_failures < _FEW_FAILURES and isinstance(model, PooledGroup):
-        group.warnings.append(f"{data.n_failures:g} failed, so this life rests largely on the other groups.")
-    elif data.n_failures < _FEW_FAILURES:
-        group.warnings.append(f"Only {data.n_failures:g} failed. Go by the bounds, not by the estimates.")
-    group.model = model
-    group.b_lives = b_lives
-
-
-def _by_cause(model: CompetingRisks, target: Array, level: float) -> pd.DataFrame:
-    counts = parse_target(target).weights
-    rows = {}
-    for cause in model.causes_:
-        life_without: list[Any] = [np.inf] * 3
-        if others := [other for other in model.causes_ if other != cause]:
-            life = model.predict_life(causes=others)
-            life_without = [life.quantile(0.1), *life.quantile_interval(0.1, level)]
-        rows[cause] = [counts @ (target["cause"] == cause), *life_without]
-    columns = ["n_failed", "b10_without", "b10_without_lower", "b10_without_upper"]
-    return pd.DataFrame.from_dict(rows, "index", columns=columns)
+def listed(table: pd.DataFrame, index_name: str) -> list[dict[str, Any]]:
+    return [{index_name: name, **row} for name, row in records(table).items()]

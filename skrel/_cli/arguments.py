@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
-from .analysis import MODELS
+from .fitting import MODELS
 
 #: The options of read_register, with a placeholder and help for each.
 READING = {
@@ -71,7 +71,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     for command in (fit, demo, plan):
         command.add_argument("--model", choices=list(MODELS), default="weibull", help="default: weibull")
         command.add_argument("--shape", type=float, help="fix the Weibull shape; then no failures are needed")
-        command.add_argument("--pool", action="store_true", help="let the groups borrow from each other")
+        command.add_argument("--pool", action=argparse.BooleanOptionalAction, help="let groups borrow from each other")
         command.add_argument("--level", type=float, default=0.95, help="of the bounds; default: 0.95")
         command.add_argument("--json", action="store_true", help="print JSON and nothing else")
     for command in (fit, demo):

@@ -13,10 +13,15 @@ from typing import Any
 from .._data.checks import as_number
 from ..io import read_register
 from . import plan, plan_text
-from .analysis import MODELS, Analysis, default_horizons, fit_groups
+from .analysis import Analysis
 from .arguments import READING, parse, with_flags
+from .checks import run_checks
 from .files import check_report, check_table, write_atomically
-from .text import printable, terminal_lines
+from .fitting import MODELS, default_horizons, fit_groups
+from .progress import showing_progress, stage
+from .terminal import terminal_lines
+from .text import printable
+from .total import add_up
 
 _DEMO = {"as_of": "2025-12-31", "observed_since": "1995-01-01", "by": "Type"}
 
@@ -44,7 +49,8 @@ def _fail(message: str) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    results, lines = (_plan if arguments.command == "plan" else _fit)(arguments)
+    with showing_progress():
+        results, lines = (_plan if arguments.command == "plan" else _fit)(arguments)
     output = json.dumps(results, indent=2, allow_nan=False) if arguments.json else "\n".join(map(printable, lines))
     encoding = sys.stdout.encoding or "utf-8"
     print(output.encode(encoding, "backslashreplace").decode(encoding), flush=True)
@@ -55,6 +61,7 @@ def _fit(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     if arguments.report:
         check_report(arguments.report, _inputs(arguments))
     analysis = _analyse(arguments, horizons or None)
+    add_up(analysis)
     lines = terminal_lines(analysis)
     if arguments.report:
         from .report import render  # matplotlib is slow to import
@@ -92,18 +99,23 @@ def _analyse(arguments: argparse.Namespace, horizons: list[float] | None) -> Ana
         raise ValueError("--shape is for the Weibull model. Leave out one of --shape and --model.")
     if arguments.pool:
         _check_pooling(arguments)
+    pools_by_default = demo and arguments.model == "weibull" and arguments.shape is None
+    pooled = pools_by_default if arguments.pool is None else arguments.pool
     estimator = MODELS[arguments.model]()
     if arguments.shape is not None:
         estimator.set_params(shape=as_number(arguments.shape, "--shape"))
     options: dict[str, Any] = _DEMO if demo else {name: getattr(arguments, name) for name in READING}
     options = {**options, "covariates": options.get("covariates") or []}  # None would convert every other column
+    stage("Reading the register")
     register = read_register(path, **options)
     register.notes[:] = map(with_flags, register.notes)
     horizons = default_horizons(register) if horizons is None else horizons
-    groups, pool = fit_groups(register, estimator, horizons, level, arguments.pool)
+    groups, pool = fit_groups(register, estimator, horizons, level, pooled)
     if register.groups is None and groups[0].refusal:
         raise ValueError(groups[0].refusal)
-    return Analysis(path.name, demo, register, arguments.model, arguments.shape, level, horizons, groups, pool)
+    analysis = Analysis(path.name, demo, register, arguments.model, arguments.shape, level, horizons, groups, pool)
+    run_checks(analysis, estimator)
+    return analysis
 
 
 def _check_pooling(arguments: argparse.Namespace) -> None:

@@ -12,7 +12,10 @@ from .._data.checks import DAYS_PER_YEAR, as_count, as_number
 from .._data.types import Array
 from ..fleet._outcomes import Outcomes, outcomes_of
 from ..fleet._plan import MOST_PERIODS, plan_table, read_fleet, read_policy
-from .analysis import Analysis, Group, gathering_warnings
+from .analysis import Analysis
+from .fitting import gathering_warnings
+from .progress import counted, stage
+from .total import forecast_fleet
 
 #: A year in each unit of a register that is one of the calendar.
 _YEAR_IN = {
@@ -51,11 +54,6 @@ class Budget:
     total: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: list[str] = field(default_factory=list)
 
-    @property
-    def left_out(self) -> list[Group]:
-        """The groups whose units are missing from the total."""
-        return [group for group in self.analysis.groups if group.name not in self.plans and group.tally["running"]]
-
 
 def read_terms(arguments: argparse.Namespace) -> Terms:
     def optional(value: float | None, flag: str) -> float | None:
@@ -84,23 +82,26 @@ def read_terms(arguments: argparse.Namespace) -> Terms:
 def make_budget(analysis: Analysis, terms: Terms) -> Budget:
     budget = Budget(analysis, terms)
     terms.year_length = terms.year_length or _year_in(analysis.register.time_unit, budget.notes)
-    fitted = [group for group in analysis.groups if group.model is not None]
+    fitted = analysis.fitted
     if not fitted:
         raise ValueError(f"No group has an estimate, so there is no plan. {analysis.groups[0].refusal}")
     tail = (1 - analysis.level) / 2
     rng = np.random.default_rng(0)  # so that the same input gives the same output
     together = None
-    for group in fitted:
+    for group in counted(fitted, "Planning group"):
         with gathering_warnings(group.warnings):
             outcomes = _outcomes(group.model, None, group.ages, group.counts, terms, tail, rng)
         budget.plans[group.name] = plan_table(outcomes, tail)
         together = outcomes if together is None else together.joined(outcomes)
+    stage("Adding up")
     if analysis.pool is not None:  # pooled groups rise and fall together
         labels = np.repeat([group.model.label for group in fitted], [len(group.ages) for group in fitted])
         ages = np.concatenate([group.ages for group in fitted])
         counts = np.concatenate([group.counts for group in fitted])
         with gathering_warnings([]):  # each group has had them
             together = _outcomes(analysis.pool.model, labels, ages, counts, terms, tail, rng) if len(ages) else together
+    elif len(fitted) > 1:
+        budget.notes += forecast_fleet(analysis, [terms.years * terms.year_length]).warnings
     assert together is not None
     budget.total = plan_table(together, tail)
     if terms.replace_at is not None and terms.failure_cost and not terms.planned_cost:

@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from .analysis import records
+from .analysis import listed
+from .finding import failed_checks
 from .plan import Budget
-from .text import duration, heading, number, printable, tally
+from .rounding import with_bounds
+from .text import duration, heading, printable, tally
 
 _TITLES = {"failures": "Failures", "planned": "Planned", "cost": "Cost", "cumulative_cost": "Cumulative cost"}
 #: A spreadsheet would run a cell that starts with one of these, even after blanks. The last four are full-width.
@@ -22,9 +24,11 @@ def lines(budget: Budget) -> list[str]:
     for group in analysis.groups:
         text += ["", f"{group.title} ({tally(group)})"]
         text += _table(budget, budget.plans[group.name]) if group.name in budget.plans else [f"  {group.refusal}"]
-        text += [f"  Warning: {warning}" for warning in group.warnings]
+        text += [f"  Warning: {warning}" for warning in group.warnings + group.remarks]
     if len(analysis.groups) > 1:
         text += ["", _total_title(budget), *_table(budget, budget.total)]
+    if failed := failed_checks(analysis):
+        text += ["", *(f"CHECK FAILED. {paragraph}" for paragraph in failed)]
     return text
 
 
@@ -37,9 +41,9 @@ def _policy(budget: Budget) -> str:
 
 
 def _total_title(budget: Budget) -> str:
-    if not budget.left_out:
+    if not budget.analysis.left_out:
         return "Total"
-    running = sum(group.tally["running"] for group in budget.left_out)
+    running = sum(group.tally["running"] for group in budget.analysis.left_out)
     return f"Total, WITHOUT the {running:,} units in service of the groups that have no estimate"
 
 
@@ -50,27 +54,30 @@ def _table(budget: Budget, plan: pd.DataFrame) -> list[str]:
     columns = [["Year", *map(str, plan.index)]]
     for name in shown:
         rows = plan[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-        cells = [f"{number(mean, 3)} ({number(lower, 3)} to {number(upper, 3)})" for mean, lower, upper in rows]
+        centre = "estimate" if "cost" in name else "expected"
+        cells = [with_bounds({centre: mean, "lower": lower, "upper": upper}) for mean, lower, upper in rows]
         columns.append([_TITLES[name], *cells])
     widths = [max(map(len, column)) for column in columns]
     return ["  " + "   ".join(map(str.rjust, row, widths)) for row in zip(*columns)]
 
 
 def as_json(budget: Budget) -> dict[str, Any]:
-    def by_year(plan: pd.DataFrame) -> list[dict[str, Any]]:
-        return [{"year": year, **row} for year, row in records(plan).items()]
-
     groups = [
         {
             "name": group.name,
             "n_running": group.tally["running"],
             "refusal": group.refusal,
-            "plan": by_year(budget.plans.get(group.name, pd.DataFrame())),
-            "warnings": group.warnings,
+            "plan": listed(budget.plans.get(group.name, pd.DataFrame()), "year"),
+            "warnings": group.warnings + group.remarks,
+            "checks": [check.as_json() for check in group.checks],
         }
         for group in budget.analysis.groups
     ]
-    total = {"plan": by_year(budget.total), "left_out": [group.name for group in budget.left_out]}
+    total = {
+        "plan": listed(budget.total, "year"),
+        "left_out": [group.name for group in budget.analysis.left_out],
+        "checks": [check.as_json() for check in budget.analysis.total.checks],
+    }
     results = budget.analysis.heading_as_json()
     return results | {
         "notes": results["notes"] + budget.notes,

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 
 from .. import LifeDistribution, PooledWeibullBayes
 from ..exceptions import NotEstimableError
+from ..fleet._units import Units, read_units
 from ..io import Register
 
 #: The rows of the pooled summary that describe the population. Each group's two follow them.
@@ -27,6 +28,13 @@ class Pool:
                 "equipment with --shape."
             ) from None
         self.summary = self.model.summary(level)
+
+    def units(self, register: Register) -> Units:
+        """Those in service."""
+        live = register.counts > 0
+        return read_units(
+            self.model, register.ages[live], self.labels[register.in_service][live], register.counts[live]
+        )
 
     @property
     def population(self) -> pd.DataFrame:

@@ -1,21 +1,26 @@
 """The report: one HTML file that needs no network and runs no script."""
 
 import warnings
-from contextlib import suppress
 from importlib import resources
 
 import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..exceptions import NotEstimableError
 from ..fleet import rank_units
 from . import text
-from .analysis import FAMILIES, Analysis, Group
-from .figure import group_figure, pooled_figure
+from .analysis import Analysis
+from .comparison import COMPARED, compare_models
+from .figure import group_figure, groups_figure, pooled_figure
+from .finding import finding
 from .markup import Html, bullets, table, tag
-from .text import duration, number, span
+from .progress import counted
+from .rounding import number, with_bounds
+from .text import duration
 
+_STATES = ("failed", "running", "retired")
+#: Fewer are compared at a glance in the table.
+_MANY_GROUPS = 3
 _MOST_PLOTTED = 20
 _MOST_AT_RISK = 15
 _ASSUMPTIONS = [
@@ -35,14 +40,13 @@ _CAUSES = "The causes of failure act independently. If they do not, removing one
 
 
 def render(analysis: Analysis) -> str:
-    fitted = [group for group in analysis.groups if group.model is not None]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # each group already lists its own
         sections = [
             _finding(analysis),
-            _plots(analysis, fitted),
-            _comparison(analysis, fitted),
-            *_forecast(analysis, fitted),
+            _plots(analysis),
+            _comparison(analysis),
+            *_forecast(analysis),
             _assumptions(analysis),
         ]
     title = f"Reliability report: {analysis.source}"
@@ -59,103 +63,80 @@ def render(analysis: Analysis) -> str:
 
 def _finding(analysis: Analysis) -> Html:
     unit = analysis.register.time_unit
-    horizon = analysis.horizons[-1]
-    sentences = []
-    forecast = [group for group in analysis.groups if len(group.forecast) and group.tally["running"]]
-    if forecast:
-        expected = [group.forecast.expected.iloc[-1] for group in forecast]
-        worst = forecast[int(np.argmax(expected))]
-        running = sum(group.tally["running"] for group in forecast)
-        bounds = f"({100 * analysis.level:g}% bounds: {span(worst.forecast.iloc[-1])})"
-        lead = (
-            f"Of {running:,} units in service, about {number(sum(expected), 2)} are expected to fail within "
-            f"{duration(horizon, unit)}"
-        )
-        largest = f". The largest share is in {worst.title}: {number(max(expected), 2)} of {worst.tally['running']:,}"
-        sentences.append(f"{lead}{largest if len(forecast) > 1 else ''} {bounds}.")
-    if refused := [group for group in analysis.groups if group.refusal]:
-        running = sum(group.tally["running"] for group in refused)
-        sentences.append(
-            f"Left out, with too few failures: {', '.join(group.title for group in refused)} ({running:,} "
-            "units in service)."
-        )
-    if left_out := len(analysis.register.skipped):
-        sentences.append(f"{left_out:,} row(s) of the file were left out; see how the file was read, below.")
-    if cautioned := [group.title for group in analysis.groups if group.warnings]:
-        sentences.append(f"Before acting, read the cautions below for: {', '.join(cautioned)}.")
+    found = finding(analysis)
+    parts = [tag("h2", "Finding"), tag("p", found.headline, css="finding")]
+    parts += [tag("p", tag("strong", "Check failed. "), paragraph, css="failed") for paragraph in found.failed]
+    if len(analysis.fitted) >= _MANY_GROUPS:
+        parts.append(groups_figure(analysis))
+    if found.cautions:
+        parts.append(bullets(found.cautions, css="warning"))
     rows = []
     for group in analysis.groups:
-        b10 = "too few failures" if group.refusal else _with_bounds(group.b_lives.loc["B10"])
-        ahead = _with_bounds(group.forecast.iloc[-1], "expected") if len(group.forecast) else "-"
-        rows.append(
-            [group.title, *(f"{group.tally[state]:,}" for state in ("failed", "running", "retired")), b10, ahead]
-        )
-    header = [
-        "Group",
-        "Failed",
-        "Running",
-        "Retired",
-        f"B10 life ({unit or 'time units'})",
-        f"Failures within {duration(horizon, unit)}",
-    ]
+        b10 = "too few failures" if group.refusal else with_bounds(group.b_lives.loc["B10"])
+        ahead = with_bounds(group.forecast.iloc[-1]) if len(group.forecast) else "-"
+        rows.append([group.title, *(f"{group.tally[state]:,}" for state in _STATES), b10, ahead])
+    if len(analysis.groups) > 1 and len(analysis.total.forecast):
+        counts = [f"{sum(group.tally[state] for group in analysis.fitted):,}" for state in _STATES]
+        rows.append([_total_title(analysis), *counts, "", with_bounds(analysis.total.forecast.iloc[-1])])
+    horizon = duration(analysis.horizons[-1], unit)
+    header = ["Group", *map(str.title, _STATES), f"B10 life ({unit or 'time units'})", f"Failures within {horizon}"]
     legend = f"B10 life is the age by which a tenth fail. Brackets hold {100 * analysis.level:g}% bounds."
-    return tag(
-        "section",
-        tag("h2", "Finding"),
-        *(tag("p", line, css=None if place else "finding") for place, line in enumerate(sentences)),
-        table(header, rows),
-        tag("p", legend),
-    )
+    return tag("section", *parts, table(header, rows), tag("p", legend), bullets(found.other_checks, css="aside"))
 
 
-def _with_bounds(row: pd.Series, estimate: str = "estimate") -> str:
-    return f"{number(row[estimate], 3)} ({span(row, 3)})"
+def _total_title(analysis: Analysis) -> Html:
+    return tag("strong", "Total" if len(analysis.fitted) == len(analysis.groups) else "Total of those with an estimate")
 
 
-def _plots(analysis: Analysis, fitted: list[Group]) -> Html:
+def _plots(analysis: Analysis) -> Html:
+    fitted = analysis.fitted
     parts = [tag("h2", "Life of each group")]
     if analysis.pool is not None:
         parts += [tag("p", *text.population(analysis)), pooled_figure(analysis, analysis.pool)]
     plotted = sorted(fitted, key=lambda group: -group.tally["units"])[:_MOST_PLOTTED]
     if len(fitted) > _MOST_PLOTTED:
         parts.append(tag("p", f"Only the {_MOST_PLOTTED} largest groups are plotted."))
-    for group in analysis.groups:
+    for group in counted(analysis.groups, "Drawing group"):
         parts += [tag("h3", group.title), tag("p", text.tally(group))]
         if any(group is other for other in plotted):
             parts.append(group_figure(analysis, group))
         if group.model is not None:
             values = pd.concat([part for part in (group.parameters, group.b_lives) if len(part)])
-            parts.append(table(list(values.index), [[_with_bounds(row) for _, row in values.iterrows()]]))
+            parts.append(table(list(values.index), [[with_bounds(row) for _, row in values.iterrows()]]))
         if len(group.causes):
             parts.append(bullets(text.causes(group)))
         if cautions := [group.refusal] if group.refusal else group.warnings:
             parts.append(bullets(cautions, css="warning"))
+        parts += [tag("p", check.verdict, css="failed") for check in group.checks if check.failed]
+        if lines := [check.message for check in group.checks if not check.failed] + group.remarks:
+            parts.append(bullets(lines, css="aside"))
     return tag("section", *parts)
 
 
-def _comparison(analysis: Analysis, fitted: list[Group]) -> Html:
+def _comparison(analysis: Analysis) -> Html:
+    unit = analysis.register.time_unit
+    horizon = analysis.horizons[-1]
     rows = []
-    for group in fitted:
-        models = {}
-        for name, estimator in FAMILIES.items():
-            with suppress(NotEstimableError):
-                models[name] = estimator().fit(group.target)
-        best = min((model.aic_ for model in models.values()), default=0)
-        cells = {
-            name: f"{number(float(model.predict_life().quantile(0.1)), 3)} (+{model.aic_ - best:.1f})"
-            for name, model in models.items()
-        }
-        rows.append([group.title, *(cells.get(name, "no estimate") for name in FAMILIES)])
+    for group in counted(analysis.fitted, "Comparing models for group"):
+        models = compare_models(group, horizon)
+        if models.isna().all(axis=None):
+            continue
+        for measure, title in (("aic", "Fits worse by"), ("b10", "B10 life"), ("expected", "Failures")):
+            cells = [f"{value:.1f}" if measure == "aic" else number(value, 3) for value in models[measure]]
+            name = "" if measure != "aic" else tag("strong", group.title)
+            rows.append([name, title, *("-" if cell == "nan" else cell for cell in cells)])
     guide = (
-        "For each group alone: B10 life under each family, and in brackets how much worse than the best it fits (the "
-        "difference in AIC). The data cannot choose between families within about 2 of the best: if their lives "
-        "differ, so may the truth."
+        "Each group alone, under each model: how much worse than the best it fits (the difference in AIC), its B10 "
+        f"life, and the failures it expects within {duration(horizon, unit)}. The data cannot choose between models "
+        "within about 2 of the best: if their answers differ, so may the truth. The last model is random failures plus "
+        "wear-out. A dash means no estimate."
     )
-    return tag("section", tag("h2", "Comparison of models"), tag("p", guide), table(["Group", *FAMILIES], rows))
+    content = [tag("p", guide), table(["Group", "", *COMPARED], rows)]
+    return tag("section", tag("h2", "Comparison of models"), *(content if rows else [tag("p", "Too few failures.")]))
 
 
-def _forecast(analysis: Analysis, fitted: list[Group]) -> list[Html]:
-    groups = [group for group in fitted if len(group.forecast) and len(group.ages)]
+def _forecast(analysis: Analysis) -> list[Html]:
+    groups = [group for group in analysis.fitted if len(group.forecast) and len(group.ages)]
     unit = analysis.register.time_unit
     if not groups:
         return [
@@ -165,11 +146,13 @@ def _forecast(analysis: Analysis, fitted: list[Group]) -> list[Html]:
                 tag("p", "There is none: it needs units in service and a parametric model."),
             )
         ]
-    rows = [[group.title, *(_with_bounds(row, "expected") for _, row in group.forecast.iterrows())] for group in groups]
+    rows = [[group.title, *(with_bounds(row) for _, row in group.forecast.iterrows())] for group in groups]
+    if len(groups) > 1:
+        rows.append([_total_title(analysis), *(with_bounds(row) for _, row in analysis.total.forecast.iterrows())])
     header = ["Group", *(f"Failures within {duration(horizon, unit)}" for horizon in analysis.horizons)]
     horizon = analysis.horizons[-1]
     ranked = []
-    for group in groups:
+    for group in counted(groups, "Ranking the units of group"):
         live = np.flatnonzero(group.counts > 0)
         top = rank_units(group.model, group.ages[live], horizon, ids=live, top=_MOST_AT_RISK, level=analysis.level)
         names = [
@@ -177,15 +160,8 @@ def _forecast(analysis: Analysis, fitted: list[Group]) -> list[Html]:
         ]
         ranked.append(top.assign(name=names, group=group.title))
     risks = [
-        [
-            row.name,
-            row.group,
-            number(row.age, 3),
-            f"{100 * row.probability:.1f} ({100 * row.probability_lower:.1f} to {100 * row.probability_upper:.1f})",
-            f"{number(row.remaining_life, 3)} ({number(row.remaining_life_lower, 3)} to "
-            f"{number(row.remaining_life_upper, 3)})",
-        ]
-        for row in pd.concat(ranked).nlargest(_MOST_AT_RISK, "probability").itertuples()
+        [row["name"], row.group, number(row.age, 3), _bounded(row, "probability", 100), _bounded(row, "remaining_life")]
+        for _, row in pd.concat(ranked).nlargest(_MOST_AT_RISK, "probability").iterrows()
     ]
     columns = [
         "Unit",
@@ -198,6 +174,11 @@ def _forecast(analysis: Analysis, fitted: list[Group]) -> list[Html]:
         tag("section", tag("h2", "Forecast"), table(header, rows)),
         tag("section", tag("h2", "Units most at risk"), table(columns, risks)),
     ]
+
+
+def _bounded(row: pd.Series, name: str, factor: float = 1) -> str:
+    values = factor * row[[name, f"{name}_lower", f"{name}_upper"]]
+    return with_bounds(dict(zip(["estimate", "lower", "upper"], values)))
 
 
 def _assumptions(analysis: Analysis) -> Html:

@@ -3,10 +3,10 @@
 import unicodedata
 
 import numpy as np
-import pandas as pd
 
 from ..io._faults import at_lines
 from .analysis import Analysis, Group
+from .rounding import number, rounded, with_bounds
 
 SIMULATED = "SIMULATED DATA: this register was generated to show the program, and describes no real equipment."
 
@@ -19,19 +19,8 @@ def printable(text: str) -> str:
     )
 
 
-def number(value: float, digits: int = 4) -> str:
-    if not np.isfinite(value):
-        return "-" if np.isnan(value) else "no limit"
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
-
-
 def duration(value: float, unit: str | None, digits: int = 4) -> str:
     return f"{number(value, digits)} {(unit or 'time units').removesuffix('s' if value == 1 else '')}"
-
-
-def span(row: pd.Series, digits: int = 4) -> str:
-    negligible = 0 < row["lower"] < 1e-4 * row.get("estimate", 0) < np.inf
-    return f"{'about 0' if negligible else number(row['lower'], digits)} to {number(row['upper'], digits)}"
 
 
 def tally(group: Group) -> str:
@@ -47,11 +36,11 @@ def population(analysis: Analysis) -> list[str]:
     if analysis.pool is None:
         return []
     table = analysis.pool.population
-    life, shape = (np.exp(table.loc[name]) for name in ("scale_spread", "shape_spread"))
+    life, shape = (rounded(np.exp(table.loc[name])) for name in ("scale_spread", "shape_spread"))
     return [
-        f"The typical group has a shape of {number(table.estimate['shape'], 3)} ({span(table.loc['shape'], 3)}). "
-        f"Groups typically differ from it by a factor of {number(life['estimate'], 3)} in life ({span(life, 3)}), "
-        f"and of {number(shape['estimate'], 3)} in shape ({span(shape, 3)})."
+        f"The typical group has a shape of {with_bounds(table.loc['shape'])}. "
+        f"Groups typically differ from it by a factor of {life.estimate} in life ({life.span}), "
+        f"and of {shape.estimate} in shape ({shape.span})."
     ]
 
 
@@ -66,8 +55,8 @@ def causes(group: Group) -> list[str]:
     """What designing out each cause would do."""
     sentences = []
     for cause, (failures, estimate, lower, upper) in group.causes.iterrows():
-        bounds = span(pd.Series({"estimate": estimate, "lower": lower, "upper": upper}), 3)
-        without = f" Without it, B10 life would be {number(estimate, 3)} ({bounds})." * (len(group.causes) > 1)
+        life = with_bounds({"estimate": estimate, "lower": lower, "upper": upper})
+        without = f" Without it, B10 life would be {life}." * (len(group.causes) > 1)
         sentences.append(f"Cause {cause!r}: {failures:g} failed.{without}")
     return sentences
 
@@ -99,20 +88,3 @@ def heading(analysis: Analysis) -> list[str]:
         f"{100 * analysis.level:g}%."
     )
     return lines + population(analysis)
-
-
-def terminal_lines(analysis: Analysis) -> list[str]:
-    unit = analysis.register.time_unit
-    lines = heading(analysis)
-    for group in analysis.groups:
-        lines += ["", f"{group.title} ({tally(group)})"]
-        width = max([10, *(len(name) + 1 for name in group.parameters.index)])
-        for name, row in [*group.parameters.iterrows(), *group.b_lives.rename(index="{} life".format).iterrows()]:
-            lines.append(f"  {name:<{width}}{number(row['estimate']):>10}   ({span(row)})")
-        for horizon, row in group.forecast.iterrows():
-            lines.append(
-                f"  Failures expected within {duration(horizon, unit)}: {number(row['expected'], 3)} ({span(row)})"
-            )
-        lines += [f"  {sentence}" for sentence in causes(group)]
-        lines += [f"  {group.refusal}"] if group.refusal else [f"  Warning: {warning}" for warning in group.warnings]
-    return lines

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skrel import CensoredWeibullMLE, PooledWeibullBayes, make_target
-from skrel._cli.analysis import MODELS
+from skrel._cli.fitting import MODELS
 from skrel._cli.main import main
 from skrel.datasets import load_generator_fans
 from skrel.io import read_register
@@ -45,6 +45,7 @@ def test_json_keeps_its_layout_and_full_precision(register, capsys):
         "skipped",
         "population",
         "groups",
+        "total",
     ]
     fans, new = result["groups"]
     assert (
@@ -62,6 +63,7 @@ def test_json_keeps_its_layout_and_full_precision(register, capsys):
             "forecast",
             "warnings",
             "causes",
+            "checks",
         ]
     )
     assert (fans["name"], fans["n_failed"], fans["n_running"], fans["refusal"]) == (HOSTILE, 12, 58, None)
@@ -85,7 +87,7 @@ def test_every_model_gives_json_and_a_report_in_which_text_stays_text(register, 
 def test_the_terminal_gets_no_control_characters(register, capsys):
     assert main(["fit", register, "--by", "site", "--horizon", "50000"]) == 0
     output = capsys.readouterr().out
-    assert "12 failed, 58 running" in output and "3,137" in output and "far beyond" in output
+    assert "12 failed, 58 running" in output and "3,100" in output and "far beyond" in output
     assert "\\x1b[31m" in output and "\x1b" not in output
 
 
@@ -132,6 +134,7 @@ def test_a_failed_write_keeps_the_old_report(register, tmp_path, monkeypatch):
 def test_the_demo_runs_as_a_module_and_says_that_it_is_simulated():
     done = subprocess.run([sys.executable, "-m", "skrel", "demo"], capture_output=True, text=True, check=True)
     assert done.stdout.startswith("SIMULATED") and "B10 life" in done.stdout and not done.stderr
+    assert "pooled" in done.stdout and "Too few failures" not in done.stdout
 
 
 def test_pooling_answers_for_every_group(register, capsys):

@@ -32,7 +32,7 @@ def test_json_has_the_closed_form_of_a_constant_rate(tmp_path, capsys):
     assert list(result)[-8:] == [
         *["years", "replace_at", "planned_cost", "failure_cost", "discount_rate", "year_length", "groups", "total"]
     ]
-    assert list(result["groups"][0]) == ["name", "n_running", "refusal", "plan", "warnings"]
+    assert list(result["groups"][0]) == ["name", "n_running", "refusal", "plan", "warnings", "checks"]
     total = pd.DataFrame(result["total"]["plan"])
     assert total.year.tolist() == [1, 2, 3, 4] and result["total"]["left_out"] == []
     assert_allclose(total.failures, 20 * 5 / 400, rtol=1e-3)

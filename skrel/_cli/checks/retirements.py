@@ -1,0 +1,90 @@
+"""Would the answer change, if the units that were retired had been worn out?"""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..._data.target import causes_of, parse_target
+from ..._data.types import Array
+from ...diagnostics._retirement import fits_if_worn
+from ..analysis import Analysis, Check, Group, finite_or_null
+from ..comparison import expected_failures
+from ..fitting import for_group
+from ..progress import counted, stage
+from ..rounding import rounded
+from ..text import duration
+
+#: A worn unit is supposed to have had this share of the oldest age left: three years, if the oldest is sixty.
+_LIFE_LEFT = 0.05
+_ADVICE = (
+    "The records cannot tell which is so. Find out why they were retired, give those that were worn a status of their "
+    "own, and count it with --failed."
+)
+
+
+def check_retirements(analysis: Analysis, estimator: Any) -> None:
+    register = analysis.register
+    groups = [group for group in analysis.fitted if group.tally["retired"]]
+    if not groups:
+        return
+    within = float(f"{_LIFE_LEFT * parse_target(register.target).oldest:.1g}")
+    pooled = {}
+    if analysis.pool is not None:
+        stage("Checking the retirements")
+        pooled = _fits(analysis.pool.model, analysis.pool.labels, register.target, register.retired, within)
+    for group in counted(groups, "Checking the retirements of group"):
+        check = Check("retirements", None, "What the retirements may hide cannot be worked out from these records.")
+        with suppress(ValueError):
+            if analysis.pool is None:
+                fits = _fits(for_group(estimator, group), None, group.target, register.retired[group.rows], within)
+                lives = {name: model.predict_life() for name, model in fits.items()}
+            else:
+                lives = {name: model.predict_life([group.model.label])[0] for name, model in pooled.items()}
+            check = _judged(analysis, group, lives, within) if lives else check
+        group.checks.append(check)
+
+
+def _fits(estimator: Any, X: Array | None, target: Array, retired: Array, within: float) -> dict[str, Any]:
+    data = parse_target(target)
+    try:
+        return fits_if_worn(estimator, X, data, causes_of(target, data), retired, within)
+    except ValueError:
+        return {}
+
+
+def _judged(analysis: Analysis, group: Group, lives: dict[str, Any], within: float) -> Check:
+    """The retirements matter if they could take B10 or the forecast past its bound, on the side of danger."""
+    unit = analysis.register.time_unit
+    usual = group.b_lives.loc["B10"]
+    b10 = {"censored": usual.estimate} | {name: float(life.quantile(0.1)) for name, life in lives.items()}
+    if not np.isfinite(b10["failing"]):
+        raise ValueError("A step function does not reach B10.")
+    details: dict[str, Any] = {"within": within, "b10": _for_json(b10), "expected": None}
+    matters = b10["failing"] < usual.lower
+    changes = f"B10 life would be {_beside(b10['failing'], usual, 'estimate')}"
+    if len(group.forecast) and group.tally["running"]:
+        horizon = analysis.horizons[-1]
+        forecast = group.forecast.iloc[-1]
+        expected = {name: expected_failures(life, group, horizon) for name, life in lives.items()}
+        details["expected"] = _for_json({"censored": forecast.expected} | expected)
+        # The upper bound is whole, and 0 where a failure is unlikely.
+        matters |= np.rint(expected["failing"]) > forecast.upper
+        failures = _beside(expected["failing"], forecast, "expected")
+        changes += f", and the failures within {duration(horizon, unit)} {failures}"
+    verdict = (
+        f"Had the {group.tally['retired']:,} retired been about to fail (within {duration(within, unit)}), {changes}: "
+        f"{'outside' if matters else 'within'} the bounds."
+    )
+    return Check("retirements", not matters, verdict, _ADVICE if matters else "", details)
+
+
+def _beside(value: float, usual: Any, name: str) -> str:
+    """Both to like digits."""
+    shift = value - usual[name] if np.isfinite(usual[name]) else 0
+    moved = rounded({name: value, "lower": usual.lower + shift, "upper": usual.upper + shift}).estimate
+    return f"{moved} in place of {rounded(usual).estimate}"
+
+
+def _for_json(values: dict[str, float]) -> dict[str, float | None]:
+    return {name: finite_or_null(float(value)) for name, value in values.items()}

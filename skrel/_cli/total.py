@@ -1,0 +1,44 @@
+"""The forecast for all the groups of a register together."""
+
+import numpy as np
+import pandas as pd
+
+from .._data.checks import silenced
+from ..fleet._total import forecast_total
+from ..fleet._units import read_units
+from .analysis import Analysis, Total
+from .progress import stage
+
+#: A smaller overstatement is lost in the bounds.
+_MATERIAL = 0.1
+
+
+def add_up(analysis: Analysis) -> None:
+    fitted = analysis.fitted
+    if len(fitted) == 1:
+        analysis.total.forecast = fitted[0].forecast
+    elif any(len(group.forecast) for group in fitted):
+        stage("Adding up")
+        total = forecast_fleet(analysis, analysis.horizons)
+        analysis.total.forecast = total.forecast
+        analysis.total.warnings = total.warnings
+
+
+def forecast_fleet(analysis: Analysis, horizons: list[float]) -> Total:
+    """Pooled groups rise and fall together, so they are one fleet. Groups that were fitted apart are independent."""
+    running = [group for group in analysis.fitted if group.tally["running"]]
+    if analysis.pool is not None and running:
+        fleets = [analysis.pool.units(analysis.register)]
+    else:
+        fleets = [read_units(group.model, group.ages, None, group.counts) for group in running]
+    tail = (1 - analysis.level) / 2
+    with silenced(UserWarning):  # each group has had them
+        expected, bounds, overstatement = forecast_total(fleets, np.array(horizons), np.array([tail, 1 - tail]))
+    lower, upper = bounds.astype(int)
+    total = Total(pd.DataFrame({"expected": expected, "lower": lower, "upper": upper}, horizons))
+    if overstatement > _MATERIAL:
+        total.warnings.append(
+            "The total adds up groups that each have few failures, and such a sum tends to be too high. "
+            "--pool gives a better one."
+        )
+    return total
