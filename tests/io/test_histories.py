@@ -191,7 +191,7 @@ def test_entry_ages_beside_dates_are_used(read):
     ]
 
 
-def test_units_that_left_before_records_began_are_not_said_to_bias_the_lives():
+def test_units_that_left_before_records_began_are_not_said_to_bias_the_lives(read):
     content = HEADER + GOOD + "Z,1950-01-01,1960-01-01,Failed\n"
     register = read(content, **NOW, observed_since="1961-01-01", skip_bad_rows=True)
     assert "1 bad row(s) were left out. That does not bias the lives." in register.notes
