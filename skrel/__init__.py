@@ -19,7 +19,7 @@ from ._methods.surges import LogLogisticBayes
 from ._methods.threshold import ThresholdWeibullMLE
 from ._methods.wear_out import RandomPlusWearOutBayes
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _mend_pickled_normals()
 

@@ -63,7 +63,10 @@ def read_lines(path):
 
 
 #: The list of each release, as it was then. The digest keeps an edit from hiding a break.
-RELEASES = {"0.1.0": "f009061bdfbc57dee3223c185f331f26a80a1f0ad571c79c76c306106913a6f8"}
+RELEASES = {
+    "0.1.0": "f009061bdfbc57dee3223c185f331f26a80a1f0ad571c79c76c306106913a6f8",
+    "0.2.0": "8b307273f54217b7e12c04d96d9bc135ce44860a85b600d26d294db928a6b75f",
+}
 
 
 def breaks(line, item):
