@@ -9,7 +9,7 @@ import pandas as pd
 from .. import __version__
 from .._data.types import Array
 from ..io import Register
-from .pooling import Pool
+from .pooling import BLANK, Pool
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Group:
 
     @property
     def title(self) -> str:
-        return "All units" if self.name is None else self.name or "(blank)"
+        return "All units" if self.name is None else self.name or BLANK
 
 
 @dataclass

@@ -62,7 +62,8 @@ def fit_groups(
         raise ValueError(
             f"The column has {len(names)} labels, over the limit of {MOST_GROUPS}. Group by a coarser one."
         )
-    groups = [_select(register, name) for name in names]
+    data = parse_target(register.target)
+    groups = [_select(register, data, name) for name in names]
     shared_warnings: list[str] = []
     stage("Fitting")
     with gathering_warnings(shared_warnings):
@@ -100,19 +101,17 @@ def gathering_warnings(sentences: list[str]) -> Iterator[None]:
     sentences += dict.fromkeys(map(without_python, messages))
 
 
-def _select(register: Register, name: str | None) -> Group:
+def _select(register: Register, data: Observations, name: str | None) -> Group:
     rows = np.ones(len(register.target), bool) if register.groups is None else register.groups == name
     target = register.target[rows]
     running = rows[register.in_service]
-    fields = target.dtype.names or ()
-    count = target["count"] if "count" in fields else np.ones(len(target))
-    failed = target["event"] if "event" in fields else target["upper"] < np.inf
+    count = data.weights[rows]
     in_service = register.in_service[rows]
     totals = {
         "units": count.sum(),
-        "failed": count @ failed,
+        "failed": count @ data.failed[rows],
         "running": count @ in_service,
-        "retired": count @ ~(failed | in_service),
+        "retired": count @ ~(data.failed[rows] | in_service),
     }
     tally = {state: int(total) if total % 1 == 0 else float(total) for state, total in totals.items()}
     ids = register.ids[rows & register.in_service]

@@ -13,12 +13,12 @@ from ..io import Register
 
 #: The rows of the pooled summary that describe the population. Each group's two follow them.
 _POPULATION_ROWS = 4
-_BLANK = "(blank)"
+BLANK = "(blank)"
 
 
 class Pool:
     def __init__(self, register: Register, level: float) -> None:
-        self.labels = np.where(register.groups == "", _BLANK, register.groups)  # type: ignore[arg-type]
+        self.labels = np.where(register.groups == "", BLANK, register.groups)  # type: ignore[arg-type]
         try:
             self.model = PooledWeibullBayes().fit(self.labels, register.target)
         except NotEstimableError as error:
@@ -50,7 +50,7 @@ class PooledGroup(BaseEstimator):
 
     @property
     def label(self) -> str:
-        return self.name or _BLANK
+        return self.name or BLANK
 
     def predict_life(self, X: None = None) -> LifeDistribution:
         return self.pool.model.predict_life([self.label])[0]

@@ -41,6 +41,11 @@ class Query(NamedTuple):
     at: Array  #: a time; a log gain for a quantile; a position for a parameter
     size: float = 1.0  #: of units in series, which share their parameters. `limits` meets one only for a mean.
 
+    @classmethod
+    def of_parameters(cls, count: int) -> "Query":
+        """The first few, for the first row."""
+        return cls("parameter", np.zeros(count, int), None, np.arange(count))
+
     def take(self, index: Any) -> "Query":
         age = None if self.age is None else self.age[index]
         return Query(self.kind, self.row[index], age, self.at[index], self.size)

@@ -52,12 +52,11 @@ def log_rank(data: Observations, group: Array, n_groups: int) -> LogRank:
 
 
 def _at_risk(data: Observations, times: Array) -> Array:
-    present = weight_from(data.lower, data.weight, times * (1 - TIE))
-    return (
-        present
-        if data.entry is None
-        else np.maximum(present - weight_from(data.entry, data.weight, times * (1 - TIE)), 0)
-    )
+    just_before = times * (1 - TIE)
+    present = weight_from(data.lower, data.weight, just_before)
+    if data.entry is None:
+        return present
+    return np.maximum(present - weight_from(data.entry, data.weight, just_before), 0)
 
 
 def _simulated_p_value(at_risk: Array, failed: Array, chi_squared: float) -> float:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
@@ -73,6 +74,13 @@ def single_life(estimator: BaseEstimator | LifeDistribution, X: Covariates | Non
     if lives.row.size != 1:
         raise ValueError(f"X has {lives.row.size} rows. Plot one at a time, passing the same ax to each.")
     return type(model).__name__, lives.take(0) if lives.row.ndim else lives
+
+
+def tick_plainly(ax: Axes, locator: ticker.Locator) -> None:
+    """Label a logarithmic x axis with 20 and 50, and not with powers of ten."""
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def start_at_zero(ax: Axes) -> None:

@@ -20,7 +20,7 @@ from .._life.wrappers import final_step
 from .._methods.location_scale import CensoredWeibullMLE
 from .._methods.pooling import PooledWeibullBayes
 from ..exceptions import NotEstimableError
-from ._display import Display, as_label
+from ._display import Display, as_label, tick_plainly
 
 #: The axis reaches this factor beyond the pooled bounds. Bounds of a group alone may run far past it.
 _MARGIN = 1.6
@@ -102,9 +102,7 @@ class PooledLifeDisplay(Display):
         ax.set(xscale="log", xlim=(low, high), ylim=(len(data) - 0.5, -0.5))
         ax.set_xlabel(f"B{100 * self._details['p']:g} life, with {100 * self._details['level']:g}% bounds")
         ax.set_yticks(places, [str(as_label(str(label)[:40])) for label in data.index])
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
-        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+        tick_plainly(ax, ticker.LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
         counts = ax.secondary_yaxis("right")
         counts.set_yticks(places, [f"{count:g}" for count in data.n_failures])
         counts.set_ylabel("Failures")

@@ -17,7 +17,7 @@ from .._life.estimator import as_observed
 from .._methods.least_squares import Positions, plotting_positions
 from .._numerics.arrays import quiet
 from .._numerics.families import FAMILIES, WEIBULL, Family
-from ._display import Display, shade_beyond, single_life
+from ._display import Display, shade_beyond, single_life, tick_plainly
 
 _PERCENTS = np.array([1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
 
@@ -111,9 +111,7 @@ class ProbabilityPlotDisplay(Display):
         ax.set_yticks(ticks / 100, [f"{tick:g}" for tick in ticks])
         if family.logged:
             by_decade = ticker.LogLocator(subs=(1, 2, 5) if right < 300 * left else (1,))
-            ax.xaxis.set_major_locator(by_decade if right > 5 * left else ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
-            ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-            ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+            tick_plainly(ax, by_decade if right > 5 * left else ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
         shade_beyond(ax, self._details["oldest"])
 
 

@@ -15,7 +15,7 @@ from .._life.wrappers import final_step
 from .._methods.least_squares import plotting_positions
 from .._methods.step_up import Staircase, StepUpEstimator, exponent_profile, specimens_of
 from .._numerics.arrays import quiet
-from ._display import Display, as_label
+from ._display import Display, as_label, tick_plainly
 
 
 def _step_up_model(estimator: Any, X: Any = None) -> tuple[StepUpEstimator, Any]:
@@ -134,5 +134,4 @@ class ProfileLikelihoodDisplay(Display):
             ax.axhline(-special.chdtri(1, 1 - level) / 2, color="0.3", linestyle=":", label=f"{100 * level:g}% limit")
         ax.plot(self.data.index, self.data.log_likelihood, **style)
         ax.set(xscale="log", xlabel="Exponent", ylabel="Profile log-likelihood, less its maximum", ylim=(-8, 0.5))
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        tick_plainly(ax, ticker.LogLocator(subs=(1, 2, 5)))

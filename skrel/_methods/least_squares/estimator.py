@@ -104,8 +104,6 @@ class LeastSquaresFit(LifeEstimator):
     def _summary(self, request: Request) -> pd.DataFrame:
         points = self._model.resamples(request)
         named = self._named(self._model.centre)
-        limits = percentile_limits(
-            self._model, points, Query("parameter", np.zeros(2, int), None, np.arange(2)), request
-        )
+        limits = percentile_limits(self._model, points, Query.of_parameters(2), request)
         errors = [values.std(ddof=1) for values in self._named(points).values()]
         return summary_table(list(named), list(named.values()), errors, np.sort(list(self._named(limits).values())).T)

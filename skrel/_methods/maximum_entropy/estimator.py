@@ -20,7 +20,7 @@ from .model import WeibullBayesModel
 from .posterior import WeibullPosterior
 from .priors import BootstrapPrior, MomentPrior, as_moments, densities_of
 
-_PARAMETERS = Query("parameter", np.zeros(2, int), None, np.arange(2))
+_PARAMETERS = Query.of_parameters(2)
 
 
 class MaxEntWeibullBayes(LifeEstimator):

@@ -10,7 +10,7 @@ from .model import credible_on_grid, points_of
 from .population import Population
 from .posterior import PooledPosterior
 
-_PARAMETERS = Query("parameter", np.zeros(2, int), None, np.arange(2))
+_PARAMETERS = Query.of_parameters(2)
 #: A spline gives a spread this many times more nodes, between which its distribution function is straight enough.
 _FINER = 16
 #: A group's shape may have no finite variance from a prior spread of 0.5, and no finite mean from 1. The mean rests on

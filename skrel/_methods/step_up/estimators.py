@@ -28,7 +28,7 @@ from .profiles import Constant, Profile, Ramp, Specimens
 from .ridge import REMEDIES, RidgeModel, refuse_unidentified, with_steady_slope
 
 _ANY_PROFILE = [Constant(1)]
-_EACH_PARAMETER = Query("parameter", np.zeros(len(PARAMETERS), int), None, np.arange(len(PARAMETERS)))
+_EACH_PARAMETER = Query.of_parameters(len(PARAMETERS))
 
 
 class Withstand(NamedTuple):

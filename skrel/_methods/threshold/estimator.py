@@ -17,7 +17,7 @@ from .model import KnownThresholdModel, ThresholdModel, require_calibrated
 from .profile import Profile, best_nearness
 
 _NAMES = ["shape", "scale", "threshold"]
-_LOG_SCALE_AND_SIGMA = Query("parameter", np.zeros(2, int), None, np.arange(2))
+_LOG_SCALE_AND_SIGMA = Query.of_parameters(2)
 
 
 class ThresholdWeibullMLE(LifeEstimator):
