@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import skrel
+from skrel.io import Register
 
 DATA = Path(__file__).parent / "data"
 NAMESPACES = [
@@ -74,7 +75,8 @@ def breaks(line, item):
     call, _, fields = line.partition(" -> ")
     if "(" not in call:
         return []
-    scope = {"inf": float("inf")}
+    scope = {"inf": float("inf"), "factory": inspect.signature(Register).parameters["skipped"].default}
+    call = call.replace("<factory>", "factory")  # as a dataclass prints the default of such a field
     exec(f"def released({call.partition('(')[2]}: pass", scope)
     old, new = inspect.signature(scope["released"]).parameters, inspect.signature(item).parameters
     found = [f"{name} is gone" for name in old if name not in new]
