@@ -58,7 +58,9 @@ def _added(by_fleet: Sequence[Sequence[Outlook]], levels: Array) -> tuple[float,
     overstatement = _overstatement(means, variances)
     # Of a fleet's rival fits, a lower bound heeds the one with the fewest failures, and an upper one the most.
     fewest = _quantiles_of_sum(laws, np.maximum, levels) - np.rint(overstatement * means.sum())
-    most = _quantiles_of_sum(laws, np.minimum, levels)
+    # Where most units are about to fail, a law's mean is below its estimate. That too adds up, faster than the spread.
+    expected = sum(outlook.expected for outlook in best)
+    most = _quantiles_of_sum(laws, np.minimum, levels) + np.rint(max(expected - means.sum(), 0))
     candidates = [np.where(levels < 0.5, fewest, most)]
     # As for one fleet, knowing less must never narrow a forecast.
     at_estimates = [one._replace(in_scenarios=one.at_estimate, weight=np.ones(1)) for one in best if one.at_estimate]
@@ -66,7 +68,7 @@ def _added(by_fleet: Sequence[Sequence[Outlook]], levels: Array) -> tuple[float,
         candidates.append(_quantiles_of_sum([[_tabulated(one)] for one in at_estimates], np.minimum, levels))
     of_the_largest = np.max([outermost([one.quantiles(levels) for one in by_fit], levels) for by_fit in by_fleet], 0)
     bounds = np.maximum(outermost(candidates, levels), of_the_largest)
-    return sum(outlook.expected for outlook in best), bounds, overstatement
+    return expected, bounds, overstatement
 
 
 def _overstatement(means: Array, variances: Array) -> float:
