@@ -25,7 +25,8 @@ from .analysis import Analysis, Group
 from .markup import Html
 from .pooling import Pool
 
-#: An axis reaches this multiple of the greatest estimate at most, so that one wide bound does not squeeze the rest.
+#: An axis reaches this multiple of the greatest estimate, or of a typical upper bound, at most.
+#: One wide bound would else squeeze the rest.
 _REACH = 2
 
 
@@ -82,7 +83,8 @@ def _draw_bounds(ax: Axes, rows: Array, colours: Array) -> None:
     """A row holds an estimate and its bounds. What lies too far out to draw to scale ends in an arrow."""
     places = np.arange(len(rows))
     finite = np.where(np.isfinite(rows), rows, 0)
-    edge = min(1.05 * finite.max(), _REACH * finite[:, :2].max()) or 1.0
+    typical_upper = np.median(finite[:, 2])
+    edge = min(1.05 * finite.max(), _REACH * max(finite[:, :2].max(), typical_upper)) or 1.0
     estimate, lower, upper = np.minimum(rows, edge).T
     ax.hlines(places, lower, upper, color=colours)
     ax.scatter(np.where(estimate < edge, estimate, np.nan), places, color=colours, clip_on=False, zorder=3)

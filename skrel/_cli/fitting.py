@@ -140,7 +140,8 @@ def _fit(group: Group, model: Any, horizons: list[float], level: float) -> None:
     if is_borrowed:
         group.warnings.append(f"{data.n_failures:g} failed, so this life rests largely on the other groups.")
     elif data.n_failures < _FEW_FAILURES:
-        group.warnings.append(f"Only {data.n_failures:g} failed. Go by the bounds, not by the estimates.")
+        few = f"Only {data.n_failures:g}" if data.n_failures else "None"
+        group.warnings.append(f"{few} failed. Go by the bounds, not by the estimates.")
     group.model = model
     group.b_lives = b_lives
 

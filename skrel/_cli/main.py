@@ -61,7 +61,6 @@ def _fit(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     if arguments.report:
         check_report(arguments.report, _inputs(arguments))
     analysis = _analyse(arguments, horizons or None)
-    add_up(analysis)
     lines = terminal_lines(analysis)
     if arguments.report:
         from .report import render  # matplotlib is slow to import
@@ -114,6 +113,7 @@ def _analyse(arguments: argparse.Namespace, horizons: list[float] | None) -> Ana
     if register.groups is None and groups[0].refusal:
         raise ValueError(groups[0].refusal)
     analysis = Analysis(path.name, demo, register, arguments.model, arguments.shape, level, horizons, groups, pool)
+    add_up(analysis)
     run_checks(analysis, estimator)
     return analysis
 

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from .analysis import listed
-from .finding import failed_checks
+from .finding import failed_lines, retirement_cautions
 from .plan import Budget
-from .rounding import with_bounds
+from .rounding import count, with_bounds
 from .text import duration, heading, printable, tally
 
 _TITLES = {"failures": "Failures", "planned": "Planned", "cost": "Cost", "cumulative_cost": "Cumulative cost"}
@@ -27,8 +27,8 @@ def lines(budget: Budget) -> list[str]:
         text += [f"  Warning: {warning}" for warning in group.warnings + group.remarks]
     if len(analysis.groups) > 1:
         text += ["", _total_title(budget), *_table(budget, budget.total)]
-    if failed := failed_checks(analysis):
-        text += ["", *(f"CHECK FAILED. {paragraph}" for paragraph in failed)]
+    if doubts := failed_lines(analysis) + [f"Warning: {caution}" for caution in retirement_cautions(analysis)]:
+        text += ["", *doubts]
     return text
 
 
@@ -44,7 +44,7 @@ def _total_title(budget: Budget) -> str:
     if not budget.analysis.left_out:
         return "Total"
     running = sum(group.tally["running"] for group in budget.analysis.left_out)
-    return f"Total, WITHOUT the {running:,} units in service of the groups that have no estimate"
+    return f"Total, WITHOUT the {count(running)} units in service of the groups that have no estimate"
 
 
 def _table(budget: Budget, plan: pd.DataFrame) -> list[str]:

@@ -18,7 +18,10 @@ BLANK = "(blank)"
 
 class Pool:
     def __init__(self, register: Register, level: float) -> None:
-        self.labels = np.where(register.groups == "", BLANK, register.groups)  # type: ignore[arg-type]
+        self.blank = BLANK
+        while np.any(register.groups == self.blank):  # a spreadsheet may have written that very word
+            self.blank += "*"
+        self.labels = np.where(register.groups == "", self.blank, register.groups)  # type: ignore[arg-type]
         try:
             self.model = PooledWeibullBayes().fit(self.labels, register.target)
         except NotEstimableError as error:
@@ -50,7 +53,7 @@ class PooledGroup(BaseEstimator):
 
     @property
     def label(self) -> str:
-        return self.name or BLANK
+        return self.name or self.pool.blank
 
     def predict_life(self, X: None = None) -> LifeDistribution:
         return self.pool.model.predict_life([self.label])[0]

@@ -15,7 +15,7 @@ from .figure import group_figure, groups_figure, pooled_figure
 from .finding import finding
 from .markup import Html, bullets, table, tag
 from .progress import counted
-from .rounding import number, with_bounds
+from .rounding import count, number, with_bounds
 from .text import duration
 
 _STATES = ("failed", "running", "retired")
@@ -65,7 +65,8 @@ def _finding(analysis: Analysis) -> Html:
     unit = analysis.register.time_unit
     found = finding(analysis)
     parts = [tag("h2", "Finding"), tag("p", found.headline, css="finding")]
-    parts += [tag("p", tag("strong", "Check failed. "), paragraph, css="failed") for paragraph in found.failed]
+    for *verdicts, advice in found.failed:
+        parts.append(tag("div", tag("strong", "Check failed"), bullets(verdicts), advice, css="failed"))
     if len(analysis.fitted) >= _MANY_GROUPS:
         parts.append(groups_figure(analysis))
     if found.cautions:
@@ -74,9 +75,9 @@ def _finding(analysis: Analysis) -> Html:
     for group in analysis.groups:
         b10 = "too few failures" if group.refusal else with_bounds(group.b_lives.loc["B10"])
         ahead = with_bounds(group.forecast.iloc[-1]) if len(group.forecast) else "-"
-        rows.append([group.title, *(f"{group.tally[state]:,}" for state in _STATES), b10, ahead])
+        rows.append([group.title, *(count(group.tally[state]) for state in _STATES), b10, ahead])
     if len(analysis.groups) > 1 and len(analysis.total.forecast):
-        counts = [f"{sum(group.tally[state] for group in analysis.fitted):,}" for state in _STATES]
+        counts = [count(sum(group.tally[state] for group in analysis.fitted)) for state in _STATES]
         rows.append([_total_title(analysis), *counts, "", with_bounds(analysis.total.forecast.iloc[-1])])
     horizon = duration(analysis.horizons[-1], unit)
     header = ["Group", *map(str.title, _STATES), f"B10 life ({unit or 'time units'})", f"Failures within {horizon}"]

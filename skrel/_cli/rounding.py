@@ -25,6 +25,11 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
+def count(units: float) -> str:
+    """Counts may be fractions, whose sums pick up stray digits."""
+    return f"{units:,.4f}".rstrip("0").rstrip(".")
+
+
 def with_bounds(row: Mapping[str, float]) -> str:
     """Such as "25 (20 to 29)"."""
     return "{} ({})".format(*rounded(row))
@@ -42,7 +47,7 @@ def rounded(row: Mapping[str, float]) -> Rounded:
     if 0 < ends[0] < _NEGLIGIBLE * estimate < np.inf:
         lower = "about 0"
     nearest = min((way for way in ways if way > 0), default=0)
-    return Rounded(_to_digits(estimate, nearest, False), f"{lower} to {upper}")
+    return Rounded(_to_digits(estimate, nearest, is_count and estimate >= 10), f"{lower} to {upper}")
 
 
 def _to_digits(value: float, way: float, is_whole: bool) -> str:

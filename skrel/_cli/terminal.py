@@ -4,8 +4,8 @@ import pandas as pd
 
 from . import text
 from .analysis import Analysis, Group
-from .finding import finding
-from .rounding import rounded, with_bounds
+from .finding import failed_lines, finding, retirement_cautions
+from .rounding import count, rounded, with_bounds
 
 
 def terminal_lines(analysis: Analysis) -> list[str]:
@@ -14,13 +14,15 @@ def terminal_lines(analysis: Analysis) -> list[str]:
     for group in analysis.groups:
         lines += ["", f"{group.title} ({text.tally(group)})", *_indented(_group_lines(group, unit))]
     found = finding(analysis)
-    summary = [found.headline, *(f"CHECK FAILED. {paragraph}" for paragraph in found.failed)]
-    if len(analysis.groups) > 1:  # otherwise the rest stands just above
+    summary = [found.headline, *failed_lines(analysis)]
+    if len(analysis.groups) == 1:  # the rest stands just above
+        summary += [f"Warning: {caution}" for caution in retirement_cautions(analysis)]
+    else:
         summary += [*(f"Warning: {caution}" for caution in found.cautions), *found.other_checks]
         if len(analysis.total.forecast):
             lines += [
                 "",
-                f"Total ({analysis.n_running:,} running)",
+                f"Total ({count(analysis.n_running)} running)",
                 *_indented(_forecast(analysis.total.forecast, unit)),
             ]
     return [*lines, "", "Finding", *_indented(summary)]

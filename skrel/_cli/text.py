@@ -6,7 +6,7 @@ import numpy as np
 
 from ..io._faults import at_lines
 from .analysis import Analysis, Group
-from .rounding import number, rounded, with_bounds
+from .rounding import count, number, rounded, with_bounds
 
 SIMULATED = "SIMULATED DATA: this register was generated to show the program, and describes no real equipment."
 
@@ -26,8 +26,8 @@ def duration(value: float, unit: str | None, digits: int = 4) -> str:
 def tally(group: Group) -> str:
     counts = group.tally
     return (
-        f"{counts['units']:,} units: {counts['failed']:,} failed, {counts['running']:,} running, "
-        f"{counts['retired']:,} retired"
+        f"{count(counts['units'])} units: {count(counts['failed'])} failed, {count(counts['running'])} running, "
+        f"{count(counts['retired'])} retired"
     )
 
 

@@ -36,9 +36,11 @@ def forecast_fleet(analysis: Analysis, horizons: list[float]) -> Total:
         expected, bounds, overstatement = forecast_total(fleets, np.array(horizons), np.array([tail, 1 - tail]))
     lower, upper = bounds.astype(int)
     total = Total(pd.DataFrame({"expected": expected, "lower": lower, "upper": upper}, horizons))
-    if overstatement > _MATERIAL:
+    # Under a known shape a forecast is in proportion to the failures, and so is not too high on average.
+    if overstatement > _MATERIAL and analysis.shape is None:
+        can_pool = analysis.model in ("weibull", "bayes") and "cause" not in analysis.register.choices
+        remedy = "--pool gives a better one." if can_pool else "Fewer and larger groups give a better one."
         total.warnings.append(
-            "The total adds up groups that each have few failures, and such a sum tends to be too high. "
-            "--pool gives a better one."
+            f"The total adds up groups that each have few failures, and such a sum tends to be too high. {remedy}"
         )
     return total

@@ -154,10 +154,10 @@ def where_it_is_off(table: pd.DataFrame) -> str:
         ages = table.index[band]
         observed, expected = table.iloc[band]
         places.append(
-            f"between the ages {_plain(ages.left)} and {_plain(ages.right)} there were {_plain(observed)} failures "
+            f"between the ages {_plain(ages.left)} and {_plain(ages.right)}, {_plain(observed)} failed "
             f"where it expects {_plain(expected)}"
         )
-    return ", and ".join(places)
+    return "; and ".join(places)
 
 
 def _plain(value: float) -> str:

@@ -88,14 +88,46 @@ def test_a_misfit_names_a_model_that_passes(tmp_path, capsys):
     assert checks_of(run([*arguments, "--model", "wear-out"], capsys)["groups"][0])["fit"]["passed"]
 
 
-@pytest.mark.parametrize(("share", "passes"), [(0.01, True), (0.5, False)])
+@pytest.mark.parametrize(("share", "passes"), [(0.01, True), (0.5, None)])
 def test_retirements_matter_once_they_could_cross_a_bound(tmp_path, capsys, share, passes):
     age, life, rng = fleet(600)
     arguments = write(tmp_path, age, life, retired_at=np.where(rng.random(600) < share, 25, np.inf))
-    check = checks_of(run(arguments, capsys)["groups"][0])["retirements"]
+    result, finding = finding_of(arguments, tmp_path, capsys)
+    check = checks_of(result["groups"][0])["retirements"]
+    assert "retired been about" in finding and ("class=warning" in finding) != bool(passes)
     register = read_register(arguments[1], as_of="2025-12-31")
     table = retirement_sensitivity(CensoredWeibullMLE(), register.target, register.retired, within=3)
     assert check["passed"] is passes and check["b10"] == pytest.approx(table.estimate.to_dict())
+
+
+def test_faults_that_no_group_shows_alone_are_found_in_the_whole(tmp_path, capsys):
+    age, life, rng = fleet(1500, seed=1)
+    worn = np.where(rng.random(1500) < 0.25, 0.99 * life, np.inf)
+    arguments = write(tmp_path, age, life, "ABCDEFGHIJKLMNOPQRST", worn)
+    result = run([*arguments, "--shape", "1.8"], capsys)
+    whole = checks_of(result["total"])
+    assert whole["fit"]["passed"] is False and "Leave out --shape" in whole["fit"]["message"]
+    assert not any(checks_of(group)["fit"]["passed"] is False for group in result["groups"])
+    assert whole["retirements"]["passed"] is None
+    assert whole["retirements"]["expected"]["failing"] > result["total"]["forecast"][0]["upper"]
+
+
+@pytest.mark.parametrize(("bulge", "passes"), [(0, True), (0.1, False)])
+def test_whole_years_are_no_misfit_and_hide_none(tmp_path, capsys, bulge, passes):
+    rng = np.random.default_rng(0)
+    installed = rng.uniform(2012, 2026, 2000)
+    life = np.where(rng.random(2000) < bulge, rng.normal(6, 0.5, 2000), 100 * rng.weibull(0.7, 2000))
+    ended = pd.array(np.where(installed + life < 2026, np.floor(installed + life), np.nan), "Int64")
+    pd.DataFrame({"installed": installed.astype(int), "failure date": ended}).to_csv(tmp_path / "r.csv", index=False)
+    (group,) = run(["fit", str(tmp_path / "r.csv"), "--as-of", "2025-12-31"], capsys)["groups"]
+    assert checks_of(group)["fit"]["passed"] is passes
+
+
+def test_checks_of_next_to_no_failures_do_not_pass(tmp_path, capsys):
+    arguments = write(tmp_path, np.linspace(5, 30, 40), np.full(40, 99.0), "AB")
+    result = run([*arguments, "--shape", "3"], capsys)
+    assert [check["passed"] for part in [result["total"], *result["groups"]] for check in part["checks"]] == [None] * 5
+    assert not result["total"]["warnings"]
 
 
 def test_pooled_groups_share_one_total_and_one_backtest(tmp_path, capsys):

@@ -12,6 +12,6 @@ from .retirements import check_retirements
 def run_checks(analysis: Analysis, estimator: Any) -> None:
     with silenced(UserWarning):  # they would be about trial fits, and not about the user's
         if analysis.model != "kaplan-meier":
-            check_fits(analysis)
+            check_fits(analysis, estimator)
             check_forecasts(analysis, estimator)
         check_retirements(analysis, estimator)

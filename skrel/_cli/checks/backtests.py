@@ -19,10 +19,12 @@ from ..text import duration
 #: In years. A longer backtest would mostly test a fit to too few records.
 _LONGEST = 10
 _A_FEW = 5
+#: With fewer failures, both forecast and seen, a pass would mean nothing.
+_TOO_FEW = 3
 _ADVICE = (
-    "So the failures have not followed age as the model has it. Look for a change of policy, duty or record-keeping. "
-    "If there was one, fit only the years since, with --observed-since and --skip-bad-rows. If not, try another "
-    "--model."
+    "So the failures have not followed age as the model has it. Check that the latest have all been found and "
+    "recorded, and look for a change of policy or duty. If there was one, fit only the years since, with "
+    "--observed-since and --skip-bad-rows. If not, try another --model."
 )
 
 
@@ -95,9 +97,9 @@ def _judged(fleets: Sequence[Sequence[Rewound]], tail: float) -> Check:
     """Each fleet is rewound to every cutoff."""
     trials = [trial for parts in zip(*fleets) if (trial := _trial(parts, tail)) is not None]
     details = {"level": 1 - 2 * tail, "trials": [trial._asdict() for trial in trials]}
-    if not trials:
-        return Check("backtest", None, "The earlier records are too few for a backtest.", details=details)
     misses = [trial for trial in trials if trial.missed]
+    if not misses and all(max(trial.expected, trial.observed) < _TOO_FEW for trial in trials):
+        return Check("backtest", None, "There are too few failures for a backtest.", details=details)
     trial = misses[0] if misses else min(trials, key=lambda trial: trial.is_far_off)
     story = (
         f"made {duration(trial.cutoff, 'years')} ago, it would have expected {rounded(trial._asdict()).estimate} of "
