@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from designs import grouped_fleet
+from measuring import extremes
 from pyarrow import csv
 from wrong_model import BOTH, as_recorded, two_hazards
 
@@ -51,26 +52,26 @@ def write_register(path: Path, rows: int = 1_000_000) -> None:
     csv.write_csv(pa.table(columns), path)
 
 
-def reading(path: Path) -> float:
-    return timed(lambda: read_register(path, as_of="2025-12-31"))
+def reading(path: Path) -> list[float]:
+    return [timed(lambda: read_register(path, as_of="2025-12-31"))]
 
 
-def reading_with_pandas(path: Path) -> float:
-    return timed(lambda: pd.read_csv(path))
+def reading_with_pandas(path: Path) -> list[float]:
+    return [timed(lambda: pd.read_csv(path))]
 
 
-def pooling(groups: int, units: int, samples: int) -> float:
-    """The median over simulated fleets, with B10 bounds for every group."""
+def pooling(groups: int, units: int, samples: int) -> list[float]:
+    """The seconds for each simulated fleet, with B10 bounds for every group."""
 
     def work(seed: int) -> float:
         fleet = grouped_fleet(np.random.default_rng(seed), 0.25, 0.2, groups, units)
         model = PooledWeibullBayes()
         return timed(lambda: model.fit(fleet.labels, fleet.y).predict_life(model.groups_).quantile_interval(0.1))
 
-    return float(np.median([work(seed) for seed in range(samples)]))
+    return [work(seed) for seed in range(samples)]
 
 
-def frailty(groups: int, units: int, samples: int) -> float:
+def frailty(groups: int, units: int, samples: int) -> list[float]:
     """surpyval's fit has one shape for all groups and no late entry, and gives no bounds here. So it does less."""
     from surpyval import WeibullFrailty
 
@@ -78,17 +79,17 @@ def frailty(groups: int, units: int, samples: int) -> float:
         labels, y, _, _ = grouped_fleet(np.random.default_rng(seed), 0.25, 0.2, groups, units)
         return timed(lambda: WeibullFrailty.fit(y["time"], c=1 - y["event"], groups=labels))
 
-    return float(np.median([work(seed) for seed in range(samples)]))
+    return [work(seed) for seed in range(samples)]
 
 
-def wear_out(units: int, samples: int) -> float:
-    """The median over simulated fleets."""
+def wear_out(units: int, samples: int) -> list[float]:
+    """The seconds for each simulated fleet."""
 
     def work(seed: int) -> float:
         y = as_recorded(*two_hazards(np.random.default_rng(seed), BOTH, units))
         return timed(lambda: RandomPlusWearOutBayes().fit(y))
 
-    return float(np.median([work(seed) for seed in range(samples)]))
+    return [work(seed) for seed in range(samples)]
 
 
 def _fitted_with_ages(units: int, seed: int) -> tuple[CensoredWeibullMLE, np.ndarray]:
@@ -97,17 +98,17 @@ def _fitted_with_ages(units: int, seed: int) -> tuple[CensoredWeibullMLE, np.nda
     return model, np.random.default_rng(seed).uniform(0, 45, units)
 
 
-def planning(units: int, samples: int) -> float:
-    """The median over simulated fleets, for 40 years."""
+def planning(units: int, samples: int) -> list[float]:
+    """The seconds for each simulated fleet, for 40 years."""
 
     def work(seed: int) -> float:
         model, ages = _fitted_with_ages(units, seed)
         return timed(lambda: plan_replacements(model, ages, 40, failure_cost=5, random_state=0))
 
-    return float(np.median([work(seed) for seed in range(samples)]))
+    return [work(seed) for seed in range(samples)]
 
 
-def renewal_forecast(units: int, samples: int) -> float:
+def renewal_forecast(units: int, samples: int) -> list[float]:
     """surpyval simulates the failures of a renewal process, with its parameters taken as known and no costs."""
     from surpyval import forecast
     from surpyval.recurrent import GeneralizedRenewal
@@ -117,7 +118,7 @@ def renewal_forecast(units: int, samples: int) -> float:
         renewals = GeneralizedRenewal.from_params([model.scale_, model.shape_], 0.0, kijima="ii")
         return timed(lambda: forecast(renewals, ages, np.arange(1.0, 41)))
 
-    return float(np.median([work(seed) for seed in range(samples)]))
+    return [work(seed) for seed in range(samples)]
 
 
 def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
@@ -146,13 +147,17 @@ def within_budget() -> Iterator[dict[str, Any]]:
             ("Plan, 1,000,000 units, 40 years", 10, planning, None, [1_000_000, 3]),
         ]
         for name, budget, ours, yardstick, arguments in jobs:
-            seconds, megabytes = apart(ours, *arguments)
-            row = {"job": name, "s": seconds, "peak MB": megabytes}
+            times, megabytes = apart(ours, *arguments)
+            seconds = np.median(times)
+            row = {"job": name, "s": seconds, "range": extremes(times), "peak MB": megabytes}
             if budget is not None:
                 is_met = seconds <= budget and megabytes <= 1000
                 row["budget"] = f"{budget:g} s and 1 GB {'met' if is_met else 'MISSED'}"
             if yardstick is not None:
-                other_seconds, other_megabytes = apart(yardstick, *arguments)
+                other_times, other_megabytes = apart(yardstick, *arguments)
+                ratios = np.divide(other_times, times)
                 row["beside"] = yardstick.__name__
-                row |= {"its time / ours": other_seconds / seconds, "its memory / ours": other_megabytes / megabytes}
+                row["its time / ours"] = np.median(ratios)
+                row["its range"] = extremes(ratios)
+                row["its memory / ours"] = other_megabytes / megabytes
             yield row

@@ -2,7 +2,7 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,15 @@ def best_time(work: Callable[[], Any], budget: float = 1.5) -> tuple[float, Any]
     return min(times), answer
 
 
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def extremes(values: Sequence[float] | np.ndarray) -> str:
+    """The range over several samples; nothing for a single one."""
+    return f"{figure(min(values))} to {figure(max(values))}" if len(values) > 1 else ""
+
+
 def peak_megabytes(work: Callable[[], Any]) -> float:
     """Beyond the input, in a run of its own because tracing is slow."""
     tracemalloc.start()
@@ -27,8 +36,8 @@ def peak_megabytes(work: Callable[[], Any]) -> float:
     return peak / 1e6
 
 
-def censored_lives(size: int, scale: float | np.ndarray = 50.0) -> tuple[np.ndarray, np.ndarray]:
+def censored_lives(size: int, scale: float | np.ndarray = 50.0, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Weibull lives of shape 2, about half of them censored."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     life, stop = scale * rng.weibull(2, size), rng.uniform(0, 90, size)
     return np.minimum(life, stop), life <= stop

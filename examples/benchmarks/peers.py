@@ -4,14 +4,16 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import kernels
 import lifelines
 import numpy as np
 import pandas as pd
 import surpyval
-from measuring import best_time, censored_lives, peak_megabytes
+from measuring import best_time, censored_lives, extremes, peak_megabytes
 from reliability.Fitters import Fit_Weibull_2P
 from scipy import stats
 from sksurv.nonparametric import kaplan_meier_estimator
@@ -25,22 +27,45 @@ from skrel import (
     ThresholdWeibullMLE,
     make_target,
 )
-from skrel.datasets import load_switchgear
 from skrel.priors import BootstrapPrior, MomentPrior
+
+#: The time of a small job depends on its data, by a factor of five for some peers. So it is run on this many samples.
+SAMPLES = 11
+KERNEL = "bare NumPy"
+#: A kernel solves the same equations as skrel, so only rounding may part their answers.
+KERNEL_TOLERANCE = 1e-9
+
+
+class Goal(NamedTuple):
+    """Ratios to the fastest Python peer."""
+
+    floor: float  #: the least that is acceptable
+    aim: float | None = None
+
+    def verdicts(self, ratio: float) -> dict[str, str]:
+        verdicts = {"floor": f"{self.floor:g} {'met' if ratio >= self.floor else 'MISSED'}"}
+        if self.aim is not None:
+            verdicts["aim"] = f"{self.aim:g} {'met' if ratio >= self.aim else 'missed'}"
+        return verdicts
+
+
+class Timing(NamedTuple):
+    seconds: float
+    gap: float  #: the largest relative difference from skrel's answer
 
 
 class Job(NamedTuple):
     name: str
-    floor: float  #: the least acceptable ratio to the fastest Python peer
     ours: Callable[[], Any]
     peers: dict[str, Callable[[], Any]]
     r: tuple[pd.DataFrame, str] | None = None  #: a frame d, and an R expression that gives the answer
     repeats: int = 1  #: how many of the peer's runs do the job once
     tolerance: float = 1e-3
+    kernel: Callable[[], Any] | None = None
 
 
-def weibull(size: int, floor: float) -> Job:
-    time, event = censored_lives(size)
+def weibull(size: int, seed: int) -> Job:
+    time, event = censored_lives(size, seed=seed)
 
     def ours() -> Any:
         model = CensoredWeibullMLE().fit(make_target(time, event))
@@ -57,11 +82,12 @@ def weibull(size: int, floor: float) -> Job:
         "reliability": with_reliability,
     }
     r = "{f <- survreg(Surv(time, event) ~ 1, d); c(exp(coef(f)), 1 / f$scale)}"
-    return Job(f"Weibull, {size:,} rows", floor, ours, peers, (pd.DataFrame({"time": time, "event": 1 * event}), r))
+    frame = pd.DataFrame({"time": time, "event": 1 * event})
+    return Job(f"Weibull, {size:,} rows", ours, peers, (frame, r), kernel=partial(kernels.weibull, time, event))
 
 
-def kaplan_meier() -> Job:
-    time, event = censored_lives(1_000_000)
+def kaplan_meier(seed: int) -> Job:
+    time, event = censored_lives(1_000_000, seed=seed)
     peers = {
         "scipy": lambda: stats.ecdf(stats.CensoredData.right_censored(time, ~event)).sf.evaluate(40),
         "scikit-survival": lambda: np.interp(40, *kaplan_meier_estimator(event, time)),
@@ -74,16 +100,16 @@ def kaplan_meier() -> Job:
     )
     return Job(
         "Kaplan-Meier, 1,000,000 rows",
-        2,
         lambda: KaplanMeierFit().fit(make_target(time, event)).predict_life().reliability(40),
         peers,
         r,
+        kernel=partial(kernels.kaplan_meier, time, event, 40),
     )
 
 
-def regression() -> Job:
-    X = np.random.default_rng(1).normal(size=(100_000, 10))
-    time, event = censored_lives(len(X), 50 * np.exp(0.1 * X.sum(1)))
+def regression(seed: int) -> Job:
+    X = np.random.default_rng(seed + 1).normal(size=(100_000, 10))
+    time, event = censored_lives(len(X), 50 * np.exp(0.1 * X.sum(1)), seed)
     frame = pd.DataFrame(X).add_prefix("x").assign(time=time, event=1 * event)
     peers = {
         "lifelines": lambda: (
@@ -93,26 +119,24 @@ def regression() -> Job:
     r = frame, "coef(survreg(Surv(time, event) ~ ., d))[-1]"
     return Job(
         "Weibull regression, 100,000 x 10",
-        10,
         lambda: CensoredWeibullMLE().fit(X, make_target(time, event)).coef_,
         peers,
         r,
     )
 
 
-def bounds(method: str, floor: float, tolerance: float) -> Job:
-    time, event = censored_lives(100)
+def bounds(method: str, tolerance: float, seed: int) -> Job:
+    time, event = censored_lives(100, seed=seed)
     return Job(
         f"Fit and {method} B10 bounds, 100 rows",
-        floor,
         lambda: CensoredWeibullMLE().fit(make_target(time, event)).predict_life().quantile_interval(0.1, method=method),
         {"surpyval": lambda: surpyval.Weibull.fit(time, 1 - event).quantile_cb(0.1, method="lr")},
         tolerance=tolerance,
     )
 
 
-def bayesian() -> Job:
-    time, event = censored_lives(100)
+def bayesian(seed: int) -> Job:
+    time, event = censored_lives(100, seed=seed)
     priors = {
         name: surpyval.prior.from_distribution(surpyval.Normal.from_params(moments), truncate=True)
         for name, moments in {"alpha": [50, 10], "beta": [2, 0.4]}.items()
@@ -125,15 +149,14 @@ def bayesian() -> Job:
     # surpyval's parameters are posterior medians, which lie near our means.
     return Job(
         "Bayesian Weibull, 100 rows",
-        20,
         ours,
         {"surpyval": lambda: surpyval.Weibull.fit_bayes(time, 1 - event, priors=priors).params},
         tolerance=5e-3,
     )
 
 
-def bootstrap() -> Job:
-    lives = load_switchgear("history").target["time"]
+def bootstrap(seed: int) -> Job:
+    lives = stats.weibull_min(3, scale=50).rvs(30, random_state=seed)
 
     def ours() -> Any:
         return MaxEntWeibullBayes(BootstrapPrior(lives, 10_000, random_state=0)).fit(lives[:1]).prior_.scale_mean
@@ -141,7 +164,6 @@ def bootstrap() -> Job:
     # The mean of the refits is near the one fit, but not equal to it.
     return Job(
         "10,000 bootstrap refits of 30 lives",
-        1000,
         ours,
         {"surpyval": lambda: surpyval.Weibull.fit(lives).params[0]},
         None,
@@ -150,8 +172,8 @@ def bootstrap() -> Job:
     )
 
 
-def competing_risks() -> Job:
-    time, event = censored_lives(300)
+def competing_risks(seed: int) -> Job:
+    time, event = censored_lives(300, seed=seed)
     cause = np.where(event, np.resize(["a", "b"], 300), None)
 
     def ours() -> Any:
@@ -159,14 +181,14 @@ def competing_risks() -> Job:
         return [value for one in model.estimators_.values() for value in (one.scale_, one.shape_)]
 
     return Job(
-        "Competing risks, 300 rows", 20, ours, {"surpyval": lambda: ParametricCompetingRisks.fit(time, cause).params}
+        "Competing risks, 300 rows", ours, {"surpyval": lambda: ParametricCompetingRisks.fit(time, cause).params}
     )
 
 
-def threshold() -> Job:
-    lives = stats.weibull_min(2.5, 20, 10).rvs(30, random_state=0)
+def threshold(seed: int) -> Job:
+    lives = stats.weibull_min(2.5, 20, 10).rvs(30, random_state=seed)
     peers = {"surpyval": lambda: surpyval.Weibull.fit(lives, offset=True).gamma}
-    return Job("Threshold Weibull, 30 rows", 10, lambda: ThresholdWeibullMLE().fit(lives).threshold_, peers)
+    return Job("Threshold Weibull, 30 rows", lambda: ThresholdWeibullMLE().fit(lives).threshold_, peers)
 
 
 def run_r(frame: pd.DataFrame, expression: str) -> tuple[float, Any]:
@@ -181,37 +203,60 @@ def run_r(frame: pd.DataFrame, expression: str) -> tuple[float, Any]:
     return seconds, answer
 
 
+#: How to make each job from a seed, on how many samples, and its floor and aim against the fastest Python peer.
+JOBS = [
+    (partial(weibull, 100), SAMPLES, Goal(80, 200)),
+    (partial(weibull, 1_000_000), 1, Goal(50, 100)),
+    (kaplan_meier, 1, Goal(2.5, 4)),
+    (regression, 1, Goal(20, 40)),
+    (partial(bounds, "likelihood", 1e-3), SAMPLES, Goal(50)),
+    # Beside surpyval's likelihood bounds, which the calibrated ones only approach.
+    (partial(bounds, "calibrated", 0.03), SAMPLES, Goal(150, 400)),
+    (bayesian, SAMPLES, Goal(40, 100)),
+    (bootstrap, SAMPLES, Goal(5000)),
+    (competing_risks, SAMPLES, Goal(20)),
+    (threshold, SAMPLES, Goal(10)),
+]
+
+
+def time_job(job: Job, budget: float) -> dict[str, Timing]:
+    """Every package on one sample, one straight after another so that they meet the same load on the machine."""
+    own_time, own_answer = best_time(job.ours, budget)
+    results = {name: best_time(work, budget) for name, work in job.peers.items()}
+    if job.r and shutil.which("Rscript"):
+        results["R"] = run_r(*job.r)
+    if job.kernel:
+        results[KERNEL] = best_time(job.kernel, budget)
+    timings = {"skrel": Timing(own_time, 0.0)}
+    for name, (seconds, answer) in results.items():
+        gap = np.max(np.abs(np.ravel(answer) / np.ravel(own_answer) - 1))
+        timings[name] = Timing(job.repeats * seconds, gap)
+    return timings
+
+
+def rows_of(jobs: list[Job], goal: Goal) -> Iterator[dict[str, Any]]:
+    """A row for each package. Ratios are taken sample by sample, and the goal is for their median."""
+    job = jobs[0]
+    timings = [time_job(sample, budget=1.5 / len(jobs)) for sample in jobs]
+    seconds = {name: np.array([timing[name].seconds for timing in timings]) for name in timings[0]}
+    fastest = min(job.peers, key=lambda name: np.median(seconds[name]))
+    for name, times in seconds.items():
+        row = {"job": job.name, "package": name, "ms": 1e3 * np.median(times), "ms range": extremes(1e3 * times)}
+        if name == "skrel":
+            yield row | {"peak MB": peak_megabytes(job.ours)}
+            continue
+        ratios = times / seconds["skrel"]
+        gap = np.max([timing[name].gap for timing in timings])
+        tolerance = KERNEL_TOLERANCE if name == KERNEL else job.tolerance
+        row["ratio"] = np.median(ratios)
+        row["ratio range"] = extremes(ratios)
+        row["answers"] = "agree" if gap < tolerance else f"DIFFER by {gap:.1g}"
+        if name == fastest:
+            row["peak MB"] = peak_megabytes(job.peers[name])
+            row |= goal.verdicts(row["ratio"])
+        yield row
+
+
 def compare() -> Iterator[dict[str, Any]]:
-    for job in (
-        weibull(100, 30),
-        weibull(1_000_000, 20),
-        kaplan_meier(),
-        regression(),
-        bounds("likelihood", 50, 1e-3),
-        bounds("calibrated", 150, 0.03),  # beside surpyval's likelihood bounds, which they only approach
-        bayesian(),
-        bootstrap(),
-        competing_risks(),
-        threshold(),
-    ):
-        own_time, own_answer = best_time(job.ours)
-        yield {"job": job.name, "package": "skrel", "ms": 1e3 * own_time, "peak MB": peak_megabytes(job.ours)}
-        results = {name: best_time(work) for name, work in job.peers.items()}
-        fastest = min(results, key=lambda name: results[name][0])
-        if job.r and shutil.which("Rscript"):
-            results["R"] = run_r(*job.r)
-        for name, (seconds, answer) in results.items():
-            ratio, gap = (job.repeats * seconds / own_time, np.max(np.abs(np.ravel(answer) / np.ravel(own_answer) - 1)))
-            row = {
-                "job": job.name,
-                "package": name,
-                "ms": 1e3 * job.repeats * seconds,
-                "ratio": ratio,
-                "answers": "agree" if gap < job.tolerance else f"DIFFER by {gap:.1g}",
-            }
-            if name == fastest:
-                row |= {
-                    "peak MB": peak_megabytes(job.peers[name]),
-                    "floor": f"{job.floor:g} {'met' if ratio >= job.floor else 'MISSED'}",
-                }
-            yield row
+    for make_job, samples, goal in JOBS:
+        yield from rows_of([make_job(seed) for seed in range(samples)], goal)

@@ -2,7 +2,7 @@
 
     pip install ".[bench]" && python examples/benchmarks/speed.py [peers] [growth] [jobs] [budgets]
 
-The exit status is 1 if a floor is missed or an answer differs.
+The exit status is 1 if a floor or a budget is missed, or an answer differs. A missed aim is only reported.
 """
 
 import os
@@ -14,6 +14,7 @@ import budgets
 import pandas as pd
 import peers
 import scaling
+from measuring import figure
 
 PARTS = {"peers": peers.compare, "growth": scaling.growth, "jobs": scaling.large_jobs, "budgets": budgets.within_budget}
 
@@ -25,9 +26,7 @@ def main() -> int:
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
     printed = ""
     for name in sys.argv[1:] or PARTS:
-        table = pd.DataFrame(PARTS[name]()).to_string(
-            index=False, na_rep="", float_format=lambda value: f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-        )
+        table = pd.DataFrame(PARTS[name]()).to_string(index=False, na_rep="", float_format=figure)
         print(f"\n{table}", flush=True)
         printed += table
     return int("MISSED" in printed or "DIFFER" in printed)
