@@ -16,7 +16,7 @@ def weight_from(values: Array, weight: Array | None, at: Array) -> Array:
     return running_sum(weight[order[::-1]])[len(values) - np.searchsorted(values[order], at)]
 
 
-def _starts_anew(times: Array) -> Array:
+def starts_anew(times: Array) -> Array:
     """Which of some sorted times differ from the one before by more than rounding."""
     new = np.ones(len(times), bool)
     np.greater(times[1:], times[:-1] * (1 + TIE), out=new[1:])
@@ -26,7 +26,7 @@ def _starts_anew(times: Array) -> Array:
 def distinct_times(times: Array, weight: Array) -> tuple[Array, Array]:
     """Sorted times, with those that differ only by rounding as one, and the weight of each."""
     order = np.argsort(times)
-    first = np.flatnonzero(_starts_anew(times[order]))
+    first = np.flatnonzero(starts_anew(times[order]))
     return times[order[first]], np.add.reduceat(weight[order], first)
 
 
@@ -45,7 +45,7 @@ def _unweighted_table(data: Observations) -> tuple[Array, Array, Array]:
     failures = np.ones(len(place))
     tied = np.flatnonzero(ages[place - 1] * (1 + TIE) >= times)
     if len(tied):
-        first = np.flatnonzero(_starts_anew(times))
+        first = np.flatnonzero(starts_anew(times))
         place[tied] = np.searchsorted(ages, times[tied] * (1 - TIE))
         times, failures, place = times[first], np.diff(first, append=len(times)) * 1.0, place[first]
     return times, failures, len(ages) - place

@@ -1,191 +1,154 @@
-"""Turnbull's estimate for interval-censored, left-truncated data, in time and memory linear in the rows.
+"""Turnbull's estimate for interval-censored, left-truncated data, in memory linear in the rows.
 
-In the jumps of the cumulative hazard the log-likelihood is concave:
-
-    -sum(survivors * jumps) + sum over failures of weight * log(1 - exp(-gain over the failure's interval)).
-
-It is maximised by EM steps, which settle exact failures, alternating with steps of the iterative convex
-minorant, which find the few intervals that carry mass.
+This file turns the rows into an `interval_likelihood`, and the jumps from `interval_search` into a curve.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from ..._data.checks import TIE
 from ..._data.observations import Observations
 from ..._data.types import Array
-from ..._numerics.arrays import quiet, running_sum
-from ..._numerics.risk_sets import distinct_times, weight_from
-from ...exceptions import NotEstimableError
+from ..._numerics.arrays import chunks, quiet, running_sum
+from ..._numerics.risk_sets import starts_anew, weight_from
 from .curve import StepCurve
+from .interval_likelihood import IntervalLikelihood
+from .interval_search import best_jumps
 
 #: The covariance is a dense matrix, so it is found only for curves with at most this many steps.
 MOST_STEPS = 2000
 
 
-class _Problem(NamedTuple):
-    survivors: Array  #: the weight known to have come through each candidate
-    first: Array  #: a failure lies in one of the candidates first, ..., last - 1
-    last: Array
-    weight: Array
-
-    def gains(self, jumps: Array) -> Array:
-        total = running_sum(jumps)
-        return total[self.last] - total[self.first]
-
-    def value(self, jumps: Array, gains: Array) -> float:
-        return self.weight @ np.log(-np.expm1(-gains)) - self.survivors @ jumps
-
-    def at_ends(self, values: Array) -> tuple[Array, Array]:
-        size = len(self.survivors) + 1
-        return np.bincount(self.first, values, size), np.bincount(self.last, values, size)
-
-    def covering(self, values: Array) -> Array:
-        """For each candidate, the sum over the failures that may lie in it."""
-        opening, closing = self.at_ends(values)
-        return np.maximum(np.cumsum(opening - closing)[:-1], 0)
-
-
 @quiet
 def turnbull(data: Observations) -> StepCurve:
     """Each jump is placed at the upper end of the interval that holds it."""
-    failures = data.take(data.failed)
-    times = _candidates(data, failures)
+    failures = data.take(np.flatnonzero(data.failed))
+    working = _last_working(data)
+    working.sort()
+    times = _candidates(data, failures, working)
     just_before = times * (1 - TIE)
-    passed = np.where(data.exact, data.lower * (1 - 3 * TIE), data.lower)
-    present = survivors = weight_from(passed, data.weight, just_before)
-    if data.entry is not None:
-        survivors = present - weight_from(data.entry, data.weight, just_before)
+    if data.weight is None:
+        present = len(working) - np.searchsorted(working, just_before).astype(float)
+    else:
+        present = weight_from(_last_working(data), data.weight, just_before)
+    survivors = present if data.entry is None else present - weight_from(data.entry, data.weight, just_before)
     final = survivors <= 1e-12 * present
-
-    # A failure that may lie in a final candidate, which nobody survives, is certain and drops out.
-    first = _position(just_before, passed[data.failed])
+    first = _position(just_before, _last_working(failures))
     last = _position(just_before, failures.uppers)
-    finals = running_sum(final)
-    others = running_sum(~final).astype(np.int64)
-    open_ = finals[last] == finals[first]
-    pairs, cell = np.unique(others[first[open_]] * len(others) + others[last[open_]], return_inverse=True)
-    problem = _Problem(
-        survivors[~final], pairs // len(others), pairs % len(others), np.bincount(cell, failures.weights[open_])
-    )
+    whole = IntervalLikelihood(survivors, *_merged(first, last, failures.weight))
+
+    likelihood = _without_finals(whole, final)
     jumps = np.full(len(times), np.inf)
-    jumps[~final] = _maximise(problem) if len(pairs) else 0
+    jumps[~final] = best_jumps(likelihood) if len(likelihood.weight) else 0
 
     kept = jumps > 0
     reached = np.r_[0, np.cumsum(kept[~final])]
     matrix = None
     if kept.sum() <= MOST_STEPS:
         position = np.r_[0, np.cumsum(~final[kept])]
-        matrix = _covariance(problem, jumps[~final], reached)[np.ix_(position, position)]
-    return StepCurve(
-        times[kept],
-        jumps[kept],
-        _expected_at_risk(survivors, jumps, first, last, failures.weights)[kept],
-        matrix=matrix,
-        **_room(times[kept], data, failures),
-    )
+        matrix = _covariance(likelihood, jumps[~final], reached)[np.ix_(position, position)]
+    earliest, latest = _reach_of_intervals(failures, first, last, len(times))
+    opens, closes = _room(times[kept], earliest[kept], latest[kept], working)
+    at_risk = _expected_at_risk(whole, jumps)[kept]
+    return StepCurve(times[kept], jumps[kept], at_risk, matrix=matrix, opens=opens, closes=closes)
 
 
-def _room(times: Array, data: Observations, failures: Observations) -> dict[str, Array]:
+def _last_working(data: Observations) -> Array:
+    """The lower ends. That of an exact failure is moved to before the ages that tie with it."""
+    ages = data.lower.copy()
+    ages[data.exact] *= 1 - 3 * TIE
+    return ages
+
+
+def _candidates(data: Observations, failures: Observations, working: Array) -> Array:
+    """Upper ends of the intervals that can hold mass: from a lower end to the next upper end or entry."""
+    uppers = np.sort(failures.uppers)
+    ends = uppers if data.entry is None else np.sort(np.r_[uppers, data.entry[data.entry > 0]])
+    ends = ends[starts_anew(ends)]
+    just_before = ends * (1 - TIE)
+    follows_a_lower_end = np.diff(np.searchsorted(working, just_before), prepend=0) > 0
+    if data.entry is None:  # every end is then that of some failure
+        return ends[follows_a_lower_end]
+    failures_begun = np.searchsorted(np.sort(_last_working(failures)), just_before)
+    return ends[follows_a_lower_end & (failures_begun > np.searchsorted(uppers, just_before))]
+
+
+def _position(grid: Array, values: Array) -> Array:
+    """How many grid points lie at or below each value. Sorting a block first keeps its search in cache."""
+    position = np.empty(len(values), np.int64)
+    for part in chunks(len(values)):
+        order = np.argsort(values[part])
+        position[part][order] = np.searchsorted(grid, values[part][order], side="right")
+    return position
+
+
+def _merged(first: Array, last: Array, weight: Array | None) -> tuple[Array, Array, Array]:
+    """Failures that span the same candidates as one, with their total weight."""
+    size = last.max(initial=0) + 1
+    if weight is None:  # counting needs only a sort, which is several times as fast as finding the order
+        pairs, total = np.unique(first * size + last, return_counts=True)
+    else:
+        pairs, cell = np.unique(first * size + last, return_inverse=True)
+        total = np.bincount(cell, weight)
+    return *np.divmod(pairs, size), total.astype(float)
+
+
+def _without_finals(whole: IntervalLikelihood, final: Array) -> IntervalLikelihood:
+    """A failure that may lie in a final candidate, which nobody survives, is certain and drops out."""
+    finals = running_sum(final)
+    position = running_sum(~final).astype(np.int64)
+    uncertain = finals[whole.last] == finals[whole.first]
+    first = position[whole.first[uncertain]]
+    last = position[whole.last[uncertain]]
+    return IntervalLikelihood(whole.survivors[~final], first, last, whole.weight[uncertain])
+
+
+def _reach_of_intervals(failures: Observations, first: Array, last: Array, size: int) -> tuple[Array, Array]:
+    """For each candidate, the least lower end of the intervals that close at or after it, and the greatest upper
+    end of those that open before it. Exact failures have no interval."""
+    earliest = np.full(size + 1, np.inf)
+    latest = np.zeros(size + 1)
+    exact = failures.exact
+    np.minimum.at(earliest, last, np.where(exact, np.inf, failures.lower))
+    np.maximum.at(latest, first, np.where(exact, 0, failures.uppers))
+    return np.minimum.accumulate(earliest[::-1])[::-1][1:], np.maximum.accumulate(latest)[:-1]
+
+
+def _room(times: Array, earliest: Array, latest: Array, working: Array) -> tuple[Array, Array]:
     """How early and how late each jump may lie: within the intervals that hold it, but not past its neighbours.
 
     On a fixed schedule that is from one inspection to the next. Where each unit has its own dates it is about a
     step each way, which is also how uncertain the place of a step is.
     """
-    opens = times.copy()
-    closes = times.copy()
-    inexact = failures.take(~failures.exact)
-    if len(inexact):
-        by_upper = np.argsort(inexact.uppers)
-        earliest_lower = np.r_[np.minimum.accumulate(inexact.lower[by_upper][::-1])[::-1], np.inf]
-        opens = np.minimum(opens, earliest_lower[np.searchsorted(inexact.uppers[by_upper], times * (1 - TIE))])
-        by_lower = np.argsort(inexact.lower)
-        latest_upper = np.r_[0, np.maximum.accumulate(inexact.uppers[by_lower])]
-        closes = np.maximum(closes, latest_upper[np.searchsorted(inexact.lower[by_lower], times * (1 - TIE))])
     # The next jump has its mass after the last record of a working unit before it.
-    working = np.r_[0, np.sort(np.where(data.exact, data.lower * (1 - 3 * TIE), data.lower))]
     next_begins = np.r_[working[np.searchsorted(working, times[1:] * (1 - TIE)) - 1], np.inf]
-    return {
-        "opens": np.maximum(opens, np.r_[0, times[:-1]][: len(times)]),
-        "closes": np.maximum(np.minimum(closes, next_begins), times),
-    }
+    opens = np.maximum(np.minimum(times, earliest), np.r_[0, times[:-1]][: len(times)])
+    closes = np.maximum(np.minimum(latest, next_begins), times)
+    return opens, closes
 
 
-def _position(grid: Array, values: Array) -> Array:
-    """How many grid points lie at or below each value. Sorting first keeps the search in cache."""
-    order = np.argsort(values)
-    position = np.empty(len(values), np.int64)
-    position[order] = np.searchsorted(grid, values[order], side="right")
-    return position
-
-
-def _candidates(data: Observations, failures: Observations) -> Array:
-    """Upper ends of the intervals that can hold mass: from a lower end to the next upper end or entry."""
-    ends = failures.uppers if data.entry is None else np.r_[failures.uppers, data.entry[data.entry > 0]]
-    ends = distinct_times(ends, np.ones(len(ends)))[0]
-    lower = np.sort(np.where(data.exact, data.lower * (1 - 3 * TIE), data.lower))
-    opened = np.searchsorted(lower, ends * (1 - TIE))
-    open_failures = weight_from(failures.uppers, None, ends * (1 - TIE)) - weight_from(
-        np.where(failures.exact, failures.lower * (1 - 3 * TIE), failures.lower), None, ends * (1 - TIE)
-    )
-    return ends[(np.diff(opened, prepend=0) > 0) & (open_failures > 0)]
-
-
-def _maximise(problem: _Problem) -> Array:
-    survivors = problem.survivors
-    weight = problem.weight
-    involved = problem.covering(weight)
-    jumps = problem.covering(weight / (problem.last - problem.first)) / (survivors + involved / 2)
-    for _ in range(5000):
-        pull = problem.covering(weight / np.expm1(problem.gains(jumps)))
-        slack = pull / survivors - 1  # 0 where there is mass at the maximum, and negative where there is none
-        if slack.max() < 1e-7 and np.abs(slack) @ jumps < 1e-9 * (1 + jumps.sum()):
-            return np.where((slack < -1e-5) | (jumps < 1e-13), 0, jumps)
-        jumps = _convex_minorant_step(problem, jumps * (pull + involved) / (survivors + involved))
-    raise NotEstimableError("Turnbull's estimate did not converge. Round the ages to fewer values, or fit a family.")
-
-
-def _convex_minorant_step(problem: _Problem, jumps: Array) -> Array:
-    """Newton's step in the cumulative hazard with a diagonal Hessian, kept increasing and uphill."""
-    gains = problem.gains(jumps)
-    odds = 1 / np.expm1(gains)
-    opening, closing = problem.at_ends(problem.weight * odds)
-    gradient = (closing - opening)[1:] + np.diff(problem.survivors, append=0)
-    curvature = np.add(*problem.at_ends(problem.weight * odds * (1 + odds)))[1:] + 1e-9 * problem.survivors
-    total = isotonic_regression(np.cumsum(jumps) + gradient / curvature, weights=curvature).x
-    step = np.diff(np.maximum(total, 0), prepend=0) - jumps
-    value = problem.value(jumps, gains)
-    for share in 0.5 ** np.arange(20):
-        trial = jumps + share * step
-        if problem.value(trial, problem.gains(trial)) >= value - 1e-14 * abs(value):
-            return trial
-    return jumps
-
-
-def _covariance(problem: _Problem, jumps: Array, reached: Array) -> Array:
+def _covariance(likelihood: IntervalLikelihood, jumps: Array, reached: Array) -> Array:
     """The inverse of the observed information about the cumulative hazard at the steps that have mass."""
-    odds = 1 / np.expm1(problem.gains(jumps))
+    odds = likelihood.at(jumps).odds
     size = reached[-1] + 1
-    cells = reached[problem.first] * size + reached[problem.last]
-    links = np.bincount(cells, problem.weight * odds * (1 + odds), size * size).reshape(size, size)
+    cells = reached[likelihood.first] * size + reached[likelihood.last]
+    links = np.bincount(cells, likelihood.weight * odds * (1 + odds), size * size).reshape(size, size)
     information = np.diag(links.sum(0) + links.sum(1)) - links - links.T
     # With late entry the data can leave a step free. The small addition gives it, and only it, a huge variance.
     information = information + np.diag(1e-11 * (1 + np.diag(information)))
     return np.pad(np.linalg.inv(information[1:, 1:]), (1, 0))
 
 
-def _expected_at_risk(survivors: Array, jumps: Array, first: Array, last: Array, weight: Array) -> Array:
+def _expected_at_risk(whole: IntervalLikelihood, jumps: Array) -> Array:
     """Those known to survive each candidate, and the failures expected in it or later in their intervals."""
-    at_risk = survivors.copy()
+    at_risk = whole.survivors.copy()
     breaks = np.r_[0, np.flatnonzero(np.isinf(jumps)) + 1, len(jumps)]
     for start, stop in pairwise(np.unique(breaks)):  # with late entry the curve starts again after a final jump
-        inside = (first >= start) & (first < stop)
-        part = _Problem(
-            survivors[start:stop], first[inside] - start, np.minimum(last[inside], stop) - start, weight[inside]
-        )
+        inside = slice(*np.searchsorted(whole.first, [start, stop]))  # merging sorted the failures
+        first = whole.first[inside] - start
+        last = np.minimum(whole.last[inside], stop) - start
+        part = IntervalLikelihood(whole.survivors[start:stop], first, last, whole.weight[inside])
         survival = np.exp(-running_sum(jumps[start:stop]))
         density = part.weight / (survival[part.first] - survival[part.last])
         at_risk[start:stop] += survival[:-1] * part.covering(density) - part.covering(density * survival[part.last])

@@ -1,0 +1,62 @@
+"""Samples that are worked on in blocks, or through a stand-in."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+
+from skrel import KaplanMeierFit, make_interval_target
+from skrel._methods.step_functions import interval_search
+
+
+def inspections(size, late, counted):
+    """Each unit has its own dates, and a third are still working."""
+    rng = np.random.default_rng(0)
+    lower = rng.uniform(0, 50, size)
+    upper = np.where(rng.random(size) < 2 / 3, lower + rng.uniform(0, 10, size), np.inf)
+    entry = lower * np.maximum(rng.uniform(-1, 1, size), 0) * late
+    return lower, upper, entry, rng.integers(1, 6, size) if counted else None
+
+
+def weight_below(values, weight, ages):
+    order = np.argsort(values)
+    return np.r_[0, np.cumsum(weight[order])][np.searchsorted(values[order], ages)]
+
+
+def assert_self_consistent(lower, upper, entry, count):
+    """Turnbull's conditions on the masses: moving mass to any age gains nothing, and to a step loses nothing."""
+    model = KaplanMeierFit().fit(make_interval_target(lower, upper, entry=entry, count=count))
+    weight = np.ones(len(lower)) if count is None else count
+
+    def survival(ages):
+        steps = np.searchsorted(model.times_, ages * (1 + 1e-10))
+        return np.where(ages < np.inf, np.r_[1, model.survival_][steps], 0)
+
+    def gradient(ages):
+        inside = weight / (survival(lower) - survival(upper))
+        holding = weight_below(lower, inside, ages) - weight_below(upper, inside, ages)
+        return holding / weight_below(entry, weight / survival(entry), ages) - 1
+
+    assert gradient(np.unique(np.r_[upper, entry[entry > 0]])).max() < 1e-6
+    assert_allclose(gradient(model.times_), 0, atol=1e-6)
+
+
+@pytest.mark.parametrize(("size", "late", "counted"), [(280_000, False, False), (40_000, True, True)])
+def test_turnbull_meets_the_conditions_for_a_maximum(size, late, counted):
+    assert_self_consistent(*inspections(size, late, counted))
+
+
+@pytest.mark.parametrize("kept", [0.01, 2])
+def test_turnbull_recovers_from_a_poor_stand_in(monkeypatch, kept):
+    monkeypatch.setattr(interval_search, "_KEPT_AT_EACH_EDGE", kept)
+    assert_self_consistent(*inspections(30_000, False, False))
+
+
+def test_turnbull_on_many_single_inspections_is_isotonic_regression():
+    rng = np.random.default_rng(0)
+    seen = rng.uniform(1, 80, 600_000).round(3)
+    failed = 50 * rng.weibull(2, len(seen)) < seen
+    y = make_interval_target(np.where(failed, 0, seen), np.where(failed, seen, np.inf))
+    ages, which, units = np.unique(seen, return_inverse=True, return_counts=True)
+    expected = optimize.isotonic_regression(np.bincount(which, failed) / units, weights=units).x
+    assert_allclose(KaplanMeierFit().fit(y).predict_life().cdf(ages), expected, atol=1e-6)
