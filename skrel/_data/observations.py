@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .blocks import row_blocks
 from .checks import TIE
 from .types import Array
 
@@ -54,7 +55,9 @@ class Observations:
 
     @property
     def oldest(self) -> float:
-        return float(self.last_seen.max(initial=0.0))
+        if self.upper is None:
+            return float(self.lower.max(initial=0.0))
+        return float(max((self.take(rows).last_seen.max() for rows in row_blocks(len(self))), default=0.0))
 
     def has_spread(self, weights: Array) -> Array:
         """For each row of resampled weights, whether some unit is known to have outlived another's failure."""

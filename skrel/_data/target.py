@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.exceptions import DataConversionWarning
 
+from .blocks import in_blocks, row_blocks
 from .checks import TIE, as_column, as_nonnegative, as_numbers, refuse_rows, require_nonnegative, warn
 from .columns import warn_if_reordered
 from .observations import Observations, from_ends
@@ -206,16 +207,24 @@ def _check_intervals(
     lower = as_numbers(lower, "lower", unit=unit)
     upper = as_numbers(upper, "upper", len(lower), unit)
     refuse_rows(np.isnan(lower) & np.isnan(upper), "lower and upper are both missing", "Give at least one.")
-    lower = require_nonnegative(np.where(np.isnan(lower), 0.0, lower), "lower")
-    upper = np.where(np.isnan(upper), np.inf, upper)
+    if np.isnan(lower).any():
+        lower = np.where(np.isnan(lower), 0.0, lower)
+    require_nonnegative(lower, "lower")
     refuse_rows(upper < 0, "upper is negative", "It must be above 0.", upper)
-    refuse_rows(upper < lower * (1 - TIE), "upper is below lower", "Check for swapped columns.", upper)
-    upper = np.where(upper <= lower * (1 + TIE), lower, upper)
+    is_swapped = in_blocks(lambda low, high: high < low * (1 - TIE), lower, upper)
+    refuse_rows(is_swapped, "upper is below lower", "Check for swapped columns.", upper)
+    upper = in_blocks(_tidy_upper, lower, upper)
     _refuse_failures_at_zero(upper == 0, "upper")
     # Entry must precede the first record of the unit, which for a left-censored one is its upper end.
     left = (lower == 0) & (upper < np.inf)
-    extras = _check_extras(np.where(left, upper, lower), left | (lower == upper), "lower", entry, count, unit)
+    first_record = lower if entry is None else np.where(left, upper, lower)
+    extras = _check_extras(first_record, left | (lower == upper), "lower", entry, count, unit)
     return {"lower": lower, "upper": upper} | extras
+
+
+def _tidy_upper(lower: Array, upper: Array) -> Array:
+    """Infinite where it is missing, and equal to the lower end where the two are tied."""
+    return np.where(upper <= lower * (1 + TIE), lower, np.where(np.isnan(upper), np.inf, upper))
 
 
 def _refuse_failures_at_zero(bad: Array, name: str) -> None:
@@ -230,9 +239,11 @@ def _check_extras(end: Array, failed: Array, name: str, entry: Any, count: Any, 
     extras = {}
     if entry is not None:
         entry = as_nonnegative(entry, "entry", len(end), unit)
-        refuse_rows(entry > end * (1 + TIE), f"entry is after the exit age ({name})", _ENTRY_REMEDY, entry)
+        is_after = in_blocks(lambda entered, left: entered > left * (1 + TIE), entry, end)
+        refuse_rows(is_after, f"entry is after the exit age ({name})", _ENTRY_REMEDY, entry)
         remedy = "A unit must be observed working before it fails: give an earlier entry or a finer age."
-        refuse_rows(failed & (entry >= end * (1 - TIE)), "entry equals the age at failure", remedy, entry)
+        is_at_exit = in_blocks(lambda entered, left: entered >= left * (1 - TIE), entry, end)
+        refuse_rows(failed & is_at_exit, "entry equals the age at failure", remedy, entry)
         extras["entry"] = np.minimum(entry, end)
     if count is not None:
         extras["count"] = as_nonnegative(count, "count", len(end))
@@ -289,6 +300,7 @@ def _match_labels(codes: Array, labels: list[Any]) -> Array:
 def _pack(columns: dict[str, Array]) -> Array:
     length = len(next(iter(columns.values())))
     target = np.empty(length, dtype=[(name, column.dtype) for name, column in columns.items()])
-    for name, column in columns.items():
-        target[name] = column
+    for rows in row_blocks(length):
+        for name, column in columns.items():
+            target[name][rows] = column[rows]
     return target
