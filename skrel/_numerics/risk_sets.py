@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._data.blocks import in_blocks
 from .._data.checks import TIE
 from .._data.observations import Observations
 from .._data.types import Array
@@ -11,7 +12,7 @@ from .arrays import running_sum
 def weight_from(values: Array, weight: Array | None, at: Array) -> Array:
     """The total weight of the values that are at least each of `at`."""
     if weight is None:
-        return (len(values) - np.searchsorted(np.sort(values), at)).astype(float)
+        return np.subtract(len(values), np.searchsorted(np.sort(values), at), dtype=float)
     order = np.argsort(values)
     return running_sum(weight[order[::-1]])[len(values) - np.searchsorted(values[order], at)]
 
@@ -19,7 +20,7 @@ def weight_from(values: Array, weight: Array | None, at: Array) -> Array:
 def starts_anew(times: Array) -> Array:
     """Which of some sorted times differ from the one before by more than rounding."""
     new = np.ones(len(times), bool)
-    np.greater(times[1:], times[:-1] * (1 + TIE), out=new[1:])
+    new[1:] = in_blocks(lambda later, earlier: later > earlier * (1 + TIE), times[1:], times[:-1])
     return new
 
 
@@ -42,13 +43,17 @@ def _unweighted_table(data: Observations) -> tuple[Array, Array, Array]:
     keys >>= np.uint64(1)
     ages = keys.view(float)
     times = ages[place]
-    failures = np.ones(len(place))
-    tied = np.flatnonzero(ages[place - 1] * (1 + TIE) >= times)
-    if len(tied):
-        first = np.flatnonzero(starts_anew(times))
-        place[tied] = np.searchsorted(ages, times[tied] * (1 - TIE))
-        times, failures, place = times[first], np.diff(first, append=len(times)) * 1.0, place[first]
-    return times, failures, len(ages) - place
+    tied = np.flatnonzero(in_blocks(lambda at, time: ages[at - 1] * (1 + TIE) >= time, place, times))
+    place[tied] = np.searchsorted(ages, times[tied] * (1 - TIE))
+    # Only a failure that ties with the row before it can repeat a failure time.
+    later = tied[tied > 0]
+    repeats = later[times[later] <= times[later - 1] * (1 + TIE)]
+    failures = np.ones(len(times) - len(repeats))
+    if len(repeats):
+        np.add.at(failures, repeats - np.arange(1, len(repeats) + 1), 1.0)
+        times = np.delete(times, repeats)
+        place = np.delete(place, repeats)
+    return times, failures, np.subtract(len(ages), place, out=place)
 
 
 def risk_table(data: Observations) -> tuple[Array, Array, Array]:

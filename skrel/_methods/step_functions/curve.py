@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._data.blocks import row_blocks
 from ..._data.checks import TIE
 from ..._data.observations import Observations
 from ..._data.types import Array
@@ -39,9 +40,9 @@ class StepCurve:
     @cached_property
     def total(self) -> Array:
         """The sum of the finite jumps."""
-        finite = self.jumps.copy()
-        finite[self.finals[:-1] - 1] = 0
-        return running_sum(finite)
+        total = np.r_[0, self.jumps]
+        total[self.finals[:-1]] = 0
+        return np.cumsum(total, out=total)
 
     def next_final(self, start: Array | int) -> Array:
         return self.finals[np.searchsorted(self.finals, start, side="right")]
@@ -88,7 +89,7 @@ class StepCurve:
 def kaplan_meier(data: Observations) -> StepCurve:
     times, failures, survivors = risk_table(data)
     at_risk = survivors + failures
-    odds = failures / survivors
+    odds = np.divide(failures, survivors, out=failures)
     greenwood = odds / at_risk
     greenwood[survivors == 0] = 0
     return StepCurve(times, np.log1p(odds, out=odds), at_risk, running_sum(greenwood))
@@ -112,10 +113,25 @@ def failure_ratio(data: Observations) -> StepCurve:
 
 def first_gap(data: Observations) -> tuple[float, float] | None:
     """The first stretch of ages, between the earliest entry and the last exit, with nobody at risk."""
-    watched = data.last_seen > data.entries
-    if data.entry is None or not watched.any():
+    if data.entry is None:
         return None
-    entry = np.sort(data.entry[watched])[1:]
-    leaving = np.sort(data.last_seen[watched])[:-1]
-    empty = np.flatnonzero(entry > leaving * (1 + TIE))
-    return (float(leaving[empty[0]]), float(entry[empty[0]])) if len(empty) else None
+    # Each block of rows comes down to a few stretches, so nothing long is ever sorted.
+    parts = [data.take(rows) for rows in row_blocks(len(data))]
+    starts, ends = _joined(*np.hstack([_watched_stretches(part) for part in parts]))
+    return (float(ends[0]), float(starts[1])) if len(starts) > 1 else None
+
+
+def _watched_stretches(data: Observations) -> Array:
+    entry = data.entries
+    leaving = data.last_seen
+    watched = leaving > entry
+    return _joined(entry[watched], leaving[watched])
+
+
+def _joined(starts: Array, ends: Array) -> Array:
+    """The union of some stretches of age, as a row of starts and a row of ends."""
+    starts = np.sort(starts)
+    ends = np.sort(ends)
+    after_gap = np.ones(len(starts), bool)
+    after_gap[1:] = starts[1:] > ends[:-1] * (1 + TIE)
+    return np.array([starts[after_gap], ends[np.roll(after_gap, -1)]])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._data.blocks import in_blocks
 from ..._data.checks import warn
 from ..._data.observations import Observations
 from ..._data.types import Array
@@ -51,12 +52,13 @@ class StepFunctionFit(LifeEstimator):
         self.n_at_risk_ = curve.at_risk
         self.n_failures_ = data.n_failures
         self.cumulative_hazard_ = curve.gains(0)[after]
-        self.survival_ = np.exp(-self.cumulative_hazard_)
+        self.survival_ = in_blocks(lambda hazard: np.exp(-hazard), self.cumulative_hazard_)
         self.std_err_ = self._std_err(np.sqrt(curve.variances[after]))
 
     def _std_err(self, of_cumulative_hazard: Array) -> Array:
         of_cumulative_hazard[self.survival_ == 0] = np.nan
-        return self.survival_ * of_cumulative_hazard
+        of_cumulative_hazard *= self.survival_
+        return of_cumulative_hazard
 
     def _score(self, life: LifeDistribution, data: Observations) -> float:
         return -mean_brier_score(life, data, inspected_curve)

@@ -38,7 +38,7 @@ def best_jumps(likelihood: IntervalLikelihood) -> Array:
         slack = pull / likelihood.survivors - 1
         if slack.max() < 1e-7 and np.abs(slack) @ jumps < 1e-9 * (1 + jumps.sum()):
             return np.where((slack < -1e-5) | (jumps < 1e-13), 0, jumps)
-        is_large = len(likelihood.weight) >= max(_MANY_INTERVALS, _MANY_FOR_EACH_JUMP * np.count_nonzero(jumps))
+        is_large = len(likelihood.weight) >= max(_MANY_INTERVALS, _MANY_FOR_EACH_JUMP * int(np.count_nonzero(jumps)))
         better = None
         if is_large and stand_ins < _MOST_STAND_INS:
             stand_ins += 1

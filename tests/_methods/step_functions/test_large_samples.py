@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 
-from skrel import KaplanMeierFit, make_interval_target
+from skrel import KaplanMeierFit, make_interval_target, make_target
+from skrel._data.blocks import BLOCK_ROWS
 from skrel._methods.step_functions import interval_search
+from skrel.exceptions import IdentifiabilityWarning
 
 
 def inspections(size, late, counted):
@@ -60,3 +62,26 @@ def test_turnbull_on_many_single_inspections_is_isotonic_regression():
     ages, which, units = np.unique(seen, return_inverse=True, return_counts=True)
     expected = optimize.isotonic_regression(np.bincount(which, failed) / units, weights=units).x
     assert_allclose(KaplanMeierFit().fit(y).predict_life().cdf(ages), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("decimals", [1, 3, 6])
+def test_kaplan_meier_with_ties_across_blocks_agrees_with_scipy(decimals):
+    rng = np.random.default_rng(0)
+    time = rng.uniform(1, 50, 5 * BLOCK_ROWS).round(decimals)
+    event = rng.random(len(time)) < 0.6
+    blurred = time * (1 + 1e-13 * rng.integers(-2, 3, len(time)))
+    model = KaplanMeierFit().fit(make_target(blurred, event))
+    ages = np.unique(time[event])
+    expected = stats.ecdf(stats.CensoredData.right_censored(time, ~event)).sf.evaluate(ages)
+    assert_allclose([model.times_, model.survival_], [ages, expected], rtol=1e-10)
+
+
+def test_a_gap_is_judged_over_all_blocks():
+    entry = np.repeat([20.0, 0.0, 10.0], BLOCK_ROWS)
+    time = entry + np.resize([1, 5], len(entry))
+    event = time == entry + 1
+    with pytest.warns(IdentifiabilityWarning, match="between the ages 5 and 10,"):
+        KaplanMeierFit().fit(make_target(time, event, entry=entry))
+    time[BLOCK_ROWS + 1] = 12  # a survivor in one block bridges the gap to another
+    with pytest.warns(IdentifiabilityWarning, match="between the ages 15 and 20,"):
+        KaplanMeierFit().fit(make_target(time, event, entry=entry))
