@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._data.blocks import in_blocks
 from ..._data.observations import Observations
 from ..._data.types import Array
 from ..._numerics.arrays import quiet
@@ -17,7 +18,7 @@ from ...exceptions import NotEstimableError
 from . import existence
 from .likelihood import CensoredLikelihood
 from .prior import CalibratingPrior
-from .weibull import solve_weibull
+from .weibull import solve_resamples, solve_weibull
 
 #: A spread a million times that of the ages themselves is an infinite one, give or take rounding.
 _LEAST_TAU = 1e-6
@@ -80,8 +81,8 @@ class LocationScaleFit:
         points = np.tile(self.point, (len(weights), 1))
         converged = usable.copy()
         if free[-1] and _is_plain_weibull(self.family, self.data, self.design):
-            root = solve_weibull(np.log(self.data.lower), self.data.failed, weights[usable])
-            points[usable] = np.c_[root.shape * (root.log_scale - self.anchor), np.log(root.shape * self.unit)]
+            shape, log_scale = solve_resamples(self.data.lower, self.data.failed, weights[usable])
+            points[usable] = np.c_[shape * (log_scale - self.anchor), np.log(shape * self.unit)]
         else:
             start = np.tile(np.r_[self.point[:-1], 1.0], (usable.sum(), 1))
             best = _maximise_free(self.likelihood(), start, free, weights[usable])
@@ -116,7 +117,8 @@ def standardise(X: Array, weight: Array | None) -> tuple[Array, Array, Array]:
     """The design of shape (1 + columns, rows), and the mean and spread taken out of each column."""
     share = np.full(len(X), 1 / len(X)) if weight is None else weight / weight.sum()
     mean = share @ X
-    design = np.ones((X.shape[1] + 1, len(X)))
+    design = np.empty((X.shape[1] + 1, len(X)))
+    design[0] = 1
     columns = np.subtract(X.T, mean[:, None], out=design[1:])
     spread = np.sqrt(np.einsum("ij,ij,j->i", columns, columns, share))
     spread[(spread <= 1e-13 * np.abs(mean)) | (columns.max(1) == columns.min(1))] = np.inf
@@ -172,7 +174,7 @@ def _is_plain_weibull(family: Family, data: Observations, design: Array | None) 
 
 
 def _fit_plain_weibull(data: Observations) -> LocationScaleFit:
-    shape, log_scale, centre, variance, mean = map(float, solve_weibull(np.log(data.lower), data.failed, data.weight))
+    shape, log_scale, centre, variance, mean = map(float, solve_weibull(data.lower, data.failed, data.weight))
     failures = data.n_failures
     value = failures * (np.log(shape) + shape * (mean - log_scale) - mean - 1)
     covariance = np.array([[1, 0], [0, 1 / (1 + shape * shape * variance)]]) / failures
@@ -184,27 +186,37 @@ def _starting_values(
     family: Family, data: Observations, design: Array | None, sigma: float | None, alpha: float
 ) -> tuple[Array, float, float]:
     """Coefficients and sigma at which no row is far in the upper tail, and the spread of the times."""
-    time = data.lower if data.upper is None else (data.lower + data.last_seen) / 2
-    weight = data.weights * (time > 0)
+    time = data.lower if data.upper is None else in_blocks(_middle, data.lower, data.upper)
+    has_age = time > 0
+    oldest = time.max()
+    weight = has_age.astype(float) if data.weight is None else data.weight * has_age
     weight /= weight.sum()
-    axis = family.axis(np.where(time > 0, time, time.max()))
-    anchor = np.array([weight @ axis])
-    residual = axis - anchor[0]
-    spread = float(np.sqrt(weight @ residual**2)) or float(1.0 if family.logged else time.max())
+    residual = in_blocks(lambda ages: family.axis(np.where(ages > 0, ages, oldest)), time)
+    anchor = np.array([weight @ residual])
+    residual -= anchor[0]
+    spread = float(np.sqrt(np.einsum("i,i,i", weight, residual, residual))) or float(1.0 if family.logged else oldest)
     if design is not None:
         anchor = np.r_[anchor, np.zeros(len(design) - 1)]
         if not alpha:
             every = slice(None, None, max(1, len(data) // 5000))
             weighted = design[:, every] * weight[every]
-            anchor += np.linalg.lstsq(weighted @ design[:, every].T, weighted @ residual[every], rcond=1e-8)[0]
-            residual = axis - anchor @ design
-    residual = np.where(time > 0, residual, 0)
-    failure_spread = np.sqrt(np.average(residual[data.failed] ** 2, weights=weight[data.failed]))
-    unit = sigma or float(max(failure_spread, np.abs(residual).max() / 20, 1e-6 * spread))
-    # The exact Weibull intercept for this sigma, which is a fair start for the other families too.
+            slopes = np.linalg.lstsq(weighted @ design[:, every].T, weighted @ residual[every], rcond=1e-8)[0]
+            anchor += slopes
+            residual -= slopes @ design
+    residual[~has_age] = 0
+    failed_share = np.einsum("i,i", weight, data.failed)
+    failure_spread = np.sqrt(np.einsum("i,i,i,i", weight, data.failed, residual, residual) / failed_share)
     top = residual.max()
-    anchor[0] += top + unit * np.log(weight @ np.exp((residual - top) / unit) / (weight @ data.failed))
+    unit = sigma or float(max(failure_spread, max(top, -residual.min()) / 20, 1e-6 * spread))
+    # The exact Weibull intercept for this sigma, which is a fair start for the other families too.
+    hazards = in_blocks(lambda part: np.exp((part - top) / unit), residual)
+    anchor[0] += top + unit * np.log(weight @ hazards / failed_share)
     return anchor, unit, spread
+
+
+def _middle(lower: Array, upper: Array) -> Array:
+    """Of a failure's interval; for a survivor, its age."""
+    return np.where(upper < np.inf, (lower + upper) / 2, lower)
 
 
 def _maximise_free(likelihood: CensoredLikelihood, start: Array, free: Array, weights: Array | None = None) -> Maximum:

@@ -52,27 +52,34 @@ class CensoredLikelihood:
         self.unit = unit
         self.ridge = ridge
         self.blocks: list[Block] = []
+        self.constant = 0.0  #: what turns densities of z into densities of time
+        # A row has about four temporary values, beside its slopes.
+        for part in chunks(len(data), len(anchor) + 4, 2 * BLOCK):
+            self._add_rows(family, data.take(part), design, part)
+
+    def _add_rows(self, family: Family, data: Observations, design: Array | None, part: slice) -> None:
+        """Sort some rows into a block of each kind. `data` holds them alone, and they are this `part` of `design`."""
+        unit = self.unit
         weight = data.weights
-        origin = np.broadcast_to(anchor[0] if design is None else anchor @ design, len(data))
+        origin = None if design is None else self.anchor @ design[:, part]
 
         def add(kind: str, chosen: Array, time: Array, width: Array | None = None) -> None:
-            members = np.flatnonzero(chosen)
-            for part in chunks(len(members), len(anchor), 2 * BLOCK):
-                rows = members[part]
-                slopes = np.empty((len(anchor) + 1, len(rows)))
-                slopes[:-1] = -1.0 if design is None else -design.take(rows, axis=1)
-                slopes[-1] = (family.axis(time[rows]) - origin[rows]) / unit
-                self.blocks.append(Block(kind, slopes, weight[rows], rows, rows[:0] if width is None else width[rows]))
+            rows = np.flatnonzero(chosen)
+            if not len(rows):
+                return
+            slopes = np.empty((len(self.anchor) + 1, len(rows)))
+            slopes[:-1] = -1.0 if design is None else -design.take(part.start + rows, axis=1)
+            slopes[-1] = (family.axis(time[rows]) - (self.anchor[0] if origin is None else origin[rows])) / unit
+            widths = np.empty(0) if width is None else width[rows]
+            self.blocks.append(Block(kind, slopes, weight[rows], part.start + rows, widths))
 
         exact = data.exact
         time = data.lower
         # Survival to an age is divided by survival to entry. Where they are one age both are left out, as the two
         # terms can be so large that their rounding would swamp the rest.
         watched = time > data.entries * (1 + TIE)
-        #: What turns densities of z into densities of time.
-        self.constant = -float(
-            weight[exact] @ (np.log(unit) + (np.log(time[exact]) if family.logged else 0 * time[exact]))
-        )
+        known = np.flatnonzero(exact)
+        self.constant -= float(weight[known] @ (np.log(unit) + (np.log(time[known]) if family.logged else 0 * known)))
         if data.upper is not None:
             inexact = data.failed & ~exact
             left = data.failed & (time == 0)

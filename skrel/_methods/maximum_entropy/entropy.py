@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -34,7 +35,11 @@ class PositiveNormal:
 
     def log_density(self, x: Array) -> Array:
         z = x / self.sigma + self.cut
-        return -z * z / 2 - (np.log(self.sigma * np.sqrt(2 * np.pi)) + special.log_ndtr(-self.cut))
+        return -0.5 * z * z - self._log_total
+
+    @cached_property
+    def _log_total(self) -> float:
+        return np.log(self.sigma * np.sqrt(2 * np.pi)) + special.log_ndtr(-self.cut)
 
     @property
     def mode(self) -> float:

@@ -1,0 +1,72 @@
+"""The closed forms, and samples that are worked on in blocks."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+
+from skrel import CensoredWeibullMLE, make_interval_target, make_target
+from skrel._data.target import parse_target
+from skrel._methods.location_scale import weibull_tops
+
+
+def censored(size, shape, stop):
+    rng = np.random.default_rng(0)
+    life = rng.weibull(shape, size)
+    end = rng.uniform(0, stop, size)
+    return np.minimum(life, end), life <= end
+
+
+@pytest.mark.parametrize(
+    ("size", "shape", "stop", "oldest"),
+    [(4, 2, 9, 1), (50, 0.2, 2, 1), (50, 40, 3, 1e3), (300_000, 2, 2, 1), (300_000, 8, 2, 50), (300_000, 3, 0.1, 1)],
+)
+def test_the_plain_weibull_solves_its_equation_to_rounding(size, shape, stop, oldest):
+    time, event = censored(size, shape, stop)
+    time[-1] *= oldest
+    logs = np.log(time)
+    root = optimize.brentq(
+        lambda k: special.softmax(k * logs) @ logs - logs[event].mean() - 1 / k, 0.01, 99, xtol=1e-15
+    )
+    log_scale = (special.logsumexp(root * logs) - np.log(event.sum())) / root
+    variance = np.cov(logs, aweights=special.softmax(root * logs), ddof=0)
+    model = CensoredWeibullMLE().fit(make_target(time, event))
+    assert_allclose([model.shape_, model.scale_], [root, np.exp(log_scale)], rtol=1e-12)
+    assert_allclose(model.covariance_[0, 0], 1 / (event.sum() * (variance + root**-2)), rtol=1e-8)
+
+
+def test_a_regression_over_several_blocks_maximises_scipys_likelihood():
+    size = 45_000
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=size)
+    time, event = censored(size, 2, 2)
+    time *= np.exp(0.3 * x)
+    entry = time * np.maximum(rng.uniform(-1, 0.5, size), 0)
+    kind = np.where(event, rng.integers(0, 3, size), 3)  # exact, interval, failed since entry, survivor
+    lower = np.choose(kind, [time, 0.9 * time, entry, time])
+    upper = np.choose(kind, [time, 1.1 * time, 1.1 * time, np.inf])
+    count = rng.integers(1, 4, size)
+
+    def log_likelihood(point):
+        life = stats.weibull_min(point[0], scale=np.exp(point[1] + point[2] * x))
+        chance = np.where(kind == 0, life.pdf(time), life.sf(lower) - life.sf(upper))
+        return count @ np.log(chance / life.sf(entry))
+
+    model = CensoredWeibullMLE().fit(x[:, None], make_interval_target(lower, upper, entry=entry, count=count))
+    best = np.r_[model.shape_, model.intercept_, model.coef_]
+    assert_allclose(model.log_likelihood_, log_likelihood(best), rtol=1e-11)
+    slopes = [(log_likelihood(best + step) - log_likelihood(best - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
+    assert_allclose(slopes, 0, atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [0.5, 6])
+def test_the_top_at_a_stated_shape_is_that_of_scipys_likelihood(shape):
+    time, event = censored(40, 2, 2)
+    count = np.arange(1, 41)
+
+    def loss(log_scale):
+        life = stats.weibull_min(shape, scale=np.exp(log_scale))
+        return -count @ np.where(event, life.logpdf(time), life.logsf(time))
+
+    top = weibull_tops(parse_target(make_target(time, event, count=count)), shape)[0]
+    assert_allclose(top, -optimize.minimize_scalar(loss).fun, rtol=1e-10)
