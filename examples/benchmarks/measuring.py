@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 
-def best_time(work: Callable[[], Any], budget: float = 1.5) -> tuple[float, Any]:
-    """The fastest run within a budget of seconds, and the answer. Work that takes under ten runs three times."""
+def best_time(work: Callable[[], Any], budget: float = 1.5, slow: float = 10) -> tuple[float, Any]:
+    """The fastest run within a budget of seconds, and the answer. Work that is not `slow` runs three times."""
     times: list[float] = []
-    while sum(times) < budget or (len(times) < 3 and min(times) < 10):
+    while sum(times) < budget or (len(times) < 3 and min(times) < slow):
         start = time.perf_counter()
         answer = work()
         times.append(time.perf_counter() - start)

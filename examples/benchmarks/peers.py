@@ -31,6 +31,8 @@ from skrel.priors import BootstrapPrior, MomentPrior
 
 #: The time of a small job depends on its data, by a factor of five for some peers. So it is run on this many samples.
 SAMPLES = 11
+#: A peer that takes more seconds than this runs once. None that is the fastest at its job does.
+_SLOW_PEER = 2.5
 KERNEL = "bare NumPy"
 #: A kernel solves the same equations as skrel, so only rounding may part their answers.
 KERNEL_TOLERANCE = 1e-9
@@ -195,9 +197,10 @@ def run_r(frame: pd.DataFrame, expression: str) -> tuple[float, Any]:
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(Path(folder) / "d.csv", index=False)
         script = (
-            f"library(survival); d <- read.csv('d.csv'); work <- function() {expression}; answer <- work();"
-            "runs <- if (nrow(d) > 1000) 1 else 200;"
-            "cat(min(replicate(3, system.time(for (i in 1:runs) work())[[3]])) / runs, answer)"
+            f"library(survival); d <- read.csv('d.csv'); work <- function() {expression};"
+            "runs <- if (nrow(d) > 1000) 1 else 100;"
+            "seconds <- min(replicate(2, system.time(for (i in 1:runs) answer <<- work())[[3]])) / runs;"
+            "cat(seconds, answer)"
         )
         seconds, *answer = map(float, subprocess.check_output(["Rscript", "-e", script], cwd=folder).split())
     return seconds, answer
@@ -222,7 +225,7 @@ JOBS = [
 def time_job(job: Job, budget: float) -> dict[str, Timing]:
     """Every package on one sample, one straight after another so that they meet the same load on the machine."""
     own_time, own_answer = best_time(job.ours, budget)
-    results = {name: best_time(work, budget) for name, work in job.peers.items()}
+    results = {name: best_time(work, budget, _SLOW_PEER) for name, work in job.peers.items()}
     if job.r and shutil.which("Rscript"):
         results["R"] = run_r(*job.r)
     if job.kernel:
