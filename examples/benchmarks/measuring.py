@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+#: The time of a small job depends on its data, by a factor of five for some peers. So it is run on this many samples.
+SAMPLES = 11
+
 
 def best_time(work: Callable[[], Any], budget: float = 1.5, slow: float = 10) -> tuple[float, Any]:
     """The fastest run within a budget of seconds, and the answer. Work that is not `slow` runs three times."""

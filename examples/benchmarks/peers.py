@@ -13,7 +13,7 @@ import lifelines
 import numpy as np
 import pandas as pd
 import surpyval
-from measuring import best_time, censored_lives, extremes, peak_megabytes
+from measuring import SAMPLES, best_time, censored_lives, extremes, peak_megabytes
 from reliability.Fitters import Fit_Weibull_2P
 from scipy import stats
 from sksurv.nonparametric import kaplan_meier_estimator
@@ -29,8 +29,6 @@ from skrel import (
 )
 from skrel.priors import BootstrapPrior, MomentPrior
 
-#: The time of a small job depends on its data, by a factor of five for some peers. So it is run on this many samples.
-SAMPLES = 11
 #: A peer that takes more seconds than this runs once. None that is the fastest at its job does.
 _SLOW_PEER = 2.5
 KERNEL = "bare NumPy"

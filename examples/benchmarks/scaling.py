@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from measuring import best_time, censored_lives, peak_megabytes
+from measuring import SAMPLES, best_time, censored_lives, extremes, peak_megabytes
 from scipy import stats
 
 import skrel
@@ -38,10 +38,10 @@ def growth() -> Iterator[dict[str, Any]]:
             yield row | {"time ratio": row["s, 10M"] / row["s, 1M"], "memory ratio": row["MB, 10M"] / row["MB, 1M"]}
 
 
-def step_up_fit(size: int) -> Callable[[], Any]:
+def step_up_fit(size: int, seed: int = 0) -> Callable[[], Any]:
     levels, hold = 0.1 * np.arange(1, 400), np.resize([1, 60], size)
     final = levels[
-        np.searchsorted(np.cumsum((0.053 * levels) ** 10), np.random.default_rng(0).exponential(size=size) / hold)
+        np.searchsorted(np.cumsum((0.053 * levels) ** 10), np.random.default_rng(seed).exponential(size=size) / hold)
     ]
     return lambda: skrel.StepUpCumulativeExposure().fit(*make_step_up_data(final, start=0.1, step=0.1, hold=hold))
 
@@ -57,7 +57,6 @@ def large_jobs() -> Iterator[dict[str, Any]]:
     some, life = np.linspace(10, 40, 100), stats.weibull_min(3, scale=65)
     scattered = skrel.make_interval_target(ages, ages + rng.uniform(0, 10, len(ages)))
     jobs = {
-        "Step-up fit, 200 specimens": step_up_fit(200),
         "Step-up fit, 100,000 specimens": step_up_fit(100_000),
         "Forecast, 1,000,000 units, 10 horizons": partial(fleet.forecast_failures, plain, ages, horizons),
         "The same, Bayesian": partial(fleet.forecast_failures, bayes, ages, horizons),
@@ -72,5 +71,9 @@ def large_jobs() -> Iterator[dict[str, Any]]:
             studies.interval_coverage, skrel.CensoredWeibullMLE(), some, life, horizon=5, n_replications=200
         ),
     }
+    small = [step_up_fit(200, seed) for seed in range(SAMPLES)]
+    times = [best_time(work, budget=0.15)[0] for work in small]
+    row = {"job": "Step-up fit, 200 specimens", "s": np.median(times), "range": extremes(times)}
+    yield row | {"peak MB": peak_megabytes(small[0])}
     for name, work in jobs.items():
         yield {"job": name, "s": best_time(work)[0], "peak MB": peak_megabytes(work)}
