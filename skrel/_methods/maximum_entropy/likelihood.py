@@ -39,6 +39,12 @@ class AtShapes:
             value += (self.interval_weights[:, None, part] @ terms)[:, 0]
         return value.reshape(v.shape)
 
+    def top_without_intervals(self) -> Array:
+        """Over all v, for each shape. It is where the total hazard equals the number of exact failures."""
+        if not self.exact:
+            return self.constant
+        return self.constant + self.exact * (np.log(self.exact) - self.log_exposure - 1)
+
 
 class WeibullLikelihood:
     """Of every kind of row."""

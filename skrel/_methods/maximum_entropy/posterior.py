@@ -24,7 +24,9 @@ _CORE_DEPTH = 4  # and its nodes are closest where the density is above exp(-4) 
 _NEGLIGIBLE = -_DEPTH - 3
 #: Credible limits are good to about 2e-4 in probability with this many intervals in each direction.
 _FINE = 80
-_LOG_SHAPES = (-45.0, 14.0)
+_LOG_SHAPES = (np.array(-45.0), np.array(14.0))
+#: How far the log evidence may lie below its ceiling. A prior that agrees with the data costs about 2 to 7.
+_CEILING_MARGIN = 10
 #: The weak prior: log shape is normal with this mean and a standard deviation of 1, and log scale is flat.
 WEAK_LOG_SHAPE = np.log(1.5)
 
@@ -60,7 +62,7 @@ class WeibullPosterior:
         if prior is None:
             require_failure_and_service(data)
 
-        span = locate(self._rough_marginal, np.array(_LOG_SHAPES[0]), np.array(_LOG_SHAPES[1]), _DEPTH)
+        span = self._span_under_ceiling() or locate(self._rough_marginal, *_LOG_SHAPES, _DEPTH)
         if span.high >= _LOG_SHAPES[1] or not np.isfinite(span.log_mass):
             raise NotEstimableError(
                 "The posterior of the shape runs beyond a million, because the failures are tied or nearly so. Give "
@@ -70,6 +72,26 @@ class WeibullPosterior:
         self._shapes = span.low, span.high, (core.low + core.high) / 2, (core.high - core.low) / 3
         self.table = self._converged_table()
         self.log_evidence = float(log_sum_exp(self.table.log_mass.ravel()))
+
+    def _span_under_ceiling(self) -> Span | None:
+        """The span of u, sought only where a cheap ceiling on its density allows any mass; or None if that is unsafe.
+
+        No average of the likelihood over the scale's prior can exceed its top, so the ceiling takes that instead.
+        """
+        if self.prior is None or self.data.upper is not None:
+            return None
+        shape_prior = self.prior.shape
+
+        def ceiling(u: Array) -> Array:
+            likelihood = self.likelihood.at_shapes(u)
+            return likelihood.top_without_intervals() + shape_prior.log_density(likelihood.shape) + u
+
+        allowed = locate(ceiling, *_LOG_SHAPES, _DEPTH + _CEILING_MARGIN)
+        is_clear_of_limit = allowed.high < _LOG_SHAPES[1] - 1
+        if not (is_clear_of_limit and np.isfinite(allowed.log_mass)):
+            return None
+        span = locate(self._rough_marginal, allowed.low, allowed.high, _DEPTH)
+        return span if span.log_mass > allowed.log_mass - _CEILING_MARGIN else None
 
     def _conditional(self, u: Array) -> tuple[LogDensity, Span]:
         """The joint log density as a function of v, and where that has its mass for each shape.
