@@ -56,4 +56,9 @@ class IntervalLikelihood:
     def covering(self, values: Array) -> Array:
         """For each candidate, the sum over the failures that may lie in it."""
         opening, closing = self.at_ends(values)
-        return np.maximum(np.cumsum(opening - closing)[:-1], 0)
+        change = opening - closing
+        sums = np.cumsum(change)
+        # Past its peak the sum is taken from the other end. Rounding at the peak would swamp the last few units.
+        peak = sums.argmax()
+        sums[peak:-1] = -np.cumsum(change[:peak:-1])[::-1]
+        return np.maximum(sums[:-1], 0)

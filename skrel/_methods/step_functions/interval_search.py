@@ -20,7 +20,7 @@ _MANY_FOR_EACH_JUMP = 25
 _KEPT_AT_EACH_EDGE = 25
 #: A stand-in is too rough to remove more than nine tenths of the error, which it does within this many steps.
 _ERROR_LEFT = 0.1
-_STEPS_ON_A_STAND_IN = 30
+_STEPS_ON_A_STAND_IN = 100
 #: About a dozen stand-ins reach the maximum. If this many have not, they do not suit the data.
 _MOST_STAND_INS = 30
 #: Its multiples are spread evenly between whole numbers, so they pick a fair sample without a seed.
