@@ -63,7 +63,6 @@ def trial(design: Design, seed: int) -> dict[str, float]:
         "Over the upper bound": failures > forecast["upper"],
         "A fit fails": "fit" in alarms,
         "A backtest fails": "backtest" in alarms,
-        "Warned of the sum": bool(total["warnings"]),
         "expected": forecast["expected"],
         "failures": failures,
     }

@@ -9,8 +9,8 @@ from ..fleet._units import read_units
 from .analysis import Analysis, Total
 from .progress import stage
 
-#: A smaller overstatement is lost in the bounds.
-_MATERIAL = 0.1
+#: Groups of about five failures reach this. Groups of ten stay under it, and their total is only a few percent high.
+_MATERIAL = 0.15
 
 
 def add_up(analysis: Analysis) -> None:
