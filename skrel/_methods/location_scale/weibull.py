@@ -13,9 +13,15 @@ import numpy as np
 from ..._data.blocks import BLOCK_ROWS, row_blocks
 from ..._data.checks import TIE
 from ..._data.types import Array
+from ...exceptions import NotEstimableError
 
 #: From this many rows it pays to start from a rough fit.
 _MANY_ROWS = 16 * BLOCK_ROWS
+#: Most samples take three steps. With one age far above the rest, steps can swing between the ends of the bracket, so
+#: after this many every other one is a bisection.
+_TRUSTED_STEPS = 6
+_MOST_STEPS = 200
+_NOT_CONVERGED = "The Weibull fit did not converge. Check the greatest ages for a slip, or fix the shape."
 
 
 class WeibullRoot(NamedTuple):
@@ -40,7 +46,7 @@ def solve_weibull(time: Array, failed: Array, weight: Array | None = None) -> We
     shape = 1.5 * low
     if len(time) > _MANY_ROWS and weight is None:
         shape = _rough_shape(time, failed, offset, target) or shape
-    for _ in range(100):
+    for step in range(_MOST_STEPS):
         total, mean, variance, skew = _hazard_moments(offset, weight, shape)
         if (mean - target) * shape < 1:
             low = shape
@@ -51,11 +57,17 @@ def solve_weibull(time: Array, failed: Array, weight: Array | None = None) -> We
         if abs(change) <= 1e-5 * shape:
             break
         is_inside = low * (1 - 1e-6) <= proposal <= high * (1 + 1e-6)
-        shape = proposal if is_inside else min(math.sqrt(low * high), 4 * low)
+        shape = proposal if is_inside and _is_trusted(step) else min(math.sqrt(low * high), 4 * low)
+    else:
+        raise NotEstimableError(_NOT_CONVERGED)
     # Convergence is cubic, so a last step taken without a new pass leaves an error near that of rounding.
     log_total = np.log(total / failures) + change * (mean + change * variance / 2)
     centre = top + mean + change * (variance + change * skew / 2)
     return WeibullRoot(proposal, top + log_total / proposal, centre, max(variance + change * skew, 0), top + target)
+
+
+def _is_trusted(step: int) -> bool:
+    return step < _TRUSTED_STEPS or step % 2 == 1
 
 
 def _next_shape(shape: float, excess: float, variance: float, skew: float) -> float:
@@ -118,7 +130,7 @@ def solve_resamples(time: Array, failed: Array, weights: Array) -> tuple[Array, 
     low = 1 / (highest - target)
     high = np.inf * low
     shape = 1.5 * low
-    for _ in range(100):
+    for step in range(_MOST_STEPS):
         total, first, second = ((weights * np.exp(shape[:, None] * below_highest)) @ powers).T
         mean = first / total
         variance = np.maximum(second / total - mean * mean, 0)
@@ -129,10 +141,14 @@ def solve_resamples(time: Array, failed: Array, weights: Array) -> tuple[Array, 
         root = np.sqrt(linear * linear + 4 * variance)
         proposal = np.where(linear > 0, 2 / (linear + root), (root - linear) / (2 * variance))
         change = proposal - shape
-        if (np.abs(change) <= 1e-6 * shape).all():
+        is_settled = np.abs(change) <= 1e-6 * shape
+        if is_settled.all():
             break
         is_inside = (proposal >= low * (1 - 1e-6)) & (proposal <= high * (1 + 1e-6))
-        shape = np.where(is_inside, proposal, np.minimum(np.sqrt(low * high), 4 * low))
+        follows_step = is_settled | (is_inside & _is_trusted(step))
+        shape = np.where(follows_step, proposal, np.minimum(np.sqrt(low * high), 4 * low))
+    else:
+        raise NotEstimableError(_NOT_CONVERGED)
     # Convergence is quadratic here, so the last step leaves an error near 1e-12.
     log_total = np.log(total / failures) + shape * highest + change * (mean + change * variance / 2)
     return proposal, top + log_total / proposal

@@ -8,6 +8,7 @@ from scipy import optimize, special, stats
 from skrel import CensoredWeibullMLE, make_interval_target, make_target
 from skrel._data.target import parse_target
 from skrel._methods.location_scale import weibull_tops
+from skrel._methods.location_scale.weibull import solve_resamples, solve_weibull
 
 
 def censored(size, shape, stop):
@@ -70,3 +71,30 @@ def test_the_top_at_a_stated_shape_is_that_of_scipys_likelihood(shape):
 
     top = weibull_tops(parse_target(make_target(time, event, count=count)), shape)[0]
     assert_allclose(top, -optimize.minimize_scalar(loss).fun, rtol=1e-10)
+
+
+def shape_by_bracketing(time, event, weight):
+    logs = np.log(time)
+    failure_mean = np.average(logs[event], weights=weight[event])
+    return optimize.brentq(
+        lambda k: special.softmax(k * logs + np.log(weight)) @ logs - failure_mean - 1 / k, 1e-3, 1e4, xtol=1e-14
+    )
+
+
+@pytest.mark.parametrize("size", [3000, 300_000])
+@pytest.mark.parametrize(("shape", "outlier"), [(30, 10), (30, 2), (5, 1000)])
+def test_one_age_far_above_the_rest(size, shape, outlier):
+    time = np.random.default_rng(0).weibull(shape, size)
+    time[1] = outlier
+    right = shape_by_bracketing(time, time > 0, np.ones(size))
+    assert CensoredWeibullMLE().fit(time).shape_ == pytest.approx(right, rel=1e-9)
+
+
+def test_both_solvers_on_counts_that_make_their_steps_swing():
+    time = np.array([168.0, 69, 58])
+    event = np.ones(3, bool)
+    assert CensoredWeibullMLE().fit(np.repeat(time, [1, 2051, 775])).shape_ == pytest.approx(6.609456)  # R's survreg
+    weights = np.rint(10 ** np.random.default_rng(0).uniform(0, [0.5, 6, 6], (200, 3)))
+    right = [shape_by_bracketing(time, event, weight) for weight in weights]
+    assert_allclose(solve_resamples(time, event, weights)[0], right, rtol=1e-9)
+    assert_allclose([solve_weibull(time, event, weight).shape for weight in weights], right, rtol=1e-9)
