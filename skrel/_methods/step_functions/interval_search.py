@@ -23,6 +23,8 @@ _ERROR_LEFT = 0.1
 _STEPS_ON_A_STAND_IN = 100
 #: About a dozen stand-ins reach the maximum. If this many have not, they do not suit the data.
 _MOST_STAND_INS = 30
+#: In the odds on surviving an interval. It is far less than the standard error of any one jump.
+_HARMLESS_CHANGE = 1e-3
 #: Its multiples are spread evenly between whole numbers, so they pick a fair sample without a seed.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -37,7 +39,7 @@ def best_jumps(likelihood: IntervalLikelihood) -> Array:
         pull = likelihood.pull(point)
         slack = pull / likelihood.survivors - 1
         if slack.max() < 1e-7 and np.abs(slack) @ jumps < 1e-9 * (1 + jumps.sum()):
-            return np.where((slack < -1e-5) | (jumps < 1e-13), 0, jumps)
+            return _without_traces(likelihood, point, slack)
         is_large = len(likelihood.weight) >= max(_MANY_INTERVALS, _MANY_FOR_EACH_JUMP * int(np.count_nonzero(jumps)))
         better = None
         if is_large and stand_ins < _MOST_STAND_INS:
@@ -45,6 +47,13 @@ def best_jumps(likelihood: IntervalLikelihood) -> Array:
             better = _step_by_stand_in(likelihood, point, slack)
         point = better or _plain_step(likelihood, jumps, pull)
     raise NotEstimableError("Turnbull's estimate did not converge. Round the ages to fewer values, or fit a family.")
+
+
+def _without_traces(likelihood: IntervalLikelihood, point: Point, slack: Array) -> Array:
+    """Jumps that were on their way to 0 go there, unless a failure needs them. One of little weight can."""
+    cleared = likelihood.at(np.where((slack < -1e-5) | (point.jumps < 1e-13), 0, point.jumps))
+    is_starved = cleared.odds > (1 + _HARMLESS_CHANGE) * (point.odds + _HARMLESS_CHANGE)
+    return np.where(likelihood.covering(is_starved.astype(float)) > 0, point.jumps, cleared.jumps)
 
 
 def _plain_step(likelihood: IntervalLikelihood, jumps: Array, pull: Array) -> Point:

@@ -85,3 +85,15 @@ def test_a_gap_is_judged_over_all_blocks():
     time[BLOCK_ROWS + 1] = 12  # a survivor in one block bridges the gap to another
     with pytest.warns(IdentifiabilityWarning, match="between the ages 15 and 20,"):
         KaplanMeierFit().fit(make_target(time, event, entry=entry))
+
+
+def test_failures_of_little_weight_keep_their_mass():
+    rng = np.random.default_rng(4)
+    size = 12_000
+    life = rng.choice([1, 10, 1000.0], size, p=[0.5, 0.499, 0.001]) * np.exp(0.02 * rng.normal(size=size))
+    lower = life * np.exp(-0.3 * rng.random(size))
+    upper = life * np.exp(0.3 * rng.random(size))
+    count = np.where(rng.random(size) < 0.001, 1e6, 1)
+    model = KaplanMeierFit().fit(make_interval_target(lower, upper, count=count))
+    assert (np.searchsorted(model.times_, upper * (1 + 1e-9)) > np.searchsorted(model.times_, lower)).all()
+    assert np.isfinite(model.n_at_risk_).all()
