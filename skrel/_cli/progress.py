@@ -39,9 +39,9 @@ def showing_progress() -> Iterator[None]:
             line.update(0)
 
     stage("Starting")
-    with tqdm(
-        bar_format="{desc} [{elapsed}]", delay=DELAY, mininterval=0, miniters=0, leave=False, disable=None
-    ) as line:
+    # The size is fixed, because some terminals report none, and nothing would be drawn.
+    looks = {"bar_format": "{desc} [{elapsed}]", "ncols": 60, "nrows": 24, "leave": False}
+    with tqdm(delay=DELAY, miniters=0, disable=None, **looks) as line:
         drawing = threading.Thread(target=draw, args=[line], daemon=True)
         drawing.start()
         try:

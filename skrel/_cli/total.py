@@ -10,7 +10,7 @@ from .analysis import Analysis, Total
 from .progress import stage
 
 #: Groups of about five failures reach this. Groups of ten stay under it, and their total is only a few percent high.
-_MATERIAL = 0.15
+_MATERIAL = 0.12
 
 
 def add_up(analysis: Analysis) -> None:
