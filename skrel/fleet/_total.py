@@ -56,19 +56,27 @@ def _added(by_fleet: Sequence[Sequence[Outlook]], levels: Array) -> tuple[float,
     means = np.array([outlook.weight @ outlook.in_scenarios.mean for outlook in best])
     variances = np.array([one.weight @ (one.in_scenarios.mean - mean) ** 2 for one, mean in zip(best, means)])
     overstatement = _overstatement(means, variances)
+    expected = sum(outlook.expected for outlook in best)
+    # Where most units are about to fail, a law's mean is below its estimate. That too adds up, faster than the spread.
+    shortfall = max(expected - means.sum(), 0)
     # Of a fleet's rival fits, a lower bound heeds the one with the fewest failures, and an upper one the most.
     fewest = _quantiles_of_sum(laws, np.maximum, levels) - np.rint(overstatement * means.sum())
-    # Where most units are about to fail, a law's mean is below its estimate. That too adds up, faster than the spread.
-    expected = sum(outlook.expected for outlook in best)
-    most = _quantiles_of_sum(laws, np.minimum, levels) + np.rint(max(expected - means.sum(), 0))
-    candidates = [np.where(levels < 0.5, fewest, most)]
-    # As for one fleet, knowing less must never narrow a forecast.
-    at_estimates = [one._replace(in_scenarios=one.at_estimate, weight=np.ones(1)) for one in best if one.at_estimate]
-    if len(at_estimates) == len(best):
-        candidates.append(_quantiles_of_sum([[_tabulated(one)] for one in at_estimates], np.minimum, levels))
-    of_the_largest = np.max([outermost([one.quantiles(levels) for one in by_fit], levels) for by_fit in by_fleet], 0)
-    bounds = np.maximum(outermost(candidates, levels), of_the_largest)
-    return expected, bounds, overstatement
+    most = _quantiles_of_sum(laws, np.minimum, levels) + np.rint(shortfall)
+    bounds = np.where(levels < 0.5, fewest, most)
+    bounds = _no_narrower_than_chance(bounds, best, levels)
+    # A total is never less than one of its parts.
+    of_each_fleet = [outermost([one.quantiles(levels) for one in by_fit], levels) for by_fit in by_fleet]
+    return expected, np.max([bounds, *of_each_fleet], axis=0), overstatement
+
+
+def _no_narrower_than_chance(bounds: Array, fleets: list[Outlook], levels: Array) -> Array:
+    """As for one fleet, knowing less must never narrow a forecast."""
+    laws = []
+    for outlook in fleets:
+        if outlook.at_estimate is None:  # a posterior
+            return bounds
+        laws.append([_tabulated(outlook._replace(in_scenarios=outlook.at_estimate, weight=np.ones(1)))])
+    return outermost([bounds, _quantiles_of_sum(laws, np.minimum, levels)], levels)
 
 
 def _overstatement(means: Array, variances: Array) -> float:
@@ -94,6 +102,7 @@ def _tabulated(outlook: Outlook) -> _Law:
 
 
 def _quantiles_of_sum(laws: list[list[_Law]], envelope: np.ufunc, levels: Array) -> Array:
+    """Each fleet has one law or several rivals, whose distribution functions the `envelope` makes into one."""
     below = np.array([min(law.counts[0] for law in rivals) for rivals in laws])
     highest = np.array([max(law.counts[-1] for law in rivals) for rivals in laws])
     step = np.ceil((highest - below).sum() / _MOST_CELLS)
