@@ -123,6 +123,16 @@ def test_whole_years_are_no_misfit_and_hide_none(tmp_path, capsys, bulge, passes
     assert checks_of(group)["fit"]["passed"] is passes
 
 
+def test_retirements_that_cannot_be_refitted_do_not_pass_for_the_fleet(tmp_path, capsys, monkeypatch):
+    def refuse(*_):
+        raise ValueError("No estimate.")
+
+    monkeypatch.setattr("skrel._cli.checks.retirements.fits_if_worn", refuse)
+    age, life, rng = fleet(100)
+    result = run(write(tmp_path, age, life, "AB", np.where(rng.random(100) < 0.3, 25, np.inf)), capsys)
+    assert [checks_of(part)["retirements"]["passed"] for part in [result["total"], *result["groups"]]] == [None] * 3
+
+
 def test_checks_of_next_to_no_failures_do_not_pass(tmp_path, capsys):
     arguments = write(tmp_path, np.linspace(5, 30, 40), np.full(40, 99.0), "AB")
     result = run([*arguments, "--shape", "3"], capsys)

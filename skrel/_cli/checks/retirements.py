@@ -17,6 +17,7 @@ from ..text import duration
 
 #: A worn unit is supposed to have had this share of the oldest age left: three years, if the oldest is sixty.
 _LIFE_LEFT = 0.05
+_UNKNOWN = "What the retirements may hide cannot be worked out from these records."
 _ADVICE = (
     "The records cannot tell if they were. Find out why they were retired, and count those that were worn as failures, "
     "with a status of their own and --failed."
@@ -33,8 +34,9 @@ def check_retirements(analysis: Analysis, estimator: Any) -> None:
     if analysis.pool is not None:
         stage("Checking the retirements")
         pooled = _fits(analysis.pool.model, analysis.pool.labels, register.target, register.retired, within)
+    by_group = []  # the failures to expect under each belief, or None if they are not known
     for group in counted(groups, "Checking the retirements of group"):
-        check = Check("retirements", None, "What the retirements may hide cannot be worked out from these records.")
+        check = Check("retirements", None, _UNKNOWN)
         with suppress(ValueError):
             if analysis.pool is None:
                 fits = _fits(for_group(estimator, group), None, group.target, register.retired[group.rows], within)
@@ -43,8 +45,10 @@ def check_retirements(analysis: Analysis, estimator: Any) -> None:
                 lives = {name: model.predict_life([group.model.label])[0] for name, model in pooled.items()}
             check = _judged(analysis, group, lives, within) if lives else check
         group.checks.append(check)
+        if group.tally["running"]:
+            by_group.append(check.details.get("expected"))
     if len(analysis.groups) > 1 and len(analysis.total.forecast) and analysis.n_running:
-        analysis.total.checks.append(_of_the_fleet(analysis, groups, within))
+        analysis.total.checks.append(_of_the_fleet(analysis, groups, by_group, within))
 
 
 def _fits(estimator: Any, X: Array | None, target: Array, retired: Array, within: float) -> dict[str, Any]:
@@ -75,10 +79,11 @@ def _judged(analysis: Analysis, group: Group, lives: dict[str, Any], within: flo
     return _check(analysis, [group], within, changes, is_too_short or is_too_many, details)
 
 
-def _of_the_fleet(analysis: Analysis, groups: list[Group], within: float) -> Check:
+def _of_the_fleet(analysis: Analysis, groups: list[Group], by_group: list[Any], within: float) -> Check:
     """Changes that each group's bounds would hide can add up."""
+    if None in by_group:
+        return Check("retirements", None, _UNKNOWN)
     forecast = analysis.total.forecast.iloc[-1]
-    by_group = [one for group in groups if (one := group.checks[-1].details.get("expected"))]
     expected = {
         name: forecast.expected + sum(one[name] - one["censored"] for one in by_group)
         for name in ("censored", "failing", "failed")
