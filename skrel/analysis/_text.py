@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..io._faults import at_lines
+from ..io._values.faults import at_lines
 from ._finding import failed_checks, finding, retirement_cautions
 from ._job import Group, Job, Total
 from ._rounding import count, duration, rounded, with_bounds

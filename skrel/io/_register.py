@@ -2,17 +2,16 @@
 
 import datetime
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from .._data.checks import as_count, as_option
 from .._data.types import Array, Labels
 from ..exceptions import Message
 from ._assembly import Assembly
-from ._spellings import ORDERS
+from ._options import Options
 
 
 @dataclass(frozen=True)
@@ -97,9 +96,9 @@ def read_register(
     as_of: str | float | datetime.date | np.datetime64 | None = None,
     observed_since: str | float | datetime.date | np.datetime64 | None = None,
     id: str | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     covariates: Sequence[str] | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -112,6 +111,9 @@ def read_register(
     n_failed: str | None = None,
     n_survived: str | None = None,
     at_risk: str | None = None,
+    where: Mapping[str, Labels] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    inspected_once: bool = False,
 ) -> Register:
     """Read a register of units from a CSV, TSV or xlsx file, or from a DataFrame.
 
@@ -177,12 +179,4 @@ def read_register(
     InputError
         Naming the cause, the lines of all bad rows, and the option that settles it.
     """
-    options = dict(locals())
-    for name, allowed in (("decimal", ".,"), ("date_order", ORDERS)):
-        if options[name] is not None:
-            as_option(options[name], name, list(allowed))
-    if header is not None:
-        as_count(header, "header")
-    if covariates is not None:
-        options["covariates"] = [covariates] if isinstance(covariates, str) else list(covariates)
-    return Register(**Assembly(options).parts())
+    return Register(**Assembly(Options.of(locals())).parts())

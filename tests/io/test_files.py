@@ -13,7 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from skrel.io import _delimited, _labels, _limits, read_register
+from skrel.io import read_register
+from skrel.io._formats import delimited, limits
+from skrel.io._lives import labels
 
 AGES = "id,hours,status,site\nA,450.5,failed,Köln\nB,1150,running,Zürich\nC,12000.25,retired,Köln\n"
 DATES = "Unit,Install date,End date,Status\nA,{},{},Failed\nB,{},,In service\nC,{},{},Retired\n"
@@ -177,8 +179,8 @@ def test_a_damaged_character_spoils_only_itself(read):
 
 
 def test_size_limits(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(_limits, "MOST_ROWS", 3)
-    monkeypatch.setattr(_limits, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(limits, "MOST_ROWS", 3)
+    monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
     with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 20_000)
     for content, message in (
@@ -313,8 +315,8 @@ def test_day_numbers_follow_the_epoch(read, workbook):
 
 def test_a_large_file_equals_what_was_written(read, monkeypatch):
     """Blocks take different routes: Arrow's parser or Python's, and floats, codes or plain text."""
-    monkeypatch.setattr(_delimited, "_STRETCH", 80_000)
-    monkeypatch.setattr(_labels, "_MOST_LABELS", 1000)
+    monkeypatch.setattr(delimited, "_STRETCH", 80_000)
+    monkeypatch.setattr(labels, "_MOST_LABELS", 1000)
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(
         {

@@ -41,7 +41,7 @@ def plain_options(source):
 
 def test_no_option_is_named_in_plain_text():
     files = Path(skrel.io.__file__).parent.rglob("*.py")
-    found = {path.name: plain_options(path.read_text(encoding="utf-8")) for path in files}
+    found = {str(path): plain_options(path.read_text(encoding="utf-8")) for path in files}
     assert len(found) > 1
     assert {name: options for name, options in found.items() if options} == {}
 

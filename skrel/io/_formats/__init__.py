@@ -1,0 +1,1 @@
+"""A text file, a workbook or a frame becomes a `Table`. Start at `files`."""

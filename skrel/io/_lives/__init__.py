@@ -1,0 +1,1 @@
+"""Rows become lives, or are skipped with a reason."""

@@ -1,0 +1,80 @@
+"""Rows that sum up the others, and are not units."""
+
+import numpy as np
+
+from ..._data.checks import with_options
+from ..._data.types import Array
+from .._formats.table import Table
+from .._roles.roles import Roles
+
+_WORDS = (
+    r"totals?|sum|summe|gesamt(ergebnis)?|celkem|average|mean|mittelwert|moyenne|promedio|median|min(imum)?|max(imum)?"
+    r"|st(an)?d(ard)?\.? ?dev(iation)?"
+)
+_SUMMARY = rf"^(grand |sub-? ?)?({_WORDS})\b[^0-9]{{0,20}}$|^[^0-9]{{0,20}} total:?$"
+_SUMMED_ROLES = ("time", "count", "n_failed", "n_survived")
+#: Fewer numbers than this can add up to the next one by chance, as 10, 20, 30 and 60 do.
+_ENOUGH_TO_SUM = 4
+#: A total may have a mean and the like below it, on up to this many rows in all.
+_FOOTER = 4
+
+
+def refuse_totals(table: Table, roles: Roles, all_failed: bool) -> None:
+    rows = _labelled_as_totals(table, roles)
+    if not all_failed:
+        sums = (_sums_of_the_rest(table, roles) | _subtotals(table, roles)) & ~rows
+        remedy = "Remove it."
+        if "event" not in roles:
+            remedy += with_options(" If it is a unit, and all failed, set {all_failed=True}.")
+        table.faults.add(sums, "The sum of the other rows, or a figure below it, stands among the units", remedy)
+        table.faults.harmless |= sums
+    if "event" in roles and roles["event"].holds_status_words:  # a unit has a status; so has one made by Total
+        rows &= ~roles["event"].column.filled | roles["event"].column.spread(roles["event"].column.matching(_SUMMARY))
+    table.faults.add(rows, "A total stands among the units", "Remove it.")
+    table.faults.harmless |= rows
+
+
+def _labelled_as_totals(table: Table, roles: Roles) -> Array:
+    rows = np.zeros(len(table), bool)
+    in_use = [found.column for role, found in roles.chosen.items() if role not in ("by", "cause")]
+    for column in dict.fromkeys([table.columns[0], *in_use]):
+        if column.is_floats:
+            continue
+        labelled = column.spread(column.matching(_SUMMARY))
+        is_a_group = column not in in_use and (labelled[1:] & labelled[:-1]).any()
+        is_a_group = is_a_group or (column not in in_use and labelled.mean() > 1 / 3)
+        if not is_a_group:
+            rows |= labelled
+    return rows
+
+
+def _sums_of_the_rest(table: Table, roles: Roles) -> Array:
+    """In any language: a first row whose number is the sum of the rest, or such a row near the end and all below it."""
+    rows = np.zeros(len(table), bool)
+    # A row of totals may be labelled in the first column, and so have no age.
+    summed = [role for role in _SUMMED_ROLES if role in roles]
+    has_status = roles["event"].column.filled if "event" in roles else rows.copy()
+    fewest = _ENOUGH_TO_SUM + 2 * (len(table.columns) == 1)  # a lone column has no label to back the sum up
+    for place in [0, *range(max(len(table) - _FOOTER, fewest), len(table))]:
+        others = slice(1, None) if place == 0 else slice(place)
+        filled = [role for role in summed if roles[role].column.filled[place]]
+        if not filled or has_status[place] or len(table) <= fewest:
+            continue
+        numbers = roles[filled[0]].numbers
+        parts = numbers[others][np.isfinite(numbers[others])]
+        if np.count_nonzero(parts) > 1 and np.isclose(numbers[place], parts.sum(), rtol=1e-6):
+            rows[slice(1) if place == 0 else slice(place, None)] = True
+    return rows & ~has_status
+
+
+def _subtotals(table: Table, roles: Roles) -> Array:
+    """In any language: rows without an id, whose age is the sum of the units above them."""
+    rows = np.zeros(len(table), bool)
+    if "id" not in roles or "time" not in roles or "event" in roles:  # a missing status is refused anyway
+        return rows
+    ages = np.nan_to_num(roles["time"].numbers)
+    places = np.flatnonzero(~roles["id"].column.filled)
+    firsts = np.r_[0, places + 1][:-1]
+    before = np.r_[0, np.cumsum(ages)]
+    rows[places] = (places - firsts > 1) & np.isclose(ages[places], before[places] - before[firsts], rtol=1e-6)
+    return rows

@@ -1,0 +1,1 @@
+"""Each column of a table gets one role, or none."""

@@ -1,0 +1,1 @@
+"""Cells as numbers, dates and status words, and what the name of a column says."""

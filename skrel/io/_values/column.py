@@ -1,0 +1,133 @@
+"""One column of a register, held so that each distinct value is parsed once."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._data.types import Array
+
+BLANKS = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
+#: Minitab and JMP write these for a missing number or date. In a column of text they may be marks.
+MISSING = (*BLANKS, "*", ".")
+#: Stands in a workbook's cell for a formula whose result is not in the file.
+UNSAVED = "=(no saved value)"
+INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
+_WITHOUT_INVISIBLE = dict.fromkeys(map(ord, INVISIBLE))
+_UNTIDY = r"^ | $|  |[^ -~]"
+#: Enough rows to tell what kind of thing a column holds.
+_SAMPLE = 200
+
+
+class MergedNumber(float):
+    """In a workbook, one that a row has from a cell merged down from above."""
+
+
+def tidy(cell: Any) -> Any:
+    """Text without stray or invisible spaces. Numbers from a workbook or a frame stay as they are."""
+    if not isinstance(cell, str):
+        return cell
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_WITHOUT_INVISIBLE)
+    return " ".join(cell.split())
+
+
+def tidy_all(texts: pa.Array) -> pa.Array:
+    characters = np.frombuffer(texts.buffers()[2] or b"", np.int8)
+    if (characters > ord(" ")).all():  # no space, and nothing beyond ASCII: far quicker than any pattern
+        return texts
+    untidy = pc.match_substring_regex(texts, _UNTIDY)
+    mended = [tidy(text) for text in texts.filter(untidy).to_pylist()]
+    return pc.replace_with_mask(texts, untidy, pa.array(mended, pa.string())) if mended else texts
+
+
+def as_text(cell: Any) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def is_blank(value: Any) -> bool:
+    return isinstance(value, str) and value.lower() in BLANKS
+
+
+def listed(values: Sequence[str], most: int = 30) -> str:
+    return ", ".join(f"{value!r:.40}" for value in values[:most]) + ", ..." * (len(values) > most)
+
+
+@dataclass(eq=False)
+class Column:
+    """Row `i` holds value `codes[i]`. Values may repeat, if so few do that finding them would not pay."""
+
+    name: str
+    held: Any  #: the values: Arrow text, or an array of floats with NaN for blanks, or of mixed objects
+    codes: Array
+    unit: str | None = None  #: of a frame's durations
+    has_merged_numbers: bool = False
+
+    @classmethod
+    def of_cells(cls, name: str, cells: Sequence[Any] | Array) -> "Column":
+        codes, values = pd.factorize(np.asarray(cells, object))
+        return cls(name, np.array([tidy(value) for value in values], object), codes.astype(np.int32))
+
+    @property
+    def is_text(self) -> bool:
+        return not isinstance(self.held, np.ndarray)
+
+    @property
+    def is_floats(self) -> bool:
+        return not self.is_text and self.held.dtype.kind == "f"
+
+    @property
+    def values(self) -> list[Any]:
+        if self.is_text:
+            return self.held.to_numpy(zero_copy_only=False).tolist()
+        return ["" if value != value else value for value in self.held.tolist()]
+
+    @property
+    def texts(self) -> pa.Array:
+        """The values as Arrow text, on which a regular expression runs at compiled speed."""
+        if isinstance(self.held, pa.ChunkedArray):
+            return self.held.combine_chunks()
+        return self.held if self.is_text else pa.array([as_text(value) for value in self.values], pa.string())
+
+    def among(self, spellings: Sequence[str]) -> Array:
+        """Which values are one of these lower-case texts."""
+        if self.is_floats:
+            return np.isnan(self.held) & ("" in spellings)
+        texts = self.held if self.is_text else self.texts
+        found = pc.binary_length(texts).to_numpy() <= max(len(spelling.encode()) for spelling in spellings)
+        if found.any():
+            short = pc.ascii_lower(texts.filter(pa.array(found)))
+            found[found] = pc.is_in(short, pa.array(spellings)).to_numpy(zero_copy_only=False)
+        return found
+
+    def matching(self, pattern: str) -> Array:
+        """Which values hold the pattern, in any letter case."""
+        return pc.match_substring_regex(self.texts, pattern, ignore_case=True).to_numpy(zero_copy_only=False)
+
+    def spread(self, per_value: Any, dtype: Any = None) -> Array:
+        return np.asarray(per_value, dtype)[self.codes]
+
+    @cached_property
+    def filled(self) -> Array:
+        """Which rows hold something."""
+        return ~self.spread(self.among(MISSING))
+
+    @cached_property
+    def sample(self) -> "Column":
+        """Some of the filled rows, from all parts of the column."""
+        rows = np.flatnonzero(self.filled)
+        return self.take(rows[:: len(rows) // _SAMPLE + 1])
+
+    def take(self, rows: Array) -> "Column":
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Column(self.name, self.held.take(used), codes)
+
+    def shown(self, row: int) -> str:
+        """One cell, as a message quotes it."""
+        return f"{as_text(self.take(np.array([row])).values[0])!r:.60}"

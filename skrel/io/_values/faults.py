@@ -1,0 +1,84 @@
+"""Gather notes, and the rows that cannot be read, so that one error can report them all."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._data.checks import with_options
+from ..._data.types import Array
+from ...exceptions import InputError, Message, Text
+from .column import Column
+
+#: Of runs of lines listed for one reason. More would bury the remedy.
+_MOST_RUNS = 50
+
+
+class Fault(NamedTuple):
+    rows: Array
+    problem: str
+    example: str
+    remedy: str
+
+
+def at_lines(lines: Array) -> str:
+    """Such as "line 4" or "lines 2, 3, 7 to 12"."""
+    breaks = np.flatnonzero(np.diff(lines) != 1) + 1
+    runs = np.split(lines, breaks[:_MOST_RUNS])
+    parts = [f"{run[0]} to {run[-1]}" if len(run) > 5 else ", ".join(map(str, run)) for run in runs[:_MOST_RUNS]]
+    rest = f" and {len(runs[-1]):,} more" if len(runs) > _MOST_RUNS else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(parts)}{rest}"
+
+
+class Notes(list[Message]):
+    """What was skipped or assumed."""
+
+    def add(self, cause: str, remedy: str = "") -> None:
+        self.append(Message(cause, remedy))
+
+
+class Faults:
+    """Each row is reported for its first fault only, because the later ones mostly follow from it."""
+
+    def __init__(self, lines: Array) -> None:
+        self.lines = lines
+        self.bad = np.zeros(len(lines), bool)
+        self.found: list[Fault] = []
+        self.harmless = np.zeros(len(lines), bool)  #: bad rows whose loss cannot bias a fit
+        self.skippable = True
+
+    def add(self, bad: Array, problem: str, remedy: str, column: Column | None = None) -> None:
+        """Record the rows of a mask. With a column, the problem is said of it, and one of its cells is shown."""
+        rows = np.flatnonzero(bad & ~self.bad)
+        if not len(rows):
+            return
+        self.bad[rows] = True
+        example = ""
+        if column is not None:
+            problem = f"Column {column.name!r} {problem}"
+            example = f" ({'such as ' * (len(rows) > 1)}{column.shown(rows[0])})"
+        self.found.append(Fault(rows, problem, example, remedy))
+
+    def of_column(self, bad: Array, column: Column, problem: str) -> str:
+        """The cause of a doubt about the whole column, which leaving out rows would not settle."""
+        row = int(bad.argmax())
+        return f"Column {column.name!r} {problem}, first at line {self.lines[row]} ({column.shown(row)})."
+
+    def error(self, consequence: str) -> InputError:
+        """A line for each fault, with its remedy. `consequence` says what leaving the rows out would do."""
+        lines = [Message(f"{self.bad.sum():,} of {len(self.bad):,} row(s) cannot be read.")]
+        for fault in self.found:
+            cause = f"{fault.problem} at {at_lines(self.lines[fault.rows])}{fault.example}."
+            lines.append(Message(cause, fault.remedy))
+        if self.skippable and not self.bad.all():
+            lines.append(Message("", with_options("Or set {skip_bad_rows=True} to leave them out. {}", consequence)))
+        joined = Text("\n").join
+        causes = joined(line.cause for line in lines if line.cause)
+        remedies = joined(line.remedy for line in lines if line.remedy)
+        return InputError(Message(causes, remedies, whole=joined(lines)))
+
+    def as_frame(self) -> pd.DataFrame:
+        reasons = np.empty(len(self.bad), object)
+        for fault in self.found:
+            reasons[fault.rows] = fault.problem
+        return pd.DataFrame({"line": self.lines[self.bad], "reason": reasons[self.bad]})
