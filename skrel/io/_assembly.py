@@ -65,6 +65,9 @@ class Assembly:
             "age_now": lives.age_now,
             "skipped": skipped,
         }
+        parts["columns"] = dict.fromkeys(table.names, "") | {
+            found.column.name: role for role, found in roles.chosen.items()
+        }
         return parts | {"covariates": self._covariates(lives.rows), "choices": table.choices, "notes": table.notes[:]}
 
     def _claim_options_for_log(self) -> Array | None:
@@ -130,9 +133,9 @@ class Assembly:
 
     def _without_bad_rows(self, lives: Lives) -> tuple[Lives, pd.DataFrame]:
         faults = self.table.faults
-        if faults.found:
+        if faults.found or faults.questions:
             consequence = _consequence(lives.take(faults.bad[lives.rows] & ~faults.harmless[lives.rows]))
-            if not (self.options.skip_bad_rows and faults.skippable) or faults.bad.all():
+            if not (self.options.skip_bad_rows and faults.skippable) or faults.bad.all() or faults.questions:
                 raise faults.error(consequence)
             self.table.notes.add(f"{faults.bad.sum():,} bad row(s) were left out. {consequence}")
         faults.add(self.not_yet_installed, "The unit was installed after the as-of date", "")

@@ -42,7 +42,9 @@ class Register:
     age_now : ndarray or None
         Years from installation to the as-of date, whether or not the unit still runs. None without that date.
     skipped : DataFrame
-        The `line` of each row that was left out, and the `reason`.
+        The `line` of each row that was left out, and the `reason`; and its `sheet`, if several were stacked.
+    columns : dict of str
+        For each column of the file, in order, the option whose role it has, such as "time" or "ignore"; or "".
     """
 
     target: Array
@@ -55,6 +57,7 @@ class Register:
     notes: list[Message]
     age_now: Array | None = None
     skipped: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"line": [], "reason": []}))
+    columns: dict[str, str] = field(default_factory=dict)
 
     @property
     def retired(self) -> Array:

@@ -40,8 +40,10 @@ class Notes(list[Message]):
 class Faults:
     """Each row is reported for its first fault only, because the later ones mostly follow from it."""
 
-    def __init__(self, lines: Array) -> None:
+    def __init__(self, lines: Array, sheets: Array | None = None) -> None:
         self.lines = lines
+        self.sheets = sheets  #: the title of each row's sheet, if several were stacked
+        self.questions: list[Message] = []
         self.bad = np.zeros(len(lines), bool)
         self.found: list[Fault] = []
         self.harmless = np.zeros(len(lines), bool)  #: bad rows whose loss cannot bias a fit
@@ -59,18 +61,32 @@ class Faults:
             example = f" ({'such as ' * (len(rows) > 1)}{column.shown(rows[0])})"
         self.found.append(Fault(rows, problem, example, remedy))
 
+    def ask(self, cause: str, remedy: str) -> None:
+        """Record what only the user can settle, and no skipping of rows. The read goes on, to find the rest."""
+        self.questions.append(Message(cause, remedy))
+
+    def at(self, rows: Array) -> str:
+        """Such as "line 4", or "lines 4, 5 of 'Old' and line 2 of 'New'". The rows are a mask, or in order."""
+        lines = self.lines[rows]
+        if self.sheets is None:
+            return at_lines(lines)
+        sheets = self.sheets[rows]
+        return " and ".join(f"{at_lines(lines[sheets == title])} of {title!r}" for title in pd.unique(sheets))
+
     def of_column(self, bad: Array, column: Column, problem: str) -> str:
         """The cause of a doubt about the whole column, which leaving out rows would not settle."""
         row = int(bad.argmax())
-        return f"Column {column.name!r} {problem}, first at line {self.lines[row]} ({column.shown(row)})."
+        return f"Column {column.name!r} {problem}, first at {self.at(np.array([row]))} ({column.shown(row)})."
 
     def error(self, consequence: str) -> InputError:
         """A line for each fault, with its remedy. `consequence` says what leaving the rows out would do."""
-        lines = [Message(f"{self.bad.sum():,} of {len(self.bad):,} row(s) cannot be read.")]
+        lines = list(self.questions)
+        if self.found:
+            lines.append(Message(f"{self.bad.sum():,} of {len(self.bad):,} row(s) cannot be read."))
         for fault in self.found:
-            cause = f"{fault.problem} at {at_lines(self.lines[fault.rows])}{fault.example}."
+            cause = f"{fault.problem} at {self.at(fault.rows)}{fault.example}."
             lines.append(Message(cause, fault.remedy))
-        if self.skippable and not self.bad.all():
+        if self.found and self.skippable and not self.bad.all():
             lines.append(Message("", with_options("Or set {skip_bad_rows=True} to leave them out. {}", consequence)))
         joined = Text("\n").join
         causes = joined(line.cause for line in lines if line.cause)
@@ -81,4 +97,5 @@ class Faults:
         reasons = np.empty(len(self.bad), object)
         for fault in self.found:
             reasons[fault.rows] = fault.problem
-        return pd.DataFrame({"line": self.lines[self.bad], "reason": reasons[self.bad]})
+        frame = pd.DataFrame({"line": self.lines[self.bad], "reason": reasons[self.bad]})
+        return frame if self.sheets is None else frame.assign(sheet=self.sheets[self.bad])
