@@ -6,7 +6,7 @@ import re
 import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..exceptions import InputError, Term
@@ -20,6 +20,7 @@ READING = {
     "failed": ("VALUE", "a status that means failure; repeat for several"),
     "retired": ("VALUE", "a status that means removed without failing; repeat for several"),
     "all_failed": (None, "there is no status column, because every unit failed"),
+    "inspected_once": (None, "each unit was seen once, at its age, so a failure came at some time before that"),
     "entry": ("COLUMN", "age when records began"),
     "count": ("COLUMN", "number of units in the row"),
     "lower": ("COLUMN", "last age found working"),
@@ -28,10 +29,12 @@ READING = {
     "ended": ("COLUMN", "date or year of failure, or of any end if there is a status"),
     "removed": ("COLUMN", "date or year of removal without failure"),
     "inspected": ("COLUMN", "date on which a failed unit was last found working"),
-    "as_of": ("DATE", "the register is complete up to this date"),
-    "observed_since": ("DATE", "records began on this date"),
+    "as_of": ("DATE", "the register is complete up to the end of this day, month or year"),
+    "observed_since": ("DATE", "records began at the start of this day, month or year"),
     "id": ("COLUMN", "unit id"),
-    "by": ("COLUMN", "fit each of its labels separately"),
+    "by": ("COLUMN", "each of its labels is a group; repeat to cross several columns"),
+    "where": ("COLUMN=VALUE", "keep only these rows; repeat for more values, or for more columns"),
+    "ignore": ("COLUMN", "has no role; repeat for several"),
     "cause": ("COLUMN", "cause of each failure; each is fitted apart"),
     "survivor_time": ("COLUMN", "ages of survivors, if the failures' are in a column of their own"),
     "n_failed": ("COLUMN", "of a life table: number of failures in the row"),
@@ -41,21 +44,48 @@ READING = {
     "failures": ("FILE", "a log of failures, joined by id; or a sheet of the same workbook"),
     "skip_bad_rows": (None, "leave out the rows that cannot be read, and list them"),
     "header": ("LINE", "the line of the header"),
-    "sheet": ("NAME", "of a workbook"),
+    "sheet": ("NAME", "of a workbook; repeat to stack several"),
     "encoding": ("NAME", "such as cp1250"),
     "delimiter": ("MARK", "one character, or 'tab'"),
     "decimal": ("MARK", "'.' or ','"),
     "date_order": ("ORDER", "dmy, mdy or ymd"),
 }
-_REPEATABLE = ("failed", "retired", "covariates")
+_REPEATABLE = ("failed", "retired", "by", "ignore", "covariates", "sheet")
 #: The options of Analysis.plan.
 PLANNING = ("years", "replace_at", "planned_cost", "failure_cost", "discount_rate", "year_length")
 _FLAGS = {name: "--" + name.replace("_", "-") for name in (*READING, *PLANNING, "model", "shape", "pool", "level")}
 #: The remedies that are not options, and that can be followed here.
 _STEPS = {"plan": "To count them, use skrel plan.", "family": "Fit a family with --model."}
+#: The first "=" outside brackets ends the name, because a header may hold a key, as "Status (1 = failed)" does.
+_CONDITION = re.compile(r"((?:\([^()]*\)|\[[^][]*\]|[^=])++)=(.*)", re.DOTALL)
+
+
+class _Once(argparse.Action):
+    """Store a value, and refuse a second one that would silently replace it."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None) -> None:
+        value = self.const if self.nargs == 0 else values
+        if vars(namespace).setdefault("given", {}).setdefault(self.dest, value) != value:
+            raise InputError(f"{flag} is given twice, with different values.", "Give it once.")
+        setattr(namespace, self.dest, value)
+
+
+class _Conditions(argparse.Action):
+    """Gather each COLUMN=VALUE into the values of its column."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None) -> None:
+        if not (condition := _CONDITION.fullmatch(values)):
+            raise InputError(f"{flag} is {values!r}.", "Write it as COLUMN=VALUE, such as Maker=ABB.")
+        wanted = getattr(namespace, self.dest) or {}
+        wanted.setdefault(condition[1].strip(), []).append(condition[2].strip())
+        setattr(namespace, self.dest, wanted)
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}.", f"See {self.prog} --help.")
 
@@ -68,7 +98,14 @@ def as_typed(term: Term) -> str:
         return term.python
     if term.value is None or term.value is True:
         return _FLAGS[term.name]
-    return f"{_FLAGS[term.name]} {shlex.quote(str(term.value))}"
+    values = _each(term.value)
+    if isinstance(term.value, dict):
+        values = [f"{column}={value}" for column, wanted in term.value.items() for value in _each(wanted)]
+    return " ".join(f"{_FLAGS[term.name]} {shlex.quote(str(value))}" for value in values)
+
+
+def _each(values: Any) -> Sequence[Any]:
+    return values if isinstance(values, list | tuple) else [values]
 
 
 def spelt_out(text: str) -> str:
@@ -77,17 +114,19 @@ def spelt_out(text: str) -> str:
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = _Parser(prog="skrel", description="Life and failure forecasts from an asset register.", allow_abbrev=False)
+    parser = _Parser(prog="skrel", description="Life and failure forecasts from an asset register.")
     parser.add_argument("--version", action="version", version=f"skrel {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    fit = commands.add_parser("fit", help="analyse a CSV, TSV or xlsx register", allow_abbrev=False)
-    demo = commands.add_parser("demo", help="analyse a bundled, simulated register", allow_abbrev=False)
-    plan = commands.add_parser("plan", help="failures, replacements and cost by year", allow_abbrev=False)
+    fit = commands.add_parser("fit", help="analyse a CSV, TSV or xlsx register")
+    demo = commands.add_parser("demo", help="analyse a bundled, simulated register")
+    plan = commands.add_parser("plan", help="failures, replacements and cost by year")
     _add_planning(plan)
     for command in (fit, demo, plan):
         command.add_argument("--model", choices=MODELS, default="weibull", help="default: weibull")
         command.add_argument("--shape", type=float, help="fix the Weibull shape; then no failures are needed")
-        command.add_argument("--pool", action=argparse.BooleanOptionalAction, help="let groups borrow from each other")
+        pooling = command.add_mutually_exclusive_group()
+        pooling.add_argument("--pool", nargs=0, const=True, help="let groups borrow from each other")
+        pooling.add_argument("--no-pool", nargs=0, const=False, dest="pool", help="fit each group alone")
         command.add_argument("--level", type=float, default=0.95, help="of the bounds; default: 0.95")
         command.add_argument("--json", action="store_true", help="print JSON and nothing else")
     for command in (fit, demo):
@@ -143,6 +182,6 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         if placeholder is None:
             reading.add_argument(_FLAGS[name], help=purpose, action="store_true")
         else:
-            action = "append" if name in _REPEATABLE else "store"
+            action: Any = _Conditions if name == "where" else "append" if name in _REPEATABLE else _Once
             kind = int if placeholder == "LINE" else str
             reading.add_argument(_FLAGS[name], help=purpose, metavar=placeholder, action=action, type=kind)
