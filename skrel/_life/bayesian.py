@@ -1,25 +1,24 @@
 """Posterior-predictive curves and credible limits, from the weighted points of any posterior."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import make_interp_spline
 
 from .._data.checks import step, warn
 from .._data.types import Array
 from .._numerics.arrays import BLOCK, chunks, log_probability, log_sum_exp, quiet
+from .._numerics.interpolation import by_spline
 from .._numerics.solvers import solve_increasing
-from .._posterior.sample import Posterior, Sample, Sampling
-from ..exceptions import InputError, PriorConflictWarning
-from .contract import ParametricModel, Query, Request, Scenarios
+from .._posterior.sample import LogLikelihood, Posterior, Sample, Sampling, Update
+from ..exceptions import ExtrapolationWarning, InputError, NotEstimableError, PriorConflictWarning
+from .contract import LifeModel, Lives, ParametricModel, Query, Request, Scenarios, members_of
 from .curves import Curves
 
 #: Maps the curves at the nodes, their (cases, nodes) log weights and the cases to one value for each.
 Average = Callable[[Curves, Array, Query], Array]
 
-#: With more than this share of the weight on its edge, a rule no longer holds the posterior.
-_SPILLED = 1e-8
 #: Stands in for an infinite age, at which every node would have no weight.
 _ENDLESS = 1e300
 #: Past this many cases on one curve, it is interpolated between fewer knots, if every other knot predicts the rest.
@@ -33,9 +32,11 @@ _FALSE_ALARMS = 0.004
 class BayesianModel(ParametricModel):
     """A subclass gives `curves`, which may differ from row to row.
 
-    Surviving to an age is itself evidence, so the predictive life given an age reweights the posterior.
+    Surviving to an age is itself evidence, so the life given an age comes from the updated posterior. Estimates only
+    average over it, and so reweight one rule for many ages at once.
     """
 
+    is_bayesian = True
     posterior: Posterior
     lightest = -25.0  #: nodes below this log weight cannot move an expected number of failures
 
@@ -53,6 +54,17 @@ class BayesianModel(ParametricModel):
         rule = self.posterior.rule
         kept = rule.log_weight > self.lightest
         return self.scenarios(Sample.of(rule.points[kept], rule.log_weight[kept]))
+
+    def after_survival(self, row: int, age: float, size: float = 1.0) -> Lives:
+        after = copy.copy(self)
+        if age > 0:
+            update = self.posterior.updated(self._log_survival(row, age, size))
+            _check_reach(update, age)
+            after.posterior = update.posterior
+        return Lives(after, np.array(row))
+
+    def _log_survival(self, row: int, age: float, size: float) -> LogLikelihood:
+        return lambda points: -size * np.exp(self.curves(points, np.array(row)).log_cumhaz(None, np.array(age)))
 
     def limits(self, query: Query, request: Request) -> Array:
         require_credible(request)
@@ -82,30 +94,27 @@ class BayesianModel(ParametricModel):
         x = query.at if is_quantile else np.log(query.at)
         if query.is_a_mean or not 0 < np.ptp(x) < np.inf:
             return None
-        knots = np.linspace(x.min(), x.max(), _KNOTS)
-        values = self._exact(query.take(np.zeros(_KNOTS, int))._replace(at=knots if is_quantile else np.exp(knots)))
-        values = np.log(values) if is_quantile else values
-        if not np.isfinite(values).all():
-            return None
-        if np.abs(make_interp_spline(knots[::2], values[::2], 7)(knots) - values).max() > _KNOT_ERROR:
-            return None
-        values = make_interp_spline(knots, values, 7)(x)
-        return np.exp(values) if is_quantile else values
+
+        def at_knots(knots: Array) -> Array:
+            values = self._exact(query.take(np.zeros(_KNOTS, int))._replace(at=knots if is_quantile else np.exp(knots)))
+            return np.log(values) if is_quantile else values
+
+        values = by_spline(at_knots, x, _KNOTS, 7, _KNOT_ERROR)
+        return np.exp(values) if is_quantile and values is not None else values
 
     def _exact(self, query: Query) -> Array:
         age = np.zeros(len(query.at)) if query.age is None else query.age
         if query.kind == "mean":
             return self._credible(query, np.array([0.5]))[0]
-        if query.kind == "restricted_mean":
-            return self._among_survivors(age, query, _average)[1]
-        if query.kind == "quantile":
-            return self._among_survivors(age, query, _predictive_quantile)[1]
         if query.kind == "log_hazard":
             return self._among_survivors(age + query.at, query, _log_average)[1]
+        if query.kind != "log_cumhaz":
+            return self._among_survivors(age, query, _AVERAGES[query.kind])[1]
         start, log_cumhaz = self._among_survivors(age, query, _predictive_log_cumhaz)
         # A very small reliability comes from parameters that the rule may not reach.
         far = np.flatnonzero((log_cumhaz > 2) & (query.at < np.inf))
-        end = self._among_survivors((age + query.at)[far], query.take(far), lambda _, weights, __: weights[:, 0])[0]
+        from_new = query.take(far)._replace(age=None)
+        end = self._among_survivors((age + query.at)[far], from_new, lambda _, weights, __: weights[:, 0])[0]
         log_cumhaz[far] = np.log(start[far] - end)
         return log_cumhaz
 
@@ -128,7 +137,14 @@ class BayesianModel(ParametricModel):
             can_move = (age[pending] > 0) & (age[pending] < _ENDLESS)
             pending = pending[spilled & can_move]
             if len(pending):
-                rule = self._rule_for_survivors(query.row[pending[0]], age[pending[0]], query.size)
+                youngest = pending[0]
+                log_survival = self._log_survival(query.row[youngest], age[youngest], query.size)
+                update = self.posterior.updated(log_survival)
+                if query.age is not None:
+                    _check_reach(update, age[youngest])
+                if rule.edge is None:  # draws cannot move
+                    break
+                rule = update.rule_without(log_survival)
                 was_moved = True
         return log_reached, averages
 
@@ -148,16 +164,70 @@ class BayesianModel(ParametricModel):
             log_weight = log_weight - log_total[:, None]
             log_reached[part] = log_total
             averages[part] = average(curves, log_weight, cases)
-            if rule.edge is not None:
-                on_edge = np.exp(log_weight[:, rule.edge]).sum(1)
-                spilled[part] = (on_edge > _SPILLED) | np.isnan(on_edge)  # NaN if no node reaches the age
+            spilled[part] = rule.is_spilled(log_weight)
         return log_reached, averages, spilled
 
-    def _rule_for_survivors(self, row: Array, age: Array, units: float) -> Sample:
-        def log_survival(points: Array) -> Array:
-            return -units * np.exp(self.curves(points, row).log_cumhaz(None, age))
 
-        return self.posterior.rule_towards(log_survival)
+def _check_reach(update: Update, age: float) -> None:
+    remedy = "Check the unit of time. If a unit has reached that age, add it to the data as a survivor and refit."
+    if not np.isfinite(update.log_probability):
+        raise NotEstimableError(
+            f"Under this model no unit reaches the age {age:.4g}, so it says nothing of the life beyond.", remedy
+        )
+    if not update.is_resolved:
+        warn(
+            f"Under this model so few units reach the age {age:.4g} that the life beyond it could not be computed "
+            "accurately.",
+            remedy,
+            category=ExtrapolationWarning,
+        )
+
+
+def already_counted(model: LifeModel) -> LifeModel:
+    """The model for units whose survival was in its data, and so is no further evidence."""
+    return _AlreadyCounted(model) if model.is_bayesian else model
+
+
+class _AlreadyCounted(LifeModel):
+    """Estimates given an age are averages over the posterior as fitted, as the fleet tools' chances are."""
+
+    def __init__(self, fitted: LifeModel) -> None:
+        self.fitted = fitted
+        self.oldest = fitted.oldest
+
+    @quiet
+    def estimate(self, query: Query) -> Array:
+        if query.kind == "mean":
+            return self.fitted.estimate(query)
+        if not self.fitted.fitted_apart:
+            return _averaged(self.fitted.expectation(), query)
+        values = np.empty(len(query.at))
+        for row, members in members_of(query.row):
+            own = self.fitted.alone(row)
+            cases = query.take(members)._replace(row=own.row.repeat(len(members)))
+            values[members] = _averaged(own.model.expectation(), cases)
+        return values
+
+    def limits(self, query: Query, request: Request) -> Array:
+        return self.fitted.limits(query, request)
+
+    def expectation(self, few: bool = False) -> Scenarios:
+        return self.fitted.expectation(few)
+
+    def draws(self, sampling: Sampling) -> Scenarios:
+        return self.fitted.draws(sampling)
+
+
+def _averaged(scenarios: Scenarios, query: Query) -> Array:
+    values = np.empty(len(query.at))
+    for part in chunks(len(values), len(scenarios.weight) * query.cost, BLOCK):
+        cases = query.take(part).column
+        curves = scenarios.curves(cases.row)
+        log_weight = np.log(scenarios.weight)[None]
+        if query.kind == "log_hazard":  # among the units that are left by then
+            log_weight = special.log_softmax(log_weight - np.exp(curves.log_cumhaz(cases.age, cases.at)), axis=1)
+        values[part] = _AVERAGES[query.kind](curves, log_weight, cases)
+    return values
 
 
 def require_credible(request: Request) -> None:
@@ -196,6 +266,14 @@ def _predictive_quantile(curves: Curves, weights: Array, cases: Query) -> Array:
 
     log_time = solve_increasing(miss, np.fmin.reduce(ends, 1) - 1e-9, np.fmax.reduce(ends, 1) + 1e-9, 1e-12)
     return np.exp(np.where(np.isinf(cases.at[:, 0]), cases.at[:, 0], np.where(log_time > 699, np.inf, log_time)))
+
+
+_AVERAGES: dict[str, Average] = {
+    "log_cumhaz": _predictive_log_cumhaz,
+    "log_hazard": _log_average,
+    "quantile": _predictive_quantile,
+    "restricted_mean": _average,
+}
 
 
 def warn_of_conflict(deviance: float, n_parameters: int, quantities: str) -> None:

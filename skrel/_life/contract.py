@@ -7,7 +7,10 @@ of each unit. It may then ask the model for:
 - `expectation` and `draws`, the `Scenarios` over which to average a forecast and to bound it, and
   `rivals`;
 - `description`, `oldest`, `steps`, `family`, `observed` and `smoothed`, which say how to name, draw and score it;
-- `group_of`, `fitted_apart`, `alone` and `oldest_of`, which say how its rows are related.
+- `group_of`, `fitted_apart`, `alone` and `oldest_of`, which say how its rows are related;
+- `is_bayesian` and `after_survival`. To a Bayesian model, that a unit has reached its age is evidence. `Lives` count it
+  in estimates and limits alike. `Scenarios` do not, and nor does `bayesian.already_counted`: they are for units
+  in service, whose survival was in the data.
 
 Nothing here says how a model finds its answers. It need have no parameters (a life that is simply known has one
 scenario, and limits equal to its estimates), or may have hundreds (a scenario is whatever the model makes it), and
@@ -18,7 +21,8 @@ accumulates over a further time. It is kept in logs, which keeps results right w
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -28,8 +32,14 @@ from .._data.observations import distinct_rows
 from .._data.types import Array, Method, Seed, Side
 from .._numerics.arrays import chunks, quiet
 from .._numerics.families import Family
+from .._numerics.interpolation import by_spline
 from .._posterior.sample import Quantity, Sample, Sampling
 from .curves import Curves
+
+#: Limits after survival are interpolated between this many ages, where there are more than twice as many.
+_AGE_KNOTS = 25
+#: In the log of a limit, with half the knots. All of them err 16 times less, and limits from draws are this noisy.
+_AGE_ERROR = 0.01
 
 
 class Query(NamedTuple):
@@ -141,6 +151,7 @@ class LifeModel(ABC):
     oldest: float  #: the greatest age in the data; infinite where ages beyond them are no extrapolation
     family: Family | None = None  #: the probability paper on which it is straight, if any
     fitted_apart = False  #: whether each group has a fit of its own, which shares nothing with the others
+    is_bayesian = False  #: whether it learns from a survivor, by `after_survival`
 
     @property
     def description(self) -> str:
@@ -177,8 +188,15 @@ class LifeModel(ABC):
         """The greatest age in a row's own data, where it has any."""
         return self.oldest
 
+    def after_survival(self, row: int, age: float, size: float = 1.0) -> "Lives":
+        """The life from new of one row, once it is known that `size` more such units have reached this age."""
+        return Lives(self, np.array(row))
+
     def estimate(self, query: Query) -> Array:
-        """One value for each case. This default is for a model whose `expectation` is one scenario."""
+        """One value for each case. This default is for a model whose `expectation` is one scenario.
+
+        A predictive curve given an age is R(age + t) / R(age), which counts that survival by itself.
+        """
         return self.expectation().reduce(query, lambda values, _: values[:, 0])
 
     def smoothed(self, query: Query) -> Array:
@@ -187,7 +205,10 @@ class LifeModel(ABC):
 
     @abstractmethod
     def limits(self, query: Query, request: Request) -> Array:
-        """Confidence or credible limits, of shape (signs, cases). A method that the model lacks is a ValueError."""
+        """Confidence or credible limits, of shape (signs, cases). A method that the model lacks is a ValueError.
+
+        They come from the posterior as it stands, as does the median that estimates a mean. `Lives` update it first.
+        """
 
     @abstractmethod
     def expectation(self, few: bool = False) -> Scenarios:
@@ -222,16 +243,69 @@ class Lives(NamedTuple):
         all_alike = self.age is None and self.row.size > 1 and not self.row.any()
         if all_alike:
             return np.broadcast_to(self.take(0).estimate(kind, at), shape)
+        if kind == "mean" and self._is_evidence:
+            return self._after_survival(lambda one: one.model.estimate(one.query(kind, at)), log=True).reshape(shape)
         return self.model.estimate(self.query(kind, at)).reshape(shape)
 
     def limits(self, kind: str, at: Array, request: Request) -> Array:
         """Lower and upper limits along a first axis, infinite on a side that was not requested."""
         query = self.query(kind, at)
         limits = np.full((2, len(query.at)), [[-np.inf], [np.inf]])
-        if len(query.at):
+        sides = (request.signs + 1) // 2
+        if len(query.at) and self._is_evidence:
+            by_unit = self._after_survival(lambda one: one.model.limits(one.query(kind, at), request), query.is_a_time)
+            limits[sides] = np.moveaxis(by_unit, 0, 1).reshape(len(sides), -1)
+        elif len(query.at):
             distinct, copies = query.distinct()
-            limits[(request.signs + 1) // 2] = self.model.limits(distinct, request)[:, copies]
+            limits[sides] = self.model.limits(distinct, request)[:, copies]
         return limits.reshape(2, *self.row.shape, *at.shape)
+
+    @property
+    def _is_evidence(self) -> bool:
+        return self.model.is_bayesian and self.age is not None and bool(self.age.any())
+
+    @quiet
+    def _after_survival(self, answer: Callable[["Lives"], Array], log: bool) -> Array:
+        """An answer for each unit, along a first axis, from the model that has learnt of that unit's survival alone.
+
+        `log` says to interpolate the answers in logs, as they are not logs already.
+        """
+
+        def of_ages(row: int, ages: Array) -> Array:
+            found = np.array([answer(self.model.after_survival(row, age)._replace(age=age)) for age in ages])
+            return np.log(found) if log else found
+
+        rows = self.row.ravel()
+        ages = np.ravel(self.age)  # type: ignore[arg-type]
+        answers = []
+        order = []
+        for row, members in members_of(rows):
+            distinct, copies = np.unique(ages[members], return_inverse=True)
+            answers.append(_over_ages(partial(of_ages, row), distinct)[copies])
+            order.append(members)
+        found = np.concatenate(answers)[np.argsort(np.concatenate(order))]
+        return np.exp(found) if log else found
+
+
+def _over_ages(function: Callable[[Array], Array], ages: Array) -> Array:
+    """Of sorted ages. A long run of them is interpolated in log age, in halves if need be."""
+    if len(ages) <= 2 * _AGE_KNOTS:
+        return function(ages)
+    if ages[0] == 0:
+        return np.concatenate([function(ages[:1]), _over_ages(function, ages[1:])])
+    values = by_spline(lambda log_age: function(np.exp(log_age)), np.log(ages), _AGE_KNOTS, 3, _AGE_ERROR)
+    if values is not None:
+        return values
+    halves = np.split(ages, [np.searchsorted(ages, np.sqrt(ages[0]) * np.sqrt(ages[-1])).clip(1, len(ages) - 1)])
+    return np.concatenate([_over_ages(function, half) for half in halves])
+
+
+def members_of(row: Array) -> Iterator[tuple[int, Array]]:
+    """Each group that is among the rows, with its positions."""
+    order = np.argsort(row, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(row[order])) + 1):
+        if len(members):
+            yield int(row[members[0]]), members
 
 
 class ParametricModel(LifeModel):

@@ -8,13 +8,10 @@ from numpy.typing import ArrayLike
 
 from .._data.checks import as_generator, as_nonnegative, as_number, as_numbers, refuse_rows, step, warn
 from .._data.types import Array, Method, Seed, Side, Values
-from .._numerics.arrays import log_sum_exp, quiet
+from .._numerics.arrays import quiet
 from .._posterior.sample import Sampling
 from ..exceptions import ExtrapolationWarning, InputError, explained
 from .contract import LifeModel, Lives, Query, Request, Scenarios, make_request
-
-#: In standard deviations of the posterior. Its 95% bounds then hold only 83% of the one that the estimates use.
-_MOST_SHIFT = 1.0
 
 
 class Interval(NamedTuple):
@@ -61,11 +58,6 @@ class LifeDistribution:
         if not self._lives.row.ndim:
             raise explained(TypeError, "This life has no rows.", "Pass X to predict_life, or several ages to given.")
 
-    def _limits(self, kind: str, at: Array, request: Request) -> Array:
-        limits = self._lives.limits(kind, at, request)
-        warn_if_survival_tells(self._lives)
-        return limits
-
     @property
     def ndim(self) -> int:
         """1 with rows, and 0 without, which tells pandas to hold the life as one object."""
@@ -92,6 +84,9 @@ class LifeDistribution:
 
     def given(self, age: ArrayLike) -> "LifeDistribution":
         """The remaining life of units that have survived to an age.
+
+        A Bayesian model counts each unit's survival as evidence, in that unit's estimates and bounds. For units that
+        were in the data, whose survival is counted already, use `skrel.fleet.rank_units`.
 
         Parameters
         ----------
@@ -269,7 +264,7 @@ class LifeDistribution:
         fractional-random-weight bootstrap. *The American Statistician*, 74, 345-358.
         """
         request = make_request(level, method, side, n_resamples, random_state)
-        low, high = self._limits("log_cumhaz", as_times(t), request._replace(signs=-request.signs[::-1]))
+        low, high = self._lives.limits("log_cumhaz", as_times(t), request._replace(signs=-request.signs[::-1]))
         return Interval(np.exp(-np.exp(high)), np.exp(-np.exp(low)))
 
     def quantile_interval(
@@ -289,7 +284,7 @@ class LifeDistribution:
         Those of `reliability_interval`, which include Barndorff-Nielsen (1986) for r*.
         """
         request = make_request(level, method, side, n_resamples, random_state)
-        return Interval(*np.maximum(self._limits("quantile", log_cumhaz_at(p), request), 0))
+        return Interval(*np.maximum(self._lives.limits("quantile", log_cumhaz_at(p), request), 0))
 
     def mean_interval(
         self,
@@ -309,7 +304,7 @@ class LifeDistribution:
         """
         request = make_request(level, method, side, n_resamples, random_state)
         kind, at = _mean_query(limit)
-        return Interval(*np.clip(self._limits(kind, at, request), 0, np.inf if kind == "mean" else at))
+        return Interval(*np.clip(self._lives.limits(kind, at, request), 0, np.inf if kind == "mean" else at))
 
 
 def lives_of(life: LifeDistribution) -> Lives:
@@ -340,42 +335,6 @@ def log_cumhaz_at(p: ArrayLike) -> Array:
     return np.log(-np.log1p(-share)).reshape(np.shape(p))
 
 
-@quiet
-def warn_if_survival_tells(lives: Lives) -> None:
-    """Estimates given an age weigh the parameters by the chance of reaching it, and credible bounds do not.
-
-    If that moves a normal posterior by d standard deviations, the mean square of the chance is exp(d ** 2) times its
-    squared mean. The oldest unit of each group is tried.
-    """
-    if lives.age is None or not lives.age.any():
-        return
-    try:
-        scenarios = lives.model.expectation()
-    except ValueError:  # it cannot look ahead, so it has no posterior
-        return
-    if len(scenarios.weight) == 1:
-        return
-    oldest_first = np.argsort(-lives.age, axis=None)
-    rows = lives.row.ravel()[oldest_first]
-    tried = np.unique(lives.model.group_of(rows), return_index=True)[1]
-    ages = lives.age.ravel()[oldest_first][tried]
-    log_weight = np.log(scenarios.weight)
-
-    def squared_shift(log_cumhaz: Array, _: slice) -> Array:
-        cumhaz = np.exp(log_cumhaz)
-        return log_sum_exp(log_weight - 2 * cumhaz) - 2 * log_sum_exp(log_weight - cumhaz)
-
-    tells = ~(scenarios.reduce(Query("log_cumhaz", rows[tried], None, ages), squared_shift) < _MOST_SHIFT**2)
-    if tells.any():
-        warn(
-            f"Under this model a unit would seldom reach the age {ages[tells].min():.4g}, so one that has is strong "
-            "evidence of a longer life. Estimates given that age allow for it; bounds and chances in the fleet tools "
-            "do not.",
-            "If the unit is not in the data, add it as a survivor (n of them, for n in series) and refit.",
-            category=ExtrapolationWarning,
-        )
-
-
 class SeriesModel(LifeModel):
     """Under any parameters its hazard is `size` times one unit's, so its bounds are that unit's, read elsewhere."""
 
@@ -384,6 +343,7 @@ class SeriesModel(LifeModel):
         self.size: float = size * one.size if isinstance(one, SeriesModel) else size
         self.oldest = one.oldest
         self.fitted_apart = one.fitted_apart
+        self.is_bayesian = one.is_bayesian
 
     @property
     def description(self) -> str:
@@ -402,6 +362,10 @@ class SeriesModel(LifeModel):
 
     def alone(self, row: int) -> Lives:
         own = self.one.alone(row)
+        return own._replace(model=SeriesModel(own.model, self.size))
+
+    def after_survival(self, row: int, age: float, size: float = 1.0) -> Lives:
+        own = self.one.after_survival(row, age, size * self.size)
         return own._replace(model=SeriesModel(own.model, self.size))
 
     def oldest_of(self, row: int) -> float:

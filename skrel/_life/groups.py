@@ -1,7 +1,7 @@
 """Estimators whose X is one column of labels, and their models, which hand each case to its group's own."""
 
 import numbers
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from .._data.columns import read_labels, shape_of, sorted_labels
 from .._data.types import Array
 from ..exceptions import InputError
-from .contract import LifeModel, Query, Request
+from .contract import LifeModel, Lives, Query, Request, members_of
 from .estimator import LifeEstimator, check_columns
 
 
@@ -70,6 +70,7 @@ class GroupedModel(LifeModel):
         self.oldest = max(model.oldest for model in models)
         is_one_family = all(model.family == models[0].family for model in models)
         self.family = models[0].family if is_one_family else None
+        self.is_bayesian = any(model.is_bayesian for model in models)
 
     def place_of(self, row: Any) -> Any:
         """In `models`. Rows beyond them are new groups, for which the first stands."""
@@ -80,6 +81,9 @@ class GroupedModel(LifeModel):
 
     def oldest_of(self, row: int) -> float:
         return self.models[self.place_of(row)].oldest
+
+    def after_survival(self, row: int, age: float, size: float = 1.0) -> Lives:
+        return self.models[self.place_of(row)].after_survival(0, age, size)
 
     def estimate(self, query: Query) -> Array:
         return self._by_group(query, lambda model, cases: model.estimate(cases))
@@ -97,11 +101,3 @@ class GroupedModel(LifeModel):
         for group, cases in members_of(query.row):
             answers[..., cases] = answer(self.models[group], query.take(cases)._replace(row=np.zeros_like(cases)))
         return answers[..., copies]
-
-
-def members_of(row: Array) -> Iterator[tuple[int, Array]]:
-    """Each group that is among the rows, with its positions."""
-    order = np.argsort(row, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(row[order])) + 1):
-        if len(members):
-            yield int(row[members[0]]), members

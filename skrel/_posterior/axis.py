@@ -123,10 +123,9 @@ class Axis:
         """This axis if it meets the tolerance, or a better one within the limits. It is dimension `along` of `mass`."""
         if self.size == 1:
             return self
-        lines = np.moveaxis(mass, along, -1).reshape(-1, self.size)
-        marginal = lines.sum(0)
+        marginal = self._lines(mass, along).sum(0)
         centre, sigma = self.core(marginal)
-        aliasing = self.aliasing(lines)
+        aliasing = self.aliasing(mass, along)
         with_ample_nodes = _EVEN * self.step * self.size / _AMPLE_NODES  # the spacing that they would give this range
         wanted = max(tolerance.spacing, with_ample_nodes) * sigma
         present = float(self.spacing_at(centre))
@@ -157,10 +156,13 @@ class Axis:
         squared = marginal * marginal / self.weights
         return float(squared @ self.nodes / squared.sum()), float(1 / (2 * np.sqrt(np.pi) * squared.sum()))
 
-    def aliasing(self, lines: Array) -> float:
+    def _lines(self, mass: Array, along: int) -> Array:
+        return np.moveaxis(mass, along, -1).reshape(-1, self.size)
+
+    def aliasing(self, mass: Array, along: int) -> float:
         """Each line is probed alone, so that a narrow ridge across the grid shows, though its marginal is smooth."""
         phase = _PROBE * (np.arange(self.size) + 0.5)
-        cosine, sine = (lines @ np.c_[np.cos(phase), np.sin(phase)]).T
+        cosine, sine = (self._lines(mass, along) @ np.c_[np.cos(phase), np.sin(phase)]).T
         return float(np.abs(cosine).sum() if self.folded else np.hypot(cosine, sine).sum())
 
     def _range(self, marginal: Array, centre: float, depth: float) -> tuple[float, float]:

@@ -7,7 +7,7 @@ bends. After each pass the axes are checked, and those that are too short or too
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from .._data.types import Array
 from .._numerics.arrays import log_sum_exp, quiet
 from .._numerics.quadrature import LogDensity, Span, locate, or_no_mass
 from .axis import Axis, Limits, Tolerance, places_at, refined_masses
-from .sample import LogLikelihood, Sample
+from .sample import LogLikelihood, Posterior, Sample, Update
 from .slices import SCORES, SlicedPosterior
 
 #: Ordinary data take one pass or two.
@@ -134,6 +134,20 @@ class Table(SlicedPosterior):
         kept = self.log_mass > -self.depth - _NEGLIGIBLE
         return Sample(self._points(self.inner.nodes)[kept], self.log_mass[kept], edge[kept])
 
+    @quiet
+    def reweighted(self, log_likelihood: LogLikelihood, tolerance: Tolerance) -> tuple[Array, float] | None:
+        """The log masses after more data, and the log probability of those; or None if the axes must then move."""
+        if not Posterior.updated(self, log_likelihood).is_resolved:
+            return None
+        log_mass = or_no_mass(self.log_mass + log_likelihood(self._points(self.inner.nodes)))
+        log_probability = float(log_sum_exp(log_mass.ravel()))
+        mass = np.exp(log_mass - log_probability)
+        by_slice = mass.sum(-1)
+        aliasing = [self.inner.aliasing(mass, -1)]
+        aliasing += [axis.aliasing(by_slice, along) for along, axis in enumerate(self.outer)]
+        # Twice the tolerance, which the table itself may have only just met.
+        return (log_mass - log_probability, log_probability) if max(aliasing) <= 2 * tolerance.aliasing else None
+
 
 @dataclass(eq=False)
 class Grid(Table):
@@ -146,17 +160,14 @@ class Grid(Table):
     def _points(self, inner: Array) -> Array:
         return self.density.points(_mesh(self.outer), inner)
 
-    def rule_towards(self, log_likelihood: LogLikelihood) -> Sample:
-        after = integrate(_Updated(self.density, log_likelihood))
-        return reweighted_rule(after, log_likelihood, after.log_evidence - self.log_evidence)
-
-
-@quiet
-def reweighted_rule(after: Table, log_likelihood: LogLikelihood, log_probability: float) -> Sample:
-    """The rule of a posterior that has had more data of this probability, with those taken out of its weights again."""
-    rule = after.rule
-    log_weight = rule.log_weight + log_probability - log_likelihood(rule.points)
-    return Sample(rule.points, log_weight, rule.edge)
+    def updated(self, log_likelihood: LogLikelihood) -> Update:
+        density = _Updated(self.density, log_likelihood)
+        if (in_place := self.reweighted(log_likelihood, density.tolerance)) is None:
+            after = integrate(density)
+        else:
+            log_mass, log_probability = in_place
+            after = replace(self, log_mass=log_mass, density=density, log_evidence=self.log_evidence + log_probability)
+        return Update(after, after.log_evidence - self.log_evidence, after.converged)
 
 
 class _Updated(Density):
@@ -193,7 +204,7 @@ def integrate(density: Density) -> Grid:
         if not np.isfinite(grid.log_evidence):
             break
         mass = np.exp(grid.log_mass)
-        is_coarse = grid.inner.aliasing(mass.reshape(-1, grid.inner.size)) > tolerance.aliasing
+        is_coarse = grid.inner.aliasing(mass, -1) > tolerance.aliasing
         if is_coarse:  # and then the slices' masses are too rough to judge the outer axes by
             size = 2 * grid.inner.size
         else:

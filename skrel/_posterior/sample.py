@@ -15,7 +15,7 @@ from scipy import special
 
 from .._data.types import Array
 from .._numerics.arrays import chunks, log_sum_exp, quiet
-from .._numerics.quadrature import sobol_points
+from .._numerics.quadrature import or_no_mass, sobol_points
 
 #: Equally likely points that stand for a posterior in a ranking or a check.
 N_DRAWS = 1024
@@ -25,6 +25,10 @@ _EFFICIENCY = 0.45
 FURTHEST_SCORE = 5.5
 #: Weighted points over which a posterior with no rule of its own is averaged. They place a tail to about 0.05%.
 _RULE_SIZE = 2**14
+#: With more than this share of the weight on its edge, a rule no longer holds the posterior.
+_SPILLED = 1e-8
+#: Nor do draws, once their weights leave fewer than this in effect: five in a tail of 2.5%.
+_FEWEST_DRAWS = 200
 
 #: Maps points of shape (..., parameters) to a log-likelihood for each.
 LogLikelihood = Callable[[Array], Array]
@@ -84,6 +88,20 @@ class Quantity(NamedTuple):
         return cls(lambda points, _: function(points)[None])
 
 
+class Update(NamedTuple):
+    """What more data make of a posterior."""
+
+    posterior: "Posterior"
+    log_probability: float  #: of those data
+    is_resolved: bool  #: whether its points could follow the weight to where the data moved it
+
+    @quiet
+    def rule_without(self, log_likelihood: LogLikelihood) -> "Sample":
+        """A rule for the posterior as it was before these data, but with its nodes where they moved the weight."""
+        rule = self.posterior.rule
+        return Sample(rule.points, rule.log_weight + self.log_probability - log_likelihood(rule.points), rule.edge)
+
+
 class Posterior(ABC):
     """It need only give draws. A grid does better at the rest, and overrides it."""
 
@@ -107,9 +125,14 @@ class Posterior(ABC):
             found[:, part] = weighted_quantiles(values, rule.weight, probabilities[:, None])
         return found
 
-    def rule_towards(self, log_likelihood: LogLikelihood) -> "Sample":
-        """A rule for this same posterior, with its nodes where more data would move the weight, if they can move."""
-        return self.rule
+    @quiet
+    def updated(self, log_likelihood: LogLikelihood) -> Update:
+        """By Bayes' rule. Draws can only be reweighted; a grid can also move."""
+        rule = self.rule
+        log_weight = or_no_mass(rule.log_weight + log_likelihood(rule.points))
+        log_probability = float(log_sum_exp(log_weight))
+        after = Sample(rule.points, log_weight - log_probability, rule.edge)
+        return Update(after, log_probability, not rule.is_spilled(after.log_weight))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +163,14 @@ class Sample(Posterior):
             return self
         marks = (np.arange(sampling.size) + sampling.rng.random()) / sampling.size
         return Sample.of(self.points[positions_at(self.weight, marks)])
+
+    def is_spilled(self, log_weight: Array) -> Array:
+        """Whether new weights, normalised along a last axis, have left these points. They are NaN if none has any."""
+        if self.edge is not None:
+            return ~(np.exp(log_weight[..., self.edge]).sum(-1) <= _SPILLED)
+        effective_size = 1 / np.exp(2 * log_weight).sum(-1)
+        half_as_many = 0.5 / np.exp(2 * self.log_weight).sum()  # for a sample that was small to begin with
+        return ~(effective_size >= min(_FEWEST_DRAWS, half_as_many))
 
     def moments(self, values: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation of values that have the points on their first axis."""

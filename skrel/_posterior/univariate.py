@@ -1,6 +1,6 @@
 """The grid for one parameter, whose density may end abruptly, and a SciPy-style distribution on it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +13,8 @@ from .._data.types import Array, Seed
 from .._numerics.arrays import quiet
 from .._numerics.quadrature import LogDensity, Span
 from .axis import Tolerance, edge_scores, refined_masses
-from .grid import Conditional, Density, Grid, integrate, reweighted_rule
-from .sample import LogLikelihood, Posterior, Quantity, Sample, Sampling
+from .grid import Conditional, Density, Grid, integrate
+from .sample import LogLikelihood, Posterior, Quantity, Sample, Sampling, Update
 
 #: Beyond this logit, a point cannot be told from the end of its range.
 _LAST_LOGIT = 36.0
@@ -74,9 +74,11 @@ class Univariate(Posterior):
     def rule(self) -> Sample:
         return self.grid.rule
 
-    def rule_towards(self, log_likelihood: LogLikelihood) -> Sample:
-        after = replace(self, log_density=lambda x: self.log_density(x) + log_likelihood(x[..., None]))
-        return reweighted_rule(after.grid, log_likelihood, after.grid.log_evidence - self.grid.log_evidence)
+    def updated(self, log_likelihood: LogLikelihood) -> Update:
+        after = Univariate(lambda x: self.log_density(x) + log_likelihood(x[..., None]), self.bracket)
+        # A prior that jumps fails the grid's check with or without more data, and is still good to 1e-3.
+        is_resolved = after.grid.converged or not self.grid.converged
+        return Update(after, after.grid.log_evidence - self.grid.log_evidence, is_resolved)
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:

@@ -89,15 +89,6 @@ def test_a_step_function_in_series_allows_for_lives_beyond_the_last(size):
     assert np.isinf(one.in_series(size).mean_interval().upper) == (size < 1)
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("estimator", [skrel.MaxEntWeibullBayes(), skrel.RandomPlusWearOutBayes()], ids=repr)
-def test_bounds_warn_when_an_age_is_too_surprising_for_them(estimator):
-    life = estimator.fit(stats.weibull_min(3, scale=40).rvs(30, random_state=0)).predict_life()
-    assert life.given(20).quantile_interval(0.1).lower > 0
-    with pytest.warns(skrel.exceptions.ExtrapolationWarning, match="seldom reach the age 20"):
-        life.in_series(500).given([1, 20]).quantile_interval(0.1)
-
-
 def test_the_fleet_tools_take_a_life_in_series():
     model = CensoredWeibullMLE().fit(LIVES)
     life = model.predict_life().in_series(8)

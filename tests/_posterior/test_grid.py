@@ -89,7 +89,7 @@ def test_a_rule_moves_to_where_more_data_would_put_the_weight():
     def log_likelihood(points):
         return stats.norm.logpdf(points[..., 0], 40)
 
-    rule = integrate(Banana()).rule_towards(log_likelihood)
+    rule = integrate(Banana()).updated(log_likelihood).rule_without(log_likelihood)
     log_weight = rule.log_weight + log_likelihood(rule.points)
     assert special.logsumexp(log_weight) == pytest.approx(stats.norm.logpdf(40, 0, np.sqrt(2)), abs=1e-6)
     assert special.softmax(log_weight) @ rule.points[:, 0] == pytest.approx(20)

@@ -12,9 +12,9 @@ from ..._data.columns import sorted_labels
 from ..._data.observations import Observations
 from ..._data.target import as_target, causes_of
 from ..._data.types import Array
-from ..._life.contract import Request
+from ..._life.contract import Request, members_of
 from ..._life.distribution import LifeDistribution, lives_of
-from ..._life.groups import GroupedEstimator, members_of
+from ..._life.groups import GroupedEstimator
 from ..._life.wrappers import predict_life
 from ...exceptions import InputError, NotEstimableError
 from ..competing_risks import CompetingRisks, CompositeEstimator

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._data.types import Array
-from ..._life.contract import LifeModel, Lives, Scenarios
+from ..._life.contract import LifeModel, Lives, Scenarios, members_of
 from ..._life.curves import Curves, DelegatedCurves
-from ..._life.groups import GroupedModel, members_of
+from ..._life.groups import GroupedModel
 from ..._posterior.sample import Sampling, positions_at
 
 #: A group's own draws reach far into its tails, so more would add nothing to the accuracy of a sum.

@@ -12,10 +12,10 @@ from ..._data.observations import Observations
 from ..._data.target import as_target
 from ..._data.types import Array
 from ..._life.bayesian import require_credible
-from ..._life.contract import Request
+from ..._life.contract import Request, members_of
 from ..._life.distribution import LifeDistribution, lives_of
 from ..._life.estimator import summary_table
-from ..._life.groups import GroupedEstimator, members_of
+from ..._life.groups import GroupedEstimator
 from ..._numerics.arrays import quiet, running_sum
 from ..._posterior.axis import refined_masses
 from ..._posterior.grid import Table

@@ -15,9 +15,9 @@ from ..._life.groups import GroupedModel
 from ..._numerics.arrays import chunks, quiet
 from ..._numerics.families import WEIBULL
 from ..._posterior.axis import Axis
-from ..._posterior.grid import Table, reweighted_rule
-from ..._posterior.sample import N_DRAWS, LogLikelihood, Sample, Sampling, positions_at
-from .population import Group, Population
+from ..._posterior.grid import Table
+from ..._posterior.sample import N_DRAWS, LogLikelihood, Sampling, Update, positions_at
+from .population import TOLERANCE, Group, Population
 from .posterior import PooledPosterior
 
 #: The life of a group with few failures has a long tail, which takes this many times the usual number of draws.
@@ -37,7 +37,7 @@ def curves_at(population: Population, points: Array) -> Curves:
 
 @quiet
 def table_of(u: Axis, w: Axis, mass: Array) -> Table:
-    return Table([u], w, np.log(mass))
+    return Table([u], w, np.log(mass), depth=TOLERANCE.depth)
 
 
 class _GroupPosterior(Table):
@@ -46,27 +46,34 @@ class _GroupPosterior(Table):
     @quiet
     def __init__(self, pooled: PooledPosterior, index: int) -> None:
         group = pooled.groups[index]
-        super().__init__([group.u], group.w, np.log(pooled.masses[index]))
+        super().__init__([group.u], group.w, np.log(pooled.masses[index]), depth=TOLERANCE.depth)
         self.pooled = pooled
         self.index = index
 
-    def rule_towards(self, log_likelihood: LogLikelihood) -> Sample:
-        group, mass, log_probability = self.pooled.after(self.index, log_likelihood)
-        return reweighted_rule(table_of(group.u, group.w, mass), log_likelihood, log_probability)
+    def updated(self, log_likelihood: LogLikelihood) -> Update:
+        if (in_place := self.reweighted(log_likelihood, TOLERANCE)) is not None:
+            log_mass, log_probability = in_place
+            return Update(Table(self.outer, self.inner, log_mass, depth=self.depth), log_probability, True)
+        group, mass, log_probability, is_resolved = self.pooled.after(self.index, log_likelihood)
+        return Update(table_of(group.u, group.w, mass), log_probability, is_resolved)
+
+    @cached_property
+    def expectation_points(self) -> Array:
+        """At each pair of Gauss-Hermite scores, whose weights are the same for every group."""
+        scores = special.roots_hermitenorm(_EXPECTATION_NODES)[0]
+        return self.points_at(np.stack(np.meshgrid(scores, scores), axis=-1).reshape(-1, 2))
 
 
 class GroupModel(BayesianModel):
     family = WEIBULL
     posterior: _GroupPosterior
 
-    def curves(self, points: Array, row: Array) -> Curves:
-        return curves_at(self.posterior.pooled.population, points)
+    def __init__(self, pooled: PooledPosterior, index: int, oldest: float) -> None:
+        super().__init__(_GroupPosterior(pooled, index), oldest)
+        self.population = pooled.population
 
-    @cached_property
-    def expectation_points(self) -> Array:
-        """At each pair of Gauss-Hermite scores, whose weights are the same for every group."""
-        scores = special.roots_hermitenorm(_EXPECTATION_NODES)[0]
-        return self.posterior.points_at(np.stack(np.meshgrid(scores, scores), axis=-1).reshape(-1, 2))
+    def curves(self, points: Array, row: Array) -> Curves:
+        return curves_at(self.population, points)
 
 
 class PooledModel(GroupedModel):
@@ -76,7 +83,7 @@ class PooledModel(GroupedModel):
         self.posterior = posterior
         oldest = [part.oldest for part in parts]
         ages = enumerate([max(oldest), *oldest])
-        super().__init__([GroupModel(_GroupPosterior(posterior, index), age) for index, age in ages])
+        super().__init__([GroupModel(posterior, index, age) for index, age in ages])
 
     @property
     def description(self) -> str:
@@ -100,7 +107,9 @@ class PooledModel(GroupedModel):
             return self._joint(Sampling.plain(np.random.default_rng(0)))
         weight = special.roots_hermitenorm(_EXPECTATION_NODES)[1]
         weight = np.outer(weight, weight).ravel()
-        return self._scenarios(lambda row: self.models[self.place_of(row)].expectation_points, weight / weight.sum())
+        return self._scenarios(
+            lambda row: self.models[self.place_of(row)].posterior.expectation_points, weight / weight.sum()
+        )
 
     def draws(self, sampling: Sampling) -> Scenarios:
         groups = len(sampling.rows) or len(self.models)

@@ -5,6 +5,7 @@ grid of its own. A pass computes all the masses, and then checks every axis: tha
 nothing varies too fast for its nodes. Axes that fail are laid out again, and the passes end when none does.
 """
 
+import copy
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -35,6 +36,8 @@ _MOST_STRAINED = 5
 _LARGEST_TABLE = 2_000_000
 #: At a shape of 200, nine lives in ten lie within 1% of the median. No equipment is that regular.
 _ABSURD_LOG_SHAPE = np.log(200)
+#: A survivor may put this much of the population's mass on the last node of an axis before the axes are moved.
+_MOST_AT_AN_END = 1e-4
 
 
 class PopulationTable(NamedTuple):
@@ -54,6 +57,14 @@ class PopulationTable(NamedTuple):
     def marginal(self, kept: int) -> Array:
         return self.mass.sum(tuple(axis for axis in range(4) if axis != kept))
 
+    def is_cut_off(self) -> bool:
+        """Whether mass lies at an end of an axis, other than a spread's end at 0."""
+        for along, axis in enumerate(_axes_of(self.shapes, self.lives)):
+            ends = self.marginal(along)[[-1] if axis.folded else [0, -1]]
+            if axis.size > 1 and ends.max() > _MOST_AT_AN_END:
+                return True
+        return False
+
     def small_spreads(self) -> Array:
         """The spreads of u and of w that have a tenth of the mass below them."""
         pairs = [(self.shapes.spread, self.marginal(1)), (self.lives.spread, self.marginal(3))]
@@ -69,12 +80,14 @@ class PooledPosterior:
         self.population = population
         self.age = age
         likelihoods = [WeibullLikelihood(part) for part in (parts[0].take(slice(0)), *parts)]
-        shapes, lives, groups = _starting_grids(population, likelihoods, age)
+        self._adapt(*_starting_grids(population, likelihoods, age))
+
+    def _adapt(self, shapes: RandomEffect, lives: RandomEffect, groups: list[Group]) -> None:
         self.converged = False
         strained = 0
         for _ in range(_MOST_PASSES):
             self.groups = groups
-            self.table = _tabulate(population, shapes, lives, groups[1:])
+            self.table = _tabulate(self.population, shapes, lives, groups[1:])
             self.masses = [group.factors(shapes, lives).posterior(self.table.by_pairs) for group in groups]
             wanted = self._improved_effects()
             shapes, lives = _within_limit(*wanted)
@@ -125,8 +138,11 @@ class PooledPosterior:
         return finer, _tabulate(self.population, effects[0], effects[1], groups).marginal(2 * which + 1)
 
     @quiet
-    def after(self, index: int, log_likelihood: LogLikelihood) -> tuple[Group, Array, float]:
-        """A group's grid and masses after more data, and the log probability of those data."""
+    def after(self, index: int, log_likelihood: LogLikelihood) -> tuple[Group, Array, float, bool]:
+        """A group's grid and masses after more data, their log probability, and whether the axes met their checks.
+
+        The group's own axes are moved first. Moving the population's too takes as long as a fit.
+        """
         shapes, lives = self.table[:2]
         before = _log_averages(self.groups[index], shapes, lives)
         better = replace(self.groups[index], extra=log_likelihood)
@@ -134,16 +150,25 @@ class PooledPosterior:
             group = better
             log_mass = np.log(self.table.by_pairs) + _log_averages(group, shapes, lives) - before
             log_probability = float(log_sum_exp(log_mass.ravel()))
-            mass = group.factors(shapes, lives).posterior(np.exp(log_mass - log_probability))
+            table = self.table._replace(mass=np.exp(log_mass - log_probability).reshape(self.table.mass.shape))
+            mass = group.factors(shapes, lives).posterior(table.by_pairs)
             if not np.isfinite(mass).all():
                 raise NotEstimableError(
                     "Under this model no unit reaches such an age, so it says nothing of the life beyond.",
                     "Check the unit of time. If a unit has reached it, add that unit to the data and refit.",
                 )
-            better = group.improved(mass, shapes, lives, self.table.small_spreads())
+            better = group.improved(mass, shapes, lives, table.small_spreads())
             if better is group:
                 break
-        return group, mass, log_probability
+        if better is group and not table.is_cut_off():
+            return group, mass, log_probability, True
+        groups = [*self.groups]
+        place = index or len(groups)  # a new group that has data is one more group
+        groups[place : place + 1] = [group]
+        moved = copy.copy(self)
+        moved._adapt(shapes, lives, groups)
+        log_probability = moved.table.log_evidence - self.table.log_evidence
+        return moved.groups[place], moved.masses[place], log_probability, moved.converged
 
 
 def _axes_of(shapes: RandomEffect, lives: RandomEffect) -> list[Axis]:

@@ -157,12 +157,13 @@ def test_predictions_and_credible_bounds_agree_with_an_independent_rule():
     life, law = model.predict_life(), stats.weibull_min(shape, scale=scale)
     assert_allclose(np.sum(weight * law.cdf(life.quantile(0.1))), 0.1, rtol=1e-6)
     assert_allclose(life.given(40).pdf(5), np.sum(weight * law.pdf(45)) / np.sum(weight * law.sf(40)), rtol=1e-6)
-    for values, bounds in [
-        (law.ppf(0.1), life.quantile_interval(0.1)),
-        (law.mean(), life.mean_interval()),
-        (np.exp(law.logsf(50) - law.logsf(40)), life.given(40).reliability_interval(10)),
+    after_survival = weight * law.sf(40) / np.sum(weight * law.sf(40))
+    for values, weights, bounds in [
+        (law.ppf(0.1), weight, life.quantile_interval(0.1)),
+        (law.mean(), weight, life.mean_interval()),
+        (np.exp(law.logsf(50) - law.logsf(40)), after_survival, life.given(40).reliability_interval(10)),
     ]:
-        assert_allclose([weight[values < bound].sum() for bound in bounds], [0.025, 0.975], atol=2e-4)
+        assert_allclose([weights[values < bound].sum() for bound in bounds], [0.025, 0.975], atol=2e-4)
     for name, row in model.summary().iterrows():
         assert_allclose(model.posterior_probability(**{name: (row.lower, row.upper)}), 0.95, atol=1e-5)
 

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -82,7 +84,10 @@ def test_it_equals_importance_sampling(rows, prior):
     assert right.reliability(life.quantile(0.1)) == pytest.approx(0.9, abs=5e-4)
     assert life.given(70).reliability(10) == pytest.approx(right.reliability(80) / right.reliability(70), rel=5e-3)
     cumhaz = right.hazard_sum(55) - right.hazard_sum(50)
-    assert_allclose(-np.log(life.given(50).reliability_interval(5))[::-1], right.quantiles(cumhaz, TAILS), rtol=0.015)
+    survivor = copy.copy(right)
+    survivor.weight = right.weight * np.exp(-right.hazard_sum(50)[:, 0]) / right.reliability(50)
+    found = -np.log(life.given(50).reliability_interval(5))[::-1]
+    assert_allclose(found, survivor.quantiles(cumhaz, TAILS), rtol=0.015)
     # B10 is below an age as often as the reliability at that age is below 0.9.
     for bound, tail in zip(life.quantile_interval(0.1), TAILS):
         assert right.weight @ (right.hazard_sum(bound)[:, 0] > -np.log(0.9)) == pytest.approx(tail, abs=0.002)
