@@ -28,6 +28,8 @@ _TOLERATED_EXCESS = 0.03
 
 #: The lag covers the inspection intervals of this share of the failures. A few longer ones would waste the rest.
 _COVERED = 0.9
+#: Inspections within this share of their interval are one round: a week in a year, which is more than calendars drift.
+_SAME_ROUND = 0.02
 
 
 def backtest(
@@ -109,6 +111,14 @@ def _read_ages(ages: ArrayLike, data: Observations) -> Array:
     return age_now
 
 
+class Inspections(NamedTuple):
+    """How late failures were found at a cutoff. All is 0 if at once, or if the cutoff is at an inspection."""
+
+    interval: float = 0.0
+    lag: float = 0.0  #: the longest that a failure could have gone unfound
+    unseen: float = 0.0  #: the mean time since a unit's last inspection
+
+
 class KnownRecords(NamedTuple):
     """The records as they stood at a cutoff."""
 
@@ -126,6 +136,7 @@ class Holdout(NamedTuple):
     horizon: float
     lag: float
     error: ValueError | None  #: why there is no fit
+    ends_at_inspections: bool = False  #: whether the survivors' records do, and so end early though no unit left
 
     def among(self, chosen: Array) -> "Holdout":
         """For the marked rows of the records, under the same fit."""
@@ -135,7 +146,7 @@ class Holdout(NamedTuple):
 
     def excess_from_leavers(self) -> float:
         """About how many failures too many are expected, because a unit that failed might else have left early too."""
-        if self.lag or self.units is None:  # with inspections, records end early for another reason
+        if self.ends_at_inspections or self.units is None:
             return 0.0
         leaving = self.units.take(np.flatnonzero(self.units.until < np.inf))  # type: ignore[operator]
         until_left = np.minimum(leaving.probability(self.horizon), 0.99)
@@ -157,7 +168,7 @@ def _row(holdout: Holdout, horizon: float, levels: Array) -> tuple[float, float,
     if holdout.horizon < horizon:
         notes.append(f"Only {holdout.horizon:g} of the horizon has passed.")
     if holdout.lag:
-        notes.append(f"Failures were found up to {holdout.lag:g} late, so the fit ends that much earlier.")
+        notes.append(f"Failures were found up to {holdout.lag:.3g} late, so the fit ends that much earlier.")
     if holdout.excess_from_leavers() > _TOLERATED_EXCESS * expected:
         notes.append("So many units left within the horizon that the forecast is too high. Try a shorter one.")
     return expected, float(lower), float(upper), observed, " ".join(notes)
@@ -179,19 +190,24 @@ class Backtester:
         data = self.data
         age = self.age_now - cutoff
         horizon = min(horizon, cutoff)
-        lag = _inspection_lag(data, age, self.rounding)
+        interval, lag, unseen = _inspections(data, age, self.rounding)
+        if not lag:
+            age = _at_inspection(data, age)
         known = _known_at(data, age, lag, self.rounding)
+        ends_at_inspections = _records_end_at_inspections(data, self.age_now, known, interval)
+        left = _time_left_on_record(data, age, self.age_now, interval if ends_at_inspections else 0)
+        until = np.where(left < horizon - self.rounding, left, np.inf)
         # Whatever is on record had happened by now, even if rounding has put it a little later.
         end = np.maximum(age + horizon, data.last_seen) if horizon == cutoff else age + horizon
         try:
             model = self._fit(known)
             # A fit may refuse only now, when it is asked about one of its groups or about an age far beyond its data.
-            units = self._units(model, age, known, lag, horizon) if known.in_service.any() else None
+            units = self._units(model, age, known, unseen, until) if known.in_service.any() else None
             failures = self._failures_by(end, known, model) - self._failures_by(age, known, model)
         except ValueError as error:
             failures = self._failures_by(end, known) - self._failures_by(age, known)
             return Holdout(failures, known.in_service, None, horizon, lag, error)
-        return Holdout(failures, known.in_service, units, horizon, lag, None)
+        return Holdout(failures, known.in_service, units, horizon, lag, None, ends_at_inspections)
 
     def _failures_by(self, age: Array, known: KnownRecords, model: Any = None) -> Array:
         """A failure whose interval spans that age counts in part: as the model would place it, if there is one."""
@@ -206,15 +222,13 @@ class Backtester:
             share[spanning] = np.divide(before, by_the_end, out=share[spanning], where=by_the_end > 0)
         return data.weights * share
 
-    def _units(self, model: Any, age: Array, known: KnownRecords, lag: float, horizon: float) -> Units:
+    def _units(self, model: Any, age: Array, known: KnownRecords, unseen: float, until: Array) -> Units:
         rows = np.flatnonzero(known.in_service)
-        unseen = lag / 2  # on average, since the last inspection
         units = read_units(model, np.maximum(age[rows] - unseen, 0), rows_of(self.X, rows), self.data.weights[rows])
         if unseen:  # some of them had failed already
             (chance,) = over_ages(units, lambda some: some.probability(unseen)[None])
             units = units._replace(age=units.age + unseen, count=units.count * (1 - chance))
-        left = _time_left_on_record(self.data, age, self.age_now, known, lag)[rows]
-        return units._replace(until=np.where(left < horizon - self.rounding, left, np.inf))
+        return units._replace(until=until[rows])
 
     def _fit(self, known: KnownRecords) -> Any:
         if not len(known.rows):
@@ -241,18 +255,35 @@ def refit(estimator: BaseEstimator, X: Any, data: Observations, causes: Array | 
     return clone(estimator).fit(target) if X is None else clone(estimator).fit(X, target)
 
 
-def _inspection_lag(data: Observations, age: Array, rounding: float) -> float:
-    """How long a failure could have gone unfound at the cutoff, judged by the failures that had been found by then."""
+def _inspections(data: Observations, age: Array, rounding: float) -> Inspections:
+    """Judged by the failures found by the cutoff. The end of a plain year or month is an inspection too."""
     found = (data.uppers <= age + rounding) & (data.weights > 0)
     if data.upper is None or not found.any():
-        return 0.0
+        return Inspections()
     widths = (data.upper - data.lower)[found]
-    lag = float(np.quantile(widths, _COVERED, weights=data.weights[found], method="inverted_cdf"))
-    if not lag:
-        return 0.0
-    rounds_ago = (age - data.upper)[found][widths > 0] / lag
-    is_at_an_inspection = np.allclose(rounds_ago, np.rint(rounds_ago), rtol=0, atol=0.02)
-    return 0.0 if is_at_an_inspection else lag
+    interval = float(np.quantile(widths, _COVERED, weights=data.weights[found], method="inverted_cdf"))
+    if not interval:
+        return Inspections()
+    rounds_ago = (age - data.upper)[found][widths > 0] / interval
+    if _are_whole(rounds_ago):
+        return Inspections()
+    if _are_whole(rounds_ago - rounds_ago.min()):  # all units are inspected together
+        since_last = float(rounds_ago.min() % 1 * interval)
+        return Inspections(interval, since_last, since_last)
+    return Inspections(interval, interval, interval / 2)
+
+
+def _are_whole(rounds: Array) -> bool:
+    return np.allclose(rounds, np.rint(rounds), rtol=0, atol=_SAME_ROUND)
+
+
+def _at_inspection(data: Observations, age: Array) -> Array:
+    """A cutoff that falls a day before an inspection is moved onto it, or the whole round's failures would be lost."""
+    shortfall = data.last_seen - age
+    # Twice the tolerance, since the earlier rounds, by which the cutoff was judged, may be off by as much again.
+    return np.where(
+        (shortfall > 0) & (shortfall < 2 * _SAME_ROUND * (data.last_seen - data.lower)), data.last_seen, age
+    )
 
 
 def _known_at(data: Observations, age: Array, lag: float, rounding: float) -> KnownRecords:
@@ -284,16 +315,20 @@ def _failed_by(data: Observations, age: Array, rounding: float) -> Array:
     return np.where(data.uppers <= age + rounding, 1, np.clip(within, 0, 1))
 
 
-def _time_left_on_record(data: Observations, age: Array, age_now: Array, known: KnownRecords, lag: float) -> Array:
+def _records_end_at_inspections(data: Observations, age_now: Array, known: KnownRecords, interval: float) -> bool:
+    """As opposed to running up to now, as those of a register in plain years do."""
+    survivors = known.in_service & ~data.failed
+    return bool(interval and survivors.any() and np.median((age_now - data.lower)[survivors]) > 0.1 * interval)
+
+
+def _time_left_on_record(data: Observations, age: Array, age_now: Array, interval: float) -> Array:
     """From the cutoff to each unit's last record, or to where that would have been had it not failed.
 
     Nobody knows when a failed unit would have been retired. But if survivors' records end at their last inspection,
-    then so would its own have.
+    made at this interval, then so would its own have.
     """
     left = np.where(data.failed, np.inf, data.lower - age)
-    survivors = known.in_service & ~data.failed
-    end_at_inspections = lag > 0 and survivors.any() and np.median((age_now - data.lower)[survivors]) > 0.1 * lag
-    if end_at_inspections:
-        last_inspection = data.last_seen + np.floor(np.maximum(age_now - data.last_seen, 0) / lag) * lag
+    if interval:
+        last_inspection = data.last_seen + np.floor(np.maximum(age_now - data.last_seen, 0) / interval) * interval
         left = np.where(data.failed & ~data.exact, last_inspection - age, left)
     return left

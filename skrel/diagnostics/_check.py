@@ -154,11 +154,10 @@ def check_fit(
     if of_total < LEVEL * _SPENT_ON_TOTAL:
         return wrong_total
     if _has_whole_ages(data):
-        of_ages, cells = _test_whole_ages(lives.model, row, data, rng)
+        data = _spread_over_years(data)
+        cells = _tabulate(lives.model, row, data)
         table = _by_band(cells, data)
-    else:
-        of_ages = _misfit_p_value(lives.model, row, cells, data, rng)
-    of_ages /= 1 - _SPENT_ON_TOTAL
+    of_ages = _misfit_p_value(lives.model, row, cells, data, rng) / (1 - _SPENT_ON_TOTAL)
     if np.isnan(of_ages):
         return FitCheck(np.nan, "The records are at too few different ages to tell if the model fits.", table)
     p_value = min(of_ages, of_total, 1.0)
@@ -177,21 +176,10 @@ def _has_whole_ages(data: Observations) -> bool:
     return is_whole and data.weights[data.exact].sum() > 2 * len(np.unique(whole)) > 0
 
 
-def _test_whole_ages(model: LifeModel, row: Array, data: Observations, rng: np.random.Generator) -> tuple[float, Cells]:
-    """The p-value and the cells, with each failure spread over its year.
-
-    The other ages are as given if all were rounded. They are half a year less if they count from the first day of a
-    plain year of installation. The target does not say which, so a model fails only if it fails both ways.
-    """
-    tests = []
-    for shift in (0, 0.5):
-        entries = np.maximum(data.entries - shift, 0)
-        lower = np.maximum(data.lower - np.where(data.exact, 0.5, shift), entries)
-        upper = data.uppers + np.where(data.exact, 0.5, -shift)
-        spread = from_ends(lower, np.where(upper > lower, upper, data.uppers), entries, data.weight)
-        cells = _tabulate(model, row, spread)
-        tests.append((_misfit_p_value(model, row, cells, spread, rng), cells))
-    return max(tests, key=lambda test: test[0])
+def _spread_over_years(data: Observations) -> Observations:
+    """Each failure at a whole age as the year about it, which is the interval that `read_register` would give it."""
+    half = 0.5 * data.exact
+    return from_ends(np.maximum(data.lower - half, data.entries), data.uppers + half, data.entry, data.weight)
 
 
 def _total_p_value(observed: float, expected: float) -> float:

@@ -28,11 +28,8 @@ def test_open_ends(read, end):
 @pytest.mark.parametrize(
     ("written", "meant"),
     [
-        ("1988-07", "1988-07-01"),
-        ("07/1988", "1988-07-01"),
-        ("Jul 1988", "1988-07-01"),
-        ("198807", "1988-07-01"),
-        ("1988", "1988-01-01"),
+        *((month, "1988-07-15 12:00") for month in ("1988-07", "07/1988", "Jul 1988", "198807")),
+        ("1988", "1988-07-01"),
         ("05Sep1987", "1987-09-05"),
         ("1988-07-01 00:00:00+00", "1988-07-01"),
         ("1988-07-01T03:00+09:00", "1988-06-30 18:00"),
@@ -40,15 +37,17 @@ def test_open_ends(read, end):
     ],
 )
 def test_coarse_dates_and_offsets_among_plain_ones(read, written, meant):
+    """A period's middle is a day later than is meant here, and its unit also has the whole as-of day."""
     register = read(f"{HEADER}{GOOD}D,{written},,In service\n", **NOW)
     assert register.ages[-1] == pytest.approx(years(meant, "2020-12-31"), abs=1e-9)
 
 
 def test_months_after_a_point_are_not_decimal_years(read):
     assert read("Installed,Failure date\n1980.10,2001.09\n1982.01,2003.11\n").target["time"][0] == pytest.approx(
-        years("1980-10-01", "2001-09-01")
+        years("1980-10-16 12:00", "2001-09-16")
     )
     assert_allclose(read("Installed,Failure date\n1980.10,2001.5\n1982.75,2003.11\n").target["time"], [21.4, 20.36])
+    assert_allclose(read("Installed,Failure date\n1980,2001.5\n1982.75,2003\n").target["time"], [21.5, 20.25])
 
 
 def test_failures_on_the_first_day_and_on_the_last(read):
@@ -118,7 +117,7 @@ def test_a_calendar_s_first_day_is_judged_by_the_other_dates(read):
 
 def test_an_age_far_from_the_rest_is_noted(read):
     content = "Installed,Failure date\n" + "".join(f"{year},\n" for year in (1911, *range(1970, 2000, 3)))
-    assert "Check line 2: an age of 109" in read(content, as_of=2020).notes[-1]
+    assert "Check line 2: an age of 109.5" in read(content, as_of=2020).notes[-1]
     assert not any("Check" in note for note in read(content.replace("1911", "1961"), as_of=2020).notes)
 
 
@@ -151,7 +150,7 @@ def test_a_log_gives_each_unit_its_first_failure(tmp_path):
     pd.DataFrame(log).to_csv(tmp_path / "log.csv", index=False)
     for source in (pd.DataFrame(log), tmp_path / "log.csv"):
         register = read_register(UNITS, failures=source, cause="Mode", as_of=2020)
-        assert register.target.tolist() == [(True, 19, "x"), (False, 39, None), (True, 19, "y"), (False, 37, None)]
+        assert register.target.tolist() == [(True, 19, "x"), (False, 39.5, None), (True, 19, "y"), (False, 37.5, None)]
         assert "1 logged failure(s) have an unknown id ('9'), at line 5" in register.notes[0]
         assert "1 later failure(s) of units that had already failed, at line 2" in register.notes[2]
         assert register.notes[1] == "In the log: Every row counts as a failure, whatever it holds in 'ID'."

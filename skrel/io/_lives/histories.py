@@ -1,17 +1,32 @@
-"""Lives from dates, as the register stood at the end of the as-of day."""
+"""Lives from dates, as the register stood at the end of the as-of day.
+
+A plain year or month is a period, of which only the part on record counts. A unit was installed at the middle of its
+period, and all its ages count from there. It failed at some time within its period, and was removed or inspected at
+the middle of one. Failures so keep their place in the calendar, which the backtest needs.
+"""
+
+import datetime
 
 import numpy as np
 
-from ..._data.checks import with_options
+from ..._data.checks import DAYS_PER_YEAR, with_options
 from ..._data.types import Array
 from ...exceptions import InputError
 from .._formats.table import Table
 from .._options import Options
 from .._roles.roles import TALLIES, Roles
+from .._values.dates import Dates
 from .._values.numbers import read_numbers
+from .._values.spellings import LAST_YEAR
 from .._values.status import FAILED, RETIRED, RUNNING, in_service
 from .end_states import EndStates
 from .lives import Lives
+
+#: Failures at the middles of their periods gave forecasts within 1% of those from intervals, in simulated fleets whose
+#: median failure was more than this many periods old.
+_MANY_PERIODS = 10
+#: Where it was under this many periods old, even intervals left the forecast off by 3% or more.
+_FEW_PERIODS = 4
 
 
 class Histories:
@@ -22,27 +37,45 @@ class Histories:
         self.roles = roles
         self.options = options
         self.timeline = end_states.timeline
+        self.installed = self.timeline["installed"]
         self.end = end_states.end
-        self.not_yet_installed = np.zeros(len(table), bool)
+        self.as_of = self._as_of(end_states.state)
+        self.close = _first_moment_after(self.as_of)
+        self.not_yet_installed = ~table.faults.bad & (self.installed.local >= self.close)
         self.state = self._rewound(end_states.state)
+        self.start = self._middle(self.installed)
 
-    def _rewound(self, state: Array) -> Array:
+    def _as_of(self, state: Array) -> Dates | None:
+        """The as-of date; or the eve of its period, if nothing says which of that period's units had left by then."""
         as_of = self.timeline.as_of
         since = self.timeline.since
         good = ~self.table.faults.bad
         if as_of is None:
-            if (in_service(state) & good).any():
-                raise InputError(
-                    "Some units are still in service.",
-                    with_options("Set {as_of=} to the date up to which the register is complete."),
-                )
-            return state
+            if not (in_service(state) & good).any():
+                return None
+            remedy = with_options("Set {as_of=} to the date up to which the register is complete.")
+            self.table.faults.ask("Some units are still in service.", remedy)
+            return Dates.of_day(datetime.date(LAST_YEAR, 1, 1))  # so that the read can go on, and find any other fault
         if since is not None and since.moment[0] > as_of.moment[0]:
             raise InputError("Records cannot begin after the as-of date.", "Correct one of the two dates.")
-        is_a_moment = as_of.length[0] == 0
-        close = np.nextafter(as_of.local[0], np.inf) if is_a_moment else as_of.local[0] + 1
-        self.not_yet_installed = good & (self.timeline["installed"].local >= close)
-        undone = good & ~in_service(state) & (self.end.local >= close) & ~self.not_yet_installed
+        close = _first_moment_after(as_of)
+        left = good & ~in_service(state)
+        is_cut = left & self.end.is_period & (self.end.local < close) & (close < self.end.last_moment)
+        if not is_cut.any():
+            return as_of
+        first_day = self.end.local[is_cut].min()
+        goes_on = (left & (self.end.local >= close)).any()
+        if not goes_on and as_of.local[0] > first_day:  # it was exported then, and holds only that part of the period
+            return as_of
+        eve = datetime.date.fromordinal(int(first_day) - 1)
+        self.table.notes.add(
+            f"{is_cut.sum()} row(s) give only the year or month of their end, which may lie before or after "
+            f"{self.options.as_of}. So the register is read as of {eve}."
+        )
+        return Dates.of_day(eve)
+
+    def _rewound(self, state: Array) -> Array:
+        undone = ~self.table.faults.bad & ~in_service(state) & (self.end.local >= self.close) & ~self.not_yet_installed
         if undone.any() or self.not_yet_installed.any():
             self.table.notes.add(
                 f"The register was rewound to {self.options.as_of}: {np.sum(state[undone] == FAILED)} later "
@@ -51,29 +84,100 @@ class Histories:
             )
         return np.where(undone, RUNNING, state)
 
+    def _last_moment(self, dates: Dates) -> Array:
+        return np.where(dates.is_period, np.minimum(dates.last_moment, self.close), dates.moment)
+
+    def _middle(self, dates: Dates) -> Array:
+        return (dates.moment + self._last_moment(dates)) / 2
+
+    def _age_at(self, moment: Array) -> Array:
+        return self.timeline.years(self.start, moment)
+
     def lives(self) -> Lives:
-        timeline = self.timeline
         running = in_service(self.state)
         failed = self.state == FAILED
-        start = timeline["installed"].moment
         numbers = self._numbers()
         entry = numbers.get("entry")
-        first_record = start
-        if timeline.since is not None:
-            first_record = np.maximum(start, timeline.since.moment)
-            entry = timeline.years(start, first_record)
+        first_age = np.zeros(len(failed))
+        if (since := self.timeline.since) is not None:
+            entry = first_age = np.maximum(self._age_at(since.moment), 0)
             remedy = "Such units were recorded only by chance, and would bias the fit. Remove them."
-            left_before = ~running & self.end.is_before(timeline.since)
+            left_before = ~running & self.end.is_before(since)
             self.table.faults.add(left_before, "A unit left before records began", remedy)
             self.table.faults.harmless |= left_before
-        now = np.full(len(start), np.nan if timeline.as_of is None else timeline.as_of.moment[0])
-        age = timeline.years(start, np.maximum(np.where(running, now, self.end.moment), first_record))
-        inspected = timeline["inspected"]
-        lower = np.where(failed & inspected.filled, timeline.years(start, inspected.moment), age)
-        upper = self._first_seen_failed(failed & (age == (0 if entry is None else entry)), age)
+        earliest, latest = self._ages_at_end(failed, first_age, entry)
+        lower, upper = self._failure_ages(failed, earliest, latest, first_age if entry is None else entry)
+        age_now = self._ages_now()
+        age = np.where(running, np.maximum(age_now, first_age), (earliest + latest) / 2)
+        lower = np.where(failed, lower, age)
+        upper = np.where(failed, upper, age)
         # A failure during the as-of day is later than that day's first moment.
-        age_now = None if timeline.as_of is None else np.maximum(timeline.years(start, now), upper * failed)
-        return Lives(np.arange(len(age)), self.state, lower, upper, entry, numbers.get("count"), age_now, unit="years")
+        ages_now = None if self.as_of is None else np.maximum(age_now, upper * failed)
+        return Lives(np.arange(len(age)), self.state, lower, upper, entry, numbers.get("count"), ages_now, unit="years")
+
+    def _ages_now(self) -> Array:
+        """From one day to another is a whole number of days; from the middle of a period, the last day counts too."""
+        if self.as_of is None:
+            return np.full(len(self.table), np.nan)
+        return self._age_at(np.where(self.installed.is_period, self.close, self.as_of.moment))
+
+    def _ages_at_end(self, failed: Array, first_age: Array, entry: Array | None) -> tuple[Array, Array]:
+        """The earliest and the latest at which each unit can have left, going by its end date."""
+        earliest = self._age_at(self.end.moment)
+        latest = self._age_at(self._last_moment(self.end))
+        # Within the period of installation, even a full date says little of the age.
+        is_new = failed & self.installed.is_period & (self.end.moment < self.installed.last_moment)
+        earliest = np.maximum(np.where(is_new, 0, earliest), first_age)
+        latest = np.where(is_new, np.maximum(latest, self._age_at(self._last_moment(self.installed))), latest)
+        if entry is not None:
+            earliest = np.where(entry < latest, np.maximum(earliest, entry), earliest)
+        return earliest, np.maximum(latest, earliest)
+
+    def _failure_ages(self, failed: Array, earliest: Array, latest: Array, entry: Array) -> tuple[Array, Array]:
+        """The ages between which each unit failed. They are equal wherever that loses nothing."""
+        failed = failed & ~self.table.faults.bad & ~self.not_yet_installed
+        middle = (earliest + latest) / 2
+        lower, upper = self._between_inspections(earliest, latest, entry)
+        at_once = failed & (latest == entry)
+        if at_once.any():
+            self.table.notes.add(
+                f"{at_once.sum()} unit(s) failed on their first day on record, and count as failing at some time "
+                "within it."
+            )
+            upper = np.where(at_once, self._age_at(self.end.moment + np.maximum(self.end.length, 1)), upper)
+        is_whole_period = (lower == self._age_at(self.end.moment)) & (upper == self._age_at(self.end.last_moment))
+        widths = (upper - lower)[failed]
+        # Midpoints keep the target fit for the methods that need exact ages.
+        as_midpoints = is_whole_period[failed].all() and not _is_young(middle[failed], _MANY_PERIODS * widths)
+        self._note_periods(failed, middle, as_midpoints)
+        return (middle, middle) if as_midpoints else (lower, upper)
+
+    def _between_inspections(self, earliest: Array, latest: Array, entry: Array) -> tuple[Array, Array]:
+        """With an inspection, the end is the date of one too. Two in the same period may lie anywhere within it."""
+        inspected = self.timeline["inspected"]
+        is_apart = self._last_moment(inspected) <= self.end.moment
+        last_working = self._age_at(np.where(is_apart, self._middle(inspected), inspected.moment))
+        # An inspection that may have been on record counts from the entry. One that cannot have been is a bad row.
+        in_first_period = self.installed.is_period & (entry == 0) & ~inspected.is_before(self.installed)
+        may_be_on_record = in_first_period | (self._age_at(self._last_moment(inspected)) > entry)
+        last_working = np.where(may_be_on_record, np.maximum(last_working, entry), last_working)
+        upper = np.where(is_apart | self.options.inspected_once, (earliest + latest) / 2, latest)
+        return np.where(inspected.filled, last_working, earliest), upper
+
+    def _note_periods(self, failed: Array, ages: Array, as_midpoints: bool) -> None:
+        taken = []
+        if self.installed.is_period.any():
+            taken.append("installed at the middle")
+        if (self.end.is_period & failed).any():
+            taken.append("failed at the middle" if as_midpoints else "failed anywhere within")
+        self.table.choices |= {"periods": ", ".join(taken)} if taken else {}
+        periods = (self.installed.length * self.installed.is_period)[failed] / DAYS_PER_YEAR
+        if _is_young(ages[failed], _FEW_PERIODS * periods):
+            self.table.notes.add(
+                "The years or months of installation are coarse beside the ages of the failures, which can move a "
+                "forecast by 5% or more. The bounds do not allow for that.",
+                "Give finer dates if you have them.",
+            )
 
     def _numbers(self) -> dict[str, Array]:
         columns = {role: self.roles[role].column for role in ("entry", "count") if role in self.roles}
@@ -91,15 +195,14 @@ class Histories:
         self.table.choices |= {"decimal": decimal} if decimal else {}
         return dict(zip(columns, values))
 
-    def _first_seen_failed(self, at_once: Array, age: Array) -> Array:
-        """A failure in the day, month or year in which its records began lies somewhere in the rest of that period."""
-        at_once = at_once & ~self.table.faults.bad & ~self.not_yet_installed
-        if not at_once.any():
-            return age
-        period = "year" if self.end.length[at_once].min() >= 365 else "day or month"
-        self.table.notes.add(
-            f"{at_once.sum()} unit(s) failed in their first {period} on record, and count as failing at some time "
-            "within it."
-        )
-        close = self.end.moment + np.maximum(self.end.length, 1)
-        return np.where(at_once, self.timeline.years(self.timeline["installed"].moment, close), age)
+
+def _first_moment_after(as_of: Dates | None) -> float:
+    if as_of is None:
+        return np.inf
+    is_a_moment = as_of.length[0] == 0
+    return np.nextafter(as_of.local[0], np.inf) if is_a_moment else as_of.local[0] + 1
+
+
+def _is_young(ages: Array, limits: Array) -> bool:
+    """Whether most failures came before their limits."""
+    return bool(2 * np.count_nonzero(ages < limits) > len(ages))

@@ -1,8 +1,10 @@
 """All the dates of a register: its columns, its log of failures, and those in the options."""
 
+import datetime
+
 import numpy as np
 
-from ..._data.checks import DAYS_PER_YEAR
+from ..._data.checks import DAYS_PER_YEAR, with_options
 from ..._data.types import Array
 from .._formats.table import Table
 from .._options import Day, Options
@@ -13,10 +15,12 @@ from .._values.spellings import as_years
 from .log import Log
 
 _DATE_ROLES = ("installed", "ended", "removed", "inspected")
+#: So many different dates are not all the first of a month by chance.
+_MANY_DAYS = 5
 
 
 class Timeline:
-    """`timeline[role]` is blank for a role that has no column."""
+    """`timeline[role]` is blank for a role that has no column. Of a period, `as_of` is the last day."""
 
     def __init__(self, table: Table, roles: Roles, options: Options, log: Log | None) -> None:
         self.table = table
@@ -28,8 +32,9 @@ class Timeline:
         order = order or options.date_order
         self.dates = dict(zip(self.columns, found))
         self.blank = Dates.blank(len(table))
-        self._note_coarse_dates()
-        self.as_of = self._read_option(options.as_of, "as_of", order)
+        self._note_periods()
+        self._note_first_days()
+        self.as_of = self._read_as_of(options.as_of, order)
         self.since = self._read_option(options.observed_since, "observed_since", order)
         self.logged = self.blank if log is None else log.first_dates(order)
         #: Such rows are bad, but whoever leaves one out should know whether it was a failure.
@@ -52,14 +57,47 @@ class Timeline:
             return as_years(end) - as_years(start)
         return (end - start) / DAYS_PER_YEAR
 
-    def _note_coarse_dates(self) -> None:
+    def is_at_export(self, end: Dates) -> Array:
+        """Which ends may be only the date of the export, as some registers give it for the units that still run.
+
+        A year or month that holds the as-of day counts too, unless more units have no end at all.
+        """
+        if self.as_of is None:
+            return np.zeros(len(self.table), bool)
+        day = np.floor(self.as_of.local)
+        in_period = end.is_period & (end.local <= day) & (day < end.local + end.length)
+        return (~end.is_period & (np.floor(end.local) == day)) | (in_period & (in_period.sum() > np.sum(~end.filled)))
+
+    def _note_periods(self) -> None:
         for role, dates in self.dates.items():
-            coarse = np.count_nonzero(dates.filled & (dates.length > 1))
-            if coarse and not dates.in_years:
+            count = np.count_nonzero(dates.is_period)
+            if 0 < count < np.count_nonzero(dates.filled):
                 name = self.columns[role].name
+                self.table.notes.add(f"In {name!r}, {count} row(s) give only a year or a month, taken as a period.")
+
+    def _note_first_days(self) -> None:
+        """A spreadsheet makes the first day of a year or month out of the year or month itself."""
+        for role, dates in self.dates.items():
+            days = np.unique(dates.local[dates.filled])
+            if len(days) < _MANY_DAYS or dates.is_period.any():
+                continue
+            if all(datetime.date.fromordinal(int(day)).day == 1 for day in days):
                 self.table.notes.add(
-                    f"In {name!r}, {coarse} row(s) give only a year or a month, taken as its first day."
+                    f"Every date in {self.columns[role].name!r} is the first of a month, and is taken as exact.",
+                    "If only the year or the month is known, write it so, as in 1985 or 1985-07.",
                 )
+
+    def _read_as_of(self, value: Day | None, order: str | None) -> Dates | None:
+        as_of = self._read_option(value, "as_of", order)
+        if as_of is None:
+            return None
+        last_day = as_of.last_day()
+        if as_of.is_period[0] and last_day.local[0] > datetime.date.today().toordinal():
+            self.table.notes.add(
+                f"The register counts as complete to the end of {value}, which is still to come.",
+                with_options("Set {as_of=} to the date of the export, or the lives will come out too long."),
+            )
+        return last_day
 
     def _note_failed_lookups(self) -> None:
         for role, column in self.columns.items():

@@ -1,5 +1,6 @@
 """Columns of dates. What could be read in two ways is refused, never guessed."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ class AmbiguousDatesError(InputError):
 
 
 class Dates(NamedTuple):
-    """Points in time, in days since the year 1. NaN where blank or bad, and infinite for a database's "no date"."""
+    """First moments, in days since the year 1. NaN where blank or bad, and infinite for a database's "no date"."""
 
     local: Array  #: as written
     ahead: Array  #: of UTC
@@ -34,6 +35,10 @@ class Dates(NamedTuple):
     def blank(cls, rows: int) -> "Dates":
         return cls(np.full(rows, np.nan), np.zeros(rows), np.zeros(rows), False)
 
+    @classmethod
+    def of_day(cls, day: datetime.date) -> "Dates":
+        return cls(np.full(1, float(day.toordinal())), np.zeros(1), np.ones(1), False)
+
     @property
     def moment(self) -> Array:
         return self.local - self.ahead
@@ -41,6 +46,21 @@ class Dates(NamedTuple):
     @property
     def filled(self) -> Array:
         return np.isfinite(self.local)
+
+    @property
+    def is_period(self) -> Array:
+        """Where only a year or a month was written. A day is short enough to count as a point."""
+        return self.filled & (self.length > 1)
+
+    @property
+    def last_moment(self) -> Array:
+        return self.moment + self.length * self.is_period
+
+    def last_day(self) -> "Dates":
+        """Of each period. Other dates stay as they are."""
+        is_period = self.is_period
+        local = np.where(is_period, self.local + self.length - 1, self.local)
+        return Dates(local, self.ahead, np.where(is_period, 1, self.length), self.in_years and not is_period.any())
 
     def is_before(self, other: "Dates") -> Array:
         """Whether all of the day, month or year that was written comes before the other."""
@@ -78,6 +98,9 @@ def parse_dates(column: Column, day_zero: int = EXCEL_ZERO) -> Spelt:
     moments = days[:, :3] + time_of_day[:, None]
     if is_year.sum() > is_day_number.sum():  # among years, 19888 is a slip of the finger and not a day in 1954
         moments[is_day_number > 0] = np.nan
+    is_decimal_year = (is_year > 0) & (length == 1)
+    if 2 * is_decimal_year.sum() >= is_year.sum():  # among 1980.25 and 1983.7, 1985 is a point too
+        length = np.where(is_year > 0, 1, length)
     # Midnight is how exports write a day whose time is not known.
     return Spelt(moments, ahead, np.where(time_of_day > 0, 0, length), is_year > 0, is_day_number > 0)
 
