@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from skrel.io import read_register
-from skrel.io._formats import delimited, limits
+from skrel.io._formats import delimited, reading
 from skrel.io._lives import labels
 
 AGES = "id,hours,status,site\nA,450.5,failed,Köln\nB,1150,running,Zürich\nC,12000.25,retired,Köln\n"
@@ -102,8 +102,8 @@ def test_plain_years_counts_and_intervals(read):
         as_of=2020,
         observed_since=1990,
     )
-    assert register.target.tolist() == [(21, 21, 10, 1), (25, np.inf, 0, 30), (4, np.inf, 0, 2), (0, 1, 0, 1)]
-    assert (register.ages.tolist(), register.counts.tolist()) == ([25], [30]) and "first year" in register.notes[-1]
+    assert register.target.tolist() == [(20.5, 21.5, 9.5, 1), (25.5, np.inf, 0, 30), (4, np.inf, 0, 2), (0, 0.5, 0, 1)]
+    assert (register.ages.tolist(), register.counts.tolist()) == ([25.5], [30])
     register = read("lower,upper,count\n,6,2\n6,12,3\n12,,40\n")
     assert register.target.tolist() == [(0, 6, 2), (6, 12, 3), (12, np.inf, 40)] and register.ages.tolist() == [12]
     assert read("installed,seen,failure date\n2000,2004,2006\n", inspected="seen").target.tolist() == [(4, 6)]
@@ -179,8 +179,8 @@ def test_a_damaged_character_spoils_only_itself(read):
 
 
 def test_size_limits(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_ROWS", 3)
-    monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(reading, "MOST_ROWS", 3)
+    monkeypatch.setattr(reading, "MOST_BYTES", 10_000)
     with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 20_000)
     for content, message in (
@@ -257,6 +257,14 @@ def test_long_lines_and_wide_rows_are_refused_at_once(read):
         ("cp1252", ["Tromsø", "Ærø"]),
         ("cp1252", ["Genève", "Besançon"]),
         ("cp1252", ["Logroño", "São João"]),
+        ("cp1251", ["ТМГ", "ОТКАЗ"]),  # noqa: RUF001
+        ("cp1251", ["Тула", "Киев"]),
+        ("cp1253", ["ΑΘΗΝΑ", "Πάτρα"]),
+        ("cp1254", ["İzmir", "Muğla"]),
+        ("cp1254", ["Arızalı", "Çalışıyor"]),  # noqa: RUF001
+        ("cp1254", ["Eskişehir", "Ankara"]),
+        ("cp1250", ["Nový", "Brno"]),
+        ("cp1250", ["Constanţa", "Arad"]),
         ("cp1251", ["Москва, север", "Новосибирск, восток"]),
     ],
 )

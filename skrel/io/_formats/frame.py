@@ -7,17 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._data.checks import DAYS_PER_YEAR, as_written
+from ..._data.checks import as_written
 from ...exceptions import InputError
-from .._values.column import Column, as_text, tidy
+from .._values.column import DAYS_IN, EXACT, Column, as_text, tidy
 from .._values.faults import Faults
 from .._values.names import unit_of
-from . import limits
+from .reading import refuse_width
 from .table import Table
-
-#: A float holds every whole number up to this. Larger ones are ids, whose last digits matter.
-_EXACT = 2**53
-_DAYS_IN = {"years": DAYS_PER_YEAR, "weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440, "seconds": 1 / 86400}
 
 
 def is_frame(source: Any) -> bool:
@@ -27,7 +23,7 @@ def is_frame(source: Any) -> bool:
 def frame_table(source: Any) -> Table:
     """The first row is line 2, as it is under the header of a file."""
     frame = source if isinstance(source, pd.DataFrame) else source.to_pandas()
-    limits.refuse_width(frame.shape[1], 1)
+    refuse_width(frame.shape[1], 1)
     named = [(_name(label), frame.iloc[:, place]) for place, label in enumerate(frame.columns)]
     for level, label in reversed(list(enumerate(frame.index.names))):
         if label is not None and label not in frame.columns:
@@ -53,8 +49,8 @@ def _column(name: str, cells: pd.Series) -> Column:
         cells = cells.sparse.to_dense()
     if cells.dtype.kind == "m":
         stated = unit_of(name)
-        unit = stated if stated in _DAYS_IN else "days"
-        column = _column(name, cells.astype("timedelta64[us]") / pd.Timedelta(days=_DAYS_IN[unit]))
+        unit = stated if stated in DAYS_IN else "days"
+        column = _column(name, cells.astype("timedelta64[us]") / pd.Timedelta(days=DAYS_IN[unit]))
         column.unit = unit
         return column
     try:
@@ -63,7 +59,7 @@ def _column(name: str, cells: pd.Series) -> Column:
         codes, values = pd.factorize(cells.map(str))
     codes = np.where(codes < 0, len(values), codes).astype(np.int32)  # missing cells take a value of their own
     kind = getattr(values.dtype, "kind", "O")
-    is_measured = kind == "f" or (kind in "iu" and np.abs(np.asarray(values, float)).max(initial=0) < _EXACT)
+    is_measured = kind == "f" or (kind in "iu" and np.abs(np.asarray(values, float)).max(initial=0) < EXACT)
     if is_measured:
         numbers = np.asarray(values, getattr(values.dtype, "numpy_dtype", values.dtype))
         numbers = as_written(numbers) if numbers.dtype == np.float32 else numbers

@@ -1,73 +1,140 @@
-"""Find the header: one row, or two that share the names between them."""
+"""Find the header: one row, or two that share the names between them, and perhaps a row of units below."""
 
 import re
+from collections import Counter
 from contextlib import suppress
-from itertools import islice, zip_longest
+from itertools import groupby, islice, zip_longest
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..._data.checks import option
+from ...exceptions import InputError
 from .._values.column import as_text, tidy
+from .._values.faults import Notes, at_lines
 from .._values.names import Wanted, is_unit
 from .._values.status import is_status_word
-from . import limits
-from .reading import Reading, Row
+from .reading import OpenQuoteError, Reading, Row, refuse_width
 
-#: Rows that are searched. Titles and legends above a header are shorter than this.
+#: The search for a header ends after this many rows with a digit in them, or ten times as many of any kind.
 _SEARCHED = 100
 _NUMBER_OR_DATE = re.compile(r"[-+]?\d[-\d.,/: ]*")
+_DATE = re.compile(r"\d+([-./])\d+\1\d")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
+#: So many years in a run are the names of yearly columns. A unit's own years are fewer.
+_YEARLY = 5
+#: What a row of units holds, besides units of time: other measures, patterns of dates, and kinds of value.
+_MEASURE = re.compile(
+    r"[kMm]?(V|VA|A|W|Wh|g|m|Pa)|°[CF]|%|Hz|bar|ppm"
+    r"|(?i:[dmyjta]{1,4}([-./][dmyjta]{1,4}){1,2}|yyyy(mmdd)?|date|text|number|pcs|y/n|yes/no|f/s)"
+)
 
 
 class Header(NamedTuple):
-    names: list[str]
     rows: list[Row]  #: as they stand in the file
+    names: list[str]
+    headings: list[str]  #: the names without their units
+    known: int  #: of the names, how many are familiar or were asked for
     score: tuple[int, ...]
-    known: int = 0  #: of the names, how many are familiar or were asked for
-    above: int = 0  #: lines of text before it
-    has_data: bool = False  #: whether rows of numbers or dates follow; one alone may be a note's date
+    above: dict[int, list[str]]  #: by line, the filled rows before it
+    below: list[list[str]]  #: the first rows after it that hold numbers or dates
+
+    @property
+    def notes(self) -> Notes:
+        lines = [line for line, _ in self.rows]
+        notes = Notes()
+        if self.above:
+            notes.add(f"Skipped {len(self.above)} line(s) of text above the header, which is at line {lines[0]}.")
+        if len(lines) > 1:
+            notes.add(f"Lines {', '.join(map(str, lines[:-1]))} and {lines[-1]} were read as one header.")
+        return notes
+
+
+NO_HEADER = Header([], [], [], 0, (-1,), {}, [])
 
 
 def find_header(reading: Reading, wanted: Wanted, line: int | None) -> Header:
     """The best header among the first rows, or the best that includes `line`."""
     rows = _first_rows(reading, _SEARCHED + (line or 0))
-    texts = [[as_text(tidy(cell)) for cell in cells] for _, cells in rows]
-    best = Header([], [], (0, 0, 0, 0, 0))
+    texts = [_texts(cells) for _, cells in rows] + [[]] * 3
+    holds_data = list(map(_has_data, texts))
+    best = NO_HEADER
     for place, upper in enumerate(texts):
         candidates = [(upper, 1)] if any(upper) else []
-        if candidates and place + 1 < len(texts) and (joined := _joined(upper, texts[place + 1], wanted)):
+        if candidates and (joined := _joined(upper, texts[place + 1], wanted)):
             candidates.append((joined, 2))
-        for names, depth in candidates:
-            own_rows = rows[place : place + depth]
-            if line is not None and line not in [number for number, _ in own_rows]:
+        for headings, depth in candidates:
+            names = _with_units(headings, texts[place + depth], texts[place + depth + 1], wanted)
+            end = place + depth + bool(names)
+            if line is not None and line not in [number for number, _ in rows[place:end]]:
                 continue
-            known, score = _score(names, wanted)
-            score = (*score, -own_rows[0][0], depth)
-            if not best.names or score > best.score:
-                above = sum(map(any, texts[:place]))
-                best = Header(names, own_rows, score, known, above, sum(map(_has_data, texts[place + depth :])) > 1)
+            known, score = max(_score(spelt, wanted, holds_data[place]) for spelt in (headings, names or headings))
+            score = (*score, -place, end, bool(names))
+            if score > best.score:
+                above = {number: cells for (number, _), cells in zip(rows[:place], texts) if any(cells)}
+                below = [cells for cells, is_data in zip(texts[end:], holds_data[end:]) if is_data]
+                names = names or headings
+                best = Header(rows[place:end], names, (headings + names[len(headings) :]), known, score, above, below)
     return best
 
 
 def _first_rows(reading: Reading, count: int) -> list[Row]:
     rows: list[Row] = []
-    source = islice(reading.rows(), count)
-    while True:
-        row = None
-        with suppress(ValueError):  # the wrong delimiter can make quotes look unbalanced
-            row = next(source, None)
-        if row is None:
-            return rows
-        limits.refuse_width(len(row[1]), row[0])
-        rows.append(row)
+    with suppress(OpenQuoteError):  # as under the wrong delimiter; a real one comes up again in the body
+        for line, cells in islice(reading.rows(), 10 * count):
+            refuse_width(len(cells), line)
+            rows.append((line, cells))
+            count -= any(re.search(r"\d", str(cell)) for cell in cells)
+            if not count:
+                break
+    return rows
+
+
+def _texts(cells: list[Any]) -> list[str]:
+    return [as_text(tidy(cell)) for cell in cells]
 
 
 def _has_data(texts: list[str]) -> bool:
-    return any(_NUMBER_OR_DATE.fullmatch(text) for text in texts)
+    """Whether a row holds numbers or dates, other than as the names of yearly columns."""
+    numbers = [text for text in texts if _NUMBER_OR_DATE.fullmatch(text)]
+    if len(numbers) < _YEARLY or not all(re.fullmatch(r"(19|20)\d\d", text) for text in numbers):
+        return bool(numbers)
+    steps = np.abs(np.diff(list(map(int, numbers))))
+    return not any(step == 1 and len(list(run)) >= _YEARLY - 1 for step, run in groupby(steps))
 
 
-def _score(names: list[str], wanted: Wanted) -> tuple[int, tuple[int, ...]]:
+def are_alike(rows: list[list[str]], models: list[list[str]]) -> list[bool]:
+    """Which rows hold a date, a number or text just where nine in ten of the models do, in three columns or more."""
+    kinds = Counter(pair for model in models for pair in enumerate(map(_kind, model)) if pair[1])
+    usual = {pair for pair, count in kinds.items() if count >= 0.9 * len(models)}
+    is_telling = len(usual) >= 3 and any(kind != "text" for _, kind in usual)
+    return [is_telling and usual <= set(enumerate(map(_kind, row))) for row in rows]
+
+
+def _kind(text: str) -> str:
+    return text and ("date" if _DATE.match(text) else "number" if _NUMBER_OR_DATE.fullmatch(text) else "text")
+
+
+def refuse_units_above(header: Header) -> None:
+    """What stands above the header is skipped as a title, so it must not be units: another table, or some of these."""
+    lines = np.array(list(header.above), int)
+    rows = list(header.above.values())
+    names = {name for _, cells in header.rows for name in _texts(cells) if name}
+    is_header = [len(names.intersection(row)) >= min(2, len(names)) for row in rows]
+    in_a_table = np.logical_or.accumulate(is_header, dtype=bool) & np.array(list(map(_has_data, rows)), bool)
+    alike = np.array(are_alike(rows, header.below), bool)
+    if in_a_table.any() or alike.sum() > 1:  # one such line alone may be the date of a report
+        line = header.rows[0][0]
+        raise InputError(
+            f"There seem to be units above the header at line {line}, at {at_lines(lines[in_a_table | alike])}.",
+            "Put all units under one header, or set " + option("header", line) + " to leave those lines out.",
+        )
+
+
+def _score(names: list[str], wanted: Wanted, holds_data: bool) -> tuple[int, tuple[int, ...]]:
     filled = [name for name in names if name]
-    known = sum(map(wanted.is_known, filled))
-    if _has_data(filled):
+    known = sum(name in wanted.given if _NUMBER_OR_DATE.fullmatch(name) else wanted.is_known(name) for name in filled)
+    if holds_data:
         # "failed" is a value as well as a name, so a row with numbers or dates in it has more to prove.
         known = max(known - 1, 0)
         return known, (known, 0, len(filled))
@@ -75,12 +142,39 @@ def _score(names: list[str], wanted: Wanted) -> tuple[int, tuple[int, ...]]:
     return known, (telling, len(filled) > 1, len(filled))
 
 
+def _with_units(headings: list[str], units: list[str], first: list[str], wanted: Wanted) -> list[str] | None:
+    """The names with their units, if the row below the headings holds those. `first` is the row after that."""
+    if _has_data(headings) or _has_data(units) or (_is_title(headings, units) and not wanted.is_known(headings[0])):
+        return None
+    pairs = [(name, "" if unit in (name, "-") else unit) for name, unit in zip_longest(headings, units, fillvalue="")]
+    given = [unit for _, unit in pairs if unit]
+    are_all_units = all(_is_remark(unit) or _MEASURE.fullmatch(unit) for unit in given)
+    # No unit has "years" for its age, whatever the rest of its row may say.
+    is_over_an_age = any(is_unit(unit.strip("()[]")) and _has_data([value]) for (_, unit), value in zip(pairs, first))
+    is_plain = are_all_units and any(len(unit) > 1 or is_unit(unit) for unit in given)  # "A" alone may be an id
+    if not (is_plain or (is_over_an_age and not any(map(is_status_word, given)))):
+        return None
+    names = []
+    for heading, unit in pairs:
+        name = f"{heading} {unit}".strip()
+        is_spoilt = wanted.is_known(heading) and not wanted.is_known(name) and not _is_remark(unit)
+        names.append(f"{heading} ({unit})" if is_spoilt else name)
+    return names
+
+
+def _is_remark(text: str) -> bool:
+    return is_unit(text) or bool(_BRACKETED.fullmatch(text))
+
+
+def _is_title(upper: list[str], lower: list[str]) -> bool:
+    return upper[0] != "" and not any(upper[1:]) and any(lower[:1])
+
+
 def _joined(upper: list[str], lower: list[str], wanted: Wanted) -> list[str] | None:
     """The names that two rows give together, if the lower is a part of the header and not a unit."""
-    pairs = list(zip_longest(upper, lower, fillvalue=""))
-    is_title = sum(map(bool, upper)) == 1 and all(below for above, below in pairs if above) and upper[0] != ""
-    if is_title or not any(lower) or _has_data(upper) or _has_data(lower) or upper == lower:
+    if _is_title(upper, lower) or not any(lower) or _has_data(upper) or _has_data(lower) or upper == lower:
         return None
+    pairs = list(zip_longest(upper, lower, fillvalue=""))
     if _are_broken_names(pairs, wanted):
         return [above if above == below else f"{above} {below}" for above, below in pairs]
     names = []
@@ -88,14 +182,13 @@ def _joined(upper: list[str], lower: list[str], wanted: Wanted) -> list[str] | N
     for above, below in pairs:
         heading = above or (heading if below else "")  # a heading spans the blank cells to its right
         names.append(_one_name(heading, below, above != "", wanted))
-    gives_units = all(not below or below == above or _is_remark(below) for above, below in pairs)
     has_spans = any(bool(above) != bool(below) or above == below != "" for above, below in pairs)
     has_split_name = any(name not in pair and wanted.is_known(name) for name, pair in zip(names, pairs))
     # Under a name that needs no second part, a unit would have its value.
     spares_known = all(below in ("", above) or _is_remark(below) for above, below in pairs if wanted.is_known(above))
     alone = max(sum(map(wanted.is_known, upper)), sum(map(wanted.is_known, lower)))
     gain = sum(map(wanted.is_known, names)) - alone
-    if gives_units or (gain > 0 and (has_spans or has_split_name)) or (has_spans and spares_known and gain == 0):
+    if (gain > 0 and (has_spans or has_split_name)) or (has_spans and spares_known and gain == 0):
         return names
     return None
 
@@ -104,10 +197,6 @@ def _are_broken_names(pairs: list[tuple[str, str]], wanted: Wanted) -> bool:
     """Each name is broken over the two rows, as in "Number / in State" and "State End / Time"."""
     telling = sum(all(map(wanted.is_telling, pair)) and not is_status_word(pair[1]) for pair in pairs)
     return telling >= 2 and all(bool(above) == bool(below) for above, below in pairs)
-
-
-def _is_remark(text: str) -> bool:
-    return is_unit(text) or bool(_BRACKETED.fullmatch(text))
 
 
 def _one_name(heading: str, below: str, is_own_heading: bool, wanted: Wanted) -> str:
@@ -119,7 +208,3 @@ def _one_name(heading: str, below: str, is_own_heading: bool, wanted: Wanted) ->
     if wanted.is_known(below) and not (is_status_word(below) and wanted.is_telling(both)):
         return below
     return both
-
-
-def is_repeat(row: list[Any], header: Header) -> bool:
-    return any(row == cells for _, cells in header.rows)

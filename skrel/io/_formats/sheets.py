@@ -1,61 +1,240 @@
-"""The sheets of a workbook that were not read."""
+"""Choose the sheets of a workbook, stack them, and make sure that the rest hold no more of the units."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 
-from ..._data.checks import with_options
+import numpy as np
+
+from ..._data.checks import option, with_options
 from ...exceptions import InputError, Text
-from .._options import Options
-from .._values.column import listed
-from .._values.names import understand
-from .table import OtherSheet, Table
+from .._options import ROLES, Options
+from .._values.column import Column, listed
+from .._values.faults import Faults, Notes
+from .._values.names import Wanted, understand, unit_of, words_of
+from .._values.status import FAILED, RETIRED, WORDS, YES, key_of
+from .header import Header, are_alike, find_header
+from .reading import Reading
+from .table import Table, read_table
+
+#: Sheets part the units by their fate if the shares that have left differ by this much.
+_PARTED = 0.75
+#: Enough of one sheet's names to know another's header by.
+_FIRST_NAMES = 8
+#: The years in which registers say that there is no end.
+_NO_END = r"\b(9999|2099|1899|1900)"
+
+
+def workbook_table(readings: list[Reading], wanted: Wanted, options: Options) -> Table:
+    """The sheets that are named, or else the visible one with the best header."""
+    by_title = {sheet.title: sheet for sheet in readings}
+    candidates = [sheet for sheet in readings if not sheet.hidden and sheet.title not in options.ignore]
+    if unknown := [title for title in options.sheet if title not in by_title]:
+        remedy = with_options("For {sheet=}, the workbook has {}.", listed(list(by_title)))
+        raise InputError(f"There is no such sheet as {listed(unknown)}.", remedy)
+    sheets = [by_title[title] for title in options.sheet] or candidates
+    if not sheets:
+        raise InputError(
+            "Every sheet is hidden or ignored.", with_options("Set {sheet=} to {}.", listed(list(by_title)))
+        )
+    headers = [find_header(sheet, wanted, options.header) for sheet in sheets]
+    best = max(range(len(sheets)), key=lambda place: headers[place].score)
+    if len(options.sheet) > 1:
+        # The clearest header shows what the others look like.
+        alike = Wanted((*wanted.given, *[name for name in headers[best].names if name][:_FIRST_NAMES]))
+        table = _stacked([_read_sheet(sheet, alike, options) for sheet in sheets])
+    else:
+        _refuse_rivals(sheets, headers, headers[best])
+        table = read_table(sheets[best], headers[best], wanted, options)
+    table.other_sheets = [sheet for sheet in readings if sheet.title not in (*options.sheet, sheets[best].title)]
+    return table
+
+
+def _refuse_rivals(sheets: list[Reading], headers: list[Header], best: Header) -> None:
+    enough = min(max(best.known, 1), 2)  # one familiar name may be a table of codes; two make a register
+    names = set(map(_key, filter(None, best.names)))
+    rivals = [
+        sheet.title
+        for sheet, header in zip(sheets, headers)
+        if header.known >= enough
+        or (header.below and 2 * len(names.intersection(map(_key, header.names))) > len(names))
+    ]
+    if len(rivals) > 1:
+        raise InputError(
+            f"Several sheets look like registers: {listed(rivals)}.",
+            with_options(
+                "If they share the units out, stack them with {}. If one lists all the units, set {sheet=} to it, and "
+                "name a log of their failures with {failures=}.",
+                option("sheet", rivals),
+            ),
+        )
+
+
+def _read_sheet(sheet: Reading, wanted: Wanted, options: Options) -> Table:
+    try:
+        return read_table(sheet, find_header(sheet, wanted, options.header), wanted, options)
+    except InputError as error:
+        raise InputError(f"On the sheet {sheet.title!r}: " + error.cause, error.remedy) from None
+
+
+def _key(name: str) -> str:
+    """The same for names that differ only in case, spacing or punctuation."""
+    return "".join(words_of(name)) or name
+
+
+def _stacked(tables: list[Table]) -> Table:
+    """Columns are matched by name, and are blank on a sheet that lacks them. A last one holds each row's sheet."""
+    titles = [table.choices["sheet"] for table in tables]
+    lengths = list(map(len, tables))
+    matched: dict[tuple[str, int], dict[str, Column]] = {}
+    for title, table in zip(titles, tables):
+        repeats: Counter[str] = Counter()
+        for column in table.columns:
+            key = _key(column.name)
+            matched.setdefault((key, repeats[key]), {})[title] = column
+            repeats[key] += 1
+    columns = [_joined(parts, dict(zip(titles, lengths))) for parts in matched.values()]
+    of_rows = Column(
+        "Sheet of workbook" if ("sheet", 0) in matched else "Sheet",
+        np.array(titles, object),
+        np.repeat(range(len(titles)), lengths),
+    )
+    faults = Faults(np.concatenate([table.lines for table in tables]), of_rows.spread(titles, object))
+    notes = Notes()
+    for title, table, start in zip(titles, tables, np.cumsum([0, *lengths])):
+        for fault in table.faults.found:
+            faults.add(np.isin(np.arange(sum(lengths)), start + fault.rows), fault.problem, fault.remedy)
+        for note in table.notes:
+            notes.add(f"On the sheet {title!r}: " + note.cause, note.remedy)
+        if lacking := [column.name for column, parts in zip(columns, matched.values()) if title not in parts]:
+            notes.add(f"The sheet {title!r} lacks {listed(lacking)}, so its rows are blank there.")
+    choices = {"sheet": ", ".join(titles)}
+    return Table([*columns, of_rows], faults, choices, notes, tables[0].day_zero, tables[0].header)
+
+
+def _joined(parts: dict[str, Column], lengths: dict[str, int]) -> Column:
+    first = next(iter(parts.values()))
+    units = {part.unit or unit_of(part.name) for part in parts.values() if part.filled.any()}
+    unit = next((part.unit for part in parts.values() if part.unit), None)
+    if unit and len(units) > 1:
+        cause = f"Column {first.name!r} holds durations on some sheets, and other values on the rest."
+        raise InputError(cause, "Write it in one way, or put its unit in its name.")
+    cells = [
+        parts[title].spread(parts[title].held) if title in parts else np.full(length, "", object)
+        for title, length in lengths.items()
+    ]
+    column = Column.of_cells(first.name, np.concatenate(cells))
+    column.unit = unit
+    column.has_merged_numbers = any(part.has_merged_numbers for part in parts.values())
+    column.heading = first.heading
+    return column
 
 
 def check_other_sheets(table: Table, options: Options, has_survivors: bool, has_failures: bool) -> None:
-    """The units in service, or those that left, may be on a sheet of their own."""
-    others = [sheet for sheet in table.other_sheets if sheet.title != options.failures] if table.other_sheets else []
-    if not others:
-        return
+    """More of the units, or their failures, may be on a sheet of their own. The roles are in `table.choices`."""
     lacks_survivors = not has_survivors and not options.all_failed
     lacks_failures = not has_failures and options.failures is None
-    for sheet in others:
-        if _is_in_doubt(table, sheet, lacks_survivors, lacks_failures, bool(options.sheet)):
-            raise _two_sheets(table, sheet, lacks_survivors, options)
-    table.notes.add(f"Other sheets were not read: {listed([sheet.title for sheet in others])}.")
+    wanted = Wanted(tuple(table.choices[role] for role in ROLES if role in table.choices))
+    unread = []
+    in_doubt = []
+    for sheet in table.other_sheets:
+        if sheet.title in options.ignore:
+            continue
+        header = find_header(sheet, wanted, None)
+        twin = _twin(table, sheet, header, options)
+        holds_a_table = len(header.below) > 1  # one row alone may be the date of a note
+        has_more_units = twin and (not options.sheet or _are_parted_by_fate(table, twin, options))
+        has_the_rest = _may_hold_the_rest(table, options, sheet, header, lacks_survivors, lacks_failures)
+        if has_more_units or (holds_a_table and has_the_rest):
+            in_doubt.append(sheet.title)
+        elif twin or holds_a_table:
+            unread.append(sheet.title)
+    if unread:
+        table.notes.add(f"Other sheets were not read: {listed(unread)}.")
+    if in_doubt:
+        own = list(options.sheet) or [table.choices["sheet"]]
+        remedies = [with_options("Stack them by their columns' names with {}", option("sheet", own + in_doubt))]
+        remedies += [with_options("or name a log of failures with {failures=}")] * (options.failures is None)
+        remedies += [with_options("or set {all_failed=True} if every unit failed")] * lacks_survivors
+        remedies += [with_options("or leave those sheets out with {}.", option("ignore", in_doubt))]
+        cause = f"The sheet(s) {listed(in_doubt)} may hold more of the units on {listed(own)}, or their failures."
+        table.faults.ask(cause, Text("; ").join(remedies))
 
 
-def _is_in_doubt(table: Table, other: OtherSheet, lacks_survivors: bool, lacks_failures: bool, is_chosen: bool) -> bool:
+def _twin(table: Table, sheet: Reading, header: Header, options: Options) -> Table | None:
+    """The other sheet, if its rows are like the register's, by their names or their look, and are of other units."""
+    start = next((table.choices[role] for role in ("installed", "time", "lower", "upper") if role in table.choices), "")
+    own = set(map(_meaning, table.names))
+    others = set(map(_meaning, filter(None, header.names)))
+    is_named_alike = _meaning(start) in others and len(own & others) >= min(2, len(own), len(others))
+    models = table.header.below
+    looks_alike = 2 * sum(are_alike(header.below, models)) > len(header.below) and _labels(header.below) & _labels(
+        models
+    )
+    if not header.below or not (is_named_alike or looks_alike):
+        return None
+    if not is_named_alike:
+        header = header._replace(names=table.header.names, headings=table.header.headings)
+    twin = read_table(sheet, header._replace(above={}), Wanted(()), options)
+    is_unit = np.any(
+        [one.spread(one.matching(r"\d")) for one in twin.columns if _meaning(one.name) == _meaning(start)], 0
+    )
+    if not is_unit.any():
+        return None
+    twin.columns = [column.take(np.flatnonzero(is_unit)) for column in twin.columns]
+    known = {text for ids in table.named(table.choices.get("id", "")) for text in ids.texts.to_pylist()}
+    shares_known = [one.spread([text in known for text in one.texts.to_pylist()]).mean() for one in twin.columns]
+    # A copy lists the same units. So does a log, though it may have some that the register has lost.
+    return None if max(shares_known) >= (1 if is_named_alike else 0.5) else twin
+
+
+def _meaning(name: str) -> str:
+    role = understand(name).familiar
+    return role if role in ("id", "installed") else _key(name)
+
+
+def _labels(rows: list[list[str]]) -> set[str]:
+    """The texts, without the digits that tell one id from the next."""
+    return {re.sub(r"\d+", "0", text) for row in rows for text in row if re.search(r"[^\W\d]", text)}
+
+
+def _are_parted_by_fate(table: Table, twin: Table, options: Options) -> bool:
+    """Whoever names a sheet may have one site or one test on each. Those differ less in the share that has left."""
+    roles = {_key(table.choices[role]): role for role in ("event", "ended", "removed") if role in table.choices}
+    gone = {word for word, state in WORDS.items() if state in (FAILED, RETIRED)}
+    gone |= YES | set(map(key_of, options.failed + options.retired))
+    shares = []
+    for sheet in (table, twin):
+        has_left = []
+        for column in sheet.columns:
+            role = roles.get(_key(column.name), understand(column.name).familiar)
+            if role == "event":
+                has_left.append(column.spread([key_of(value) in gone for value in column.values]))
+            elif role in ("ended", "removed"):
+                has_left.append(column.spread(column.matching("[1-9]") & ~column.matching(_NO_END)))
+        # Without such a column, dates of installation are of units in service, but ages could be of either.
+        shares.append(np.any(has_left, 0).mean() if has_left or "installed" in table.choices else np.nan)
+    return bool(abs(shares[0] - shares[1]) > _PARTED)
+
+
+def _may_hold_the_rest(
+    table: Table, options: Options, sheet: Reading, header: Header, lacks_survivors: bool, lacks_failures: bool
+) -> bool:
+    """Whether a sheet of any look could hold what the register lacks, going by its title and its names."""
     own = table.choices["sheet"]
-    fates = ("survival", "removal", "failure")
-    title = understand(other.title)
-    is_named_for_fate = title.suggests(*fates) and not title.suggests("reason")
-    if not is_chosen:
-        holds_a_fate = is_named_for_fate and _has_lives(other) and not other.hidden
-        return lacks_survivors or holds_a_fate or (lacks_failures and (_has_lives(other) or is_named_for_fate))
-    # The user has seen the sheets, and may have one complete test on each.
-    names_survivors = any(understand(name).suggests("survival", "removal") for name in (own, other.title, *other.names))
-    has_only_the_failures = understand(own).suggests("failure") and not is_named_for_fate
-    has_other_lives = _names_failures(table.names) and _has_lives(other) and not _names_failures(other.names)
+    title = understand(sheet.title)
+    is_named_for_fate = title.suggests("survival", "removal", "failure") and not title.suggests("reason")
+    has_lives = _suggest(header.names, "time", "installation", "date", "failure") or any(
+        understand(name).familiar in ("time", "installed", "id") for name in header.names
+    )
+    if not options.sheet:
+        holds_a_fate = is_named_for_fate and has_lives and not sheet.hidden
+        return lacks_survivors or holds_a_fate or (lacks_failures and (has_lives or is_named_for_fate))
+    names_survivors = _suggest([own, sheet.title, *header.names], "survival", "removal")
+    has_only_the_failures = _suggest([own], "failure") and not is_named_for_fate
+    has_other_lives = _suggest(table.names, "failure") and has_lives and not _suggest(header.names, "failure")
     return lacks_survivors and (names_survivors or has_only_the_failures or has_other_lives)
 
 
-def _names_failures(names: Sequence[str]) -> bool:
-    return any(understand(name).suggests("failure") for name in names)
-
-
-def _has_lives(sheet: OtherSheet) -> bool:
-    return any(understand(name).suggests("time", "installation", "date", "failure") for name in sheet.names) or any(
-        understand(name).familiar in ("time", "installed", "id") for name in sheet.names
-    )
-
-
-def _two_sheets(table: Table, other: OtherSheet, lacks_survivors: bool, options: Options) -> InputError:
-    remedies = ["Put all units on one sheet, with a status column"]
-    if lacks_survivors:
-        remedies.append(with_options("or set {all_failed=True} if every unit failed"))
-    else:
-        remedies += [with_options("or name a log of failures with {failures=}")] * (options.failures is None)
-        remedies += [with_options("or set {sheet=} to read one sheet alone")] * (not options.sheet)
-    return InputError(
-        f"The sheet {other.title!r} may hold more of the units on {table.choices['sheet']!r}, or their failures.",
-        Text("; ").join(remedies) + ".",
-    )
+def _suggest(names: Sequence[str], *hints: str) -> bool:
+    return any(understand(name).suggests(*hints) for name in names)

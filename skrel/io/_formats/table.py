@@ -1,8 +1,11 @@
-"""Hold the columns of a register, with the line that each row came from."""
+"""Gather the rows under a header into columns, with the line that each row came from.
 
-from collections.abc import Collection
+Every line below the header becomes a row, is blank, or is named in a note.
+"""
+
+from collections import deque
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,20 +13,13 @@ import pyarrow as pa
 from ..._data.checks import option, with_options
 from ..._data.types import Array
 from ...exceptions import InputError
+from .._options import Options
 from .._values.column import Column, listed, tidy
-from .._values.faults import Faults, Notes
+from .._values.faults import Faults, Notes, at_lines
 from .._values.names import Wanted, same_name
-from .header import Header, is_repeat
+from .header import NO_HEADER, Header, refuse_units_above
 from .reading import EXCEL_ZERO, Block, Reading, Row
-from .storage import CellStore, TextStore
-
-
-class OtherSheet(NamedTuple):
-    """A sheet that was not read, though it holds a table."""
-
-    title: str
-    names: list[str]
-    hidden: bool
+from .storage import TextStore
 
 
 @dataclass
@@ -33,7 +29,8 @@ class Table:
     choices: dict[str, str] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes)
     day_zero: int = EXCEL_ZERO
-    other_sheets: list[OtherSheet] = field(default_factory=list)
+    header: Header = NO_HEADER
+    other_sheets: list[Reading] = field(default_factory=list)  #: those that were not read
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -48,7 +45,8 @@ class Table:
 
     def named(self, name: str) -> list[Column]:
         exact = [column for column in self.columns if column.name == name]
-        return exact or [column for column in self.columns if same_name(column.name, name)]
+        alike = exact or [column for column in self.columns if same_name(column.name, name)]
+        return alike or [column for column in self.columns if column.heading and same_name(column.heading, name)]
 
     def find(self, name: str, role: str) -> Column:
         """The column that an option names."""
@@ -62,81 +60,87 @@ class Table:
         return matches[0]
 
 
-@dataclass
-class _Irregular:
-    """The lines of rows that do not match the header."""
-
-    short: list[int] = field(default_factory=list)
-    long: list[int] = field(default_factory=list)
-    repeats: list[int] = field(default_factory=list)
-
-
-def read_table(reading: Reading, header: Header, wanted: Wanted) -> Table:
-    last_line = header.rows[-1][0]
-    exact = {place for place, name in enumerate(header.names) if wanted.is_known(name) or wanted.is_telling(name)}
-    stores, lines, irregular = _gather(reading, header, exact)
-    if spoilt := {place for place, store in enumerate(stores) if store.spoilt}:
-        del stores  # some columns turned out not to be numbers, and their spelling was not kept
-        stores, lines, irregular = _gather(reading, header, exact | spoilt)
-    if not len(lines):
-        raise InputError(f"There are no rows below the header at line {last_line}.", "Add one row for each unit.")
+def read_table(reading: Reading, header: Header, wanted: Wanted, options: Options) -> Table:
+    if not header.names:
+        deque(reading.rows(), 0)  # any fault in the first rows is the better message
+        if options.header is not None:
+            raise InputError(f"There is no header at line {options.header}.", "Lines count from 1, blank ones too.")
+        raise InputError("The file is empty.", "It needs a header row and one row for each unit.")
+    if options.header is None:
+        refuse_units_above(header)
+    keep_spelling = [
+        any(wanted.is_known(name) or wanted.is_telling(name) for name in names)
+        for names in zip(header.names, header.headings)
+    ]
+    stores, faults, notes = _gather(reading, header, keep_spelling)
+    if not reading.title:
+        has_commas = options.decimal == "," or any(store.has_commas() for store in stores)
+        spoilt = [store.spoilt or (store.is_assumed and has_commas) for store in stores]
+        if any(spoilt):
+            del stores  # some columns were taken for plain numbers, and would not have been in a short file
+            stores, faults, notes = _gather(reading, header, list(np.logical_or(keep_spelling, spoilt)))
     columns = []
-    for place, name in enumerate(header.names):
-        column = stores[place].finish(name or f"column {place + 1}")
+    for place, (store, name) in enumerate(zip(stores, header.names)):
+        label = name or f"column {place + 1}"
+        column = Column.of_cells(label, store) if reading.title else store.finish(label)
+        column.heading = header.headings[place]
         if name or not column.among([""]).all():
             columns.append(column)
-    faults = Faults(lines)
-    remedy = "Put quotes around a value that holds the delimiter, or give the extra column a name."
-    faults.add(np.isin(lines, irregular.long), f"The row has more cells than the header's {len(stores)}", remedy)
-    return Table(columns, faults, dict(reading.choices), _notes(reading, header, irregular), reading.day_zero)
+    return Table(columns, faults, dict(reading.choices), notes, reading.day_zero, header)
 
 
-def _gather(reading: Reading, header: Header, exact: Collection[int]) -> tuple[list[Any], Array, _Irregular]:
-    """`exact` holds the places of the columns whose spelling must be kept."""
-    is_sheet = "sheet" in reading.choices
-    width = len(header.names)
-    delimiter = reading.choices.get("delimiter", "")
-    stores = [CellStore() if is_sheet else TextStore(delimiter, place in exact) for place in range(width)]
-    irregular = _Irregular()
-    lines = [np.zeros(0, int)]
+def _gather(reading: Reading, header: Header, keep_spelling: list[bool]) -> tuple[list[Any], Faults, Notes]:
+    """One pass over the rows. A sheet's cells, which are numbers and text side by side, go in plain lists."""
+    stores: list[Any] = [
+        [] if reading.title else TextStore(reading.choices["delimiter"], keep) for keep in keep_spelling
+    ]
+    width = len(stores)
+    notes = Notes([*filter(None, [reading.doubt]), *header.notes])
+    irregular: dict[str, list[int]] = {"short": [], "long": [], "repeats": []}
+    lines: list[Array] = []
     last_line, last_cells = header.rows[-1]
-    for part in reading.body(last_line, (last_cells + [""] * width)[:width]):
-        block = part if isinstance(part, Block) else _block_of(part, header, irregular, is_sheet)
+    for part in reading.body((last_line, _fitted(last_cells, width)), notes):
+        block = part if isinstance(part, Block) else _block_of(part, header, irregular)
         lines.append(block.lines)
         for store, cells in zip(stores, block.columns):
-            store.add(cells)
-    return stores, np.concatenate(lines), irregular
+            store.extend(cells if reading.title or block is part else pa.array(cells, pa.string()))
+    if not any(map(len, lines)):
+        raise InputError(f"There are no rows below the header at line {last_line}.", "Add one row for each unit.")
+    if repeats := irregular["repeats"]:
+        notes.add(f"Skipped {len(repeats)} repeat(s) of the header, at {at_lines(np.array(repeats))}.")
+    if not reading.title and (short := irregular["short"]):
+        notes.add(f"{len(short)} row(s) end early, the first at line {short[0]}; their last cells count as blank.")
+    faults = Faults(np.concatenate(lines))
+    remedy = "Put quotes around a value that holds the delimiter, or give the extra column a name."
+    faults.add(np.isin(faults.lines, irregular["long"]), f"The row has more cells than the header's {width}", remedy)
+    return stores, faults, notes
 
 
-def _block_of(rows: list[Row], header: Header, irregular: _Irregular, is_sheet: bool) -> Block:
+def _block_of(rows: list[Row], header: Header, irregular: dict[str, list[int]]) -> Block:
+    """The lines of rows that do not match the header are added to `irregular`."""
     width = len(header.names)
+    header_rows = [_fitted(cells, width) for _, cells in header.rows]
     kept = []
     lines = []
     for line, row in rows:
-        if not any(tidy(cell) != "" for cell in row):
+        if _is_blank(row):
             continue
-        if is_repeat(row, header):
-            irregular.repeats.append(line)
+        cells = _fitted(row, width)
+        if len(row) > width and not _is_blank(row[width:]):
+            irregular["long"].append(line)
+        elif cells in header_rows:
+            irregular["repeats"].append(line)
             continue
-        if len(row) > width and any(tidy(cell) != "" for cell in row[width:]):
-            irregular.long.append(line)
-        elif len(row) < width and not is_sheet:
-            irregular.short.append(line)
-        kept.append(row if len(row) == width else (row + [""] * width)[:width])
+        elif len(row) < width:
+            irregular["short"].append(line)
+        kept.append(cells)
         lines.append(line)
-    columns = [cells if is_sheet else pa.array(cells, pa.string()) for cells in zip(*kept)]
-    return Block(np.array(lines, int), columns)
+    return Block(np.array(lines, int), list(zip(*kept)))
 
 
-def _notes(reading: Reading, header: Header, irregular: _Irregular) -> Notes:
-    first_line = header.rows[0][0]
-    notes = Notes([reading.doubt] if reading.doubt else [])
-    if header.above:
-        notes.add(f"Skipped {header.above} line(s) of text above the header, which is at line {first_line}.")
-    if len(header.rows) > 1:
-        notes.add(f"Lines {first_line} and {header.rows[1][0]} were read as one header.")
-    if repeats := irregular.repeats:
-        notes.add(f"Skipped {len(repeats)} repeat(s) of the header, the first at line {repeats[0]}.")
-    if short := irregular.short:
-        notes.add(f"{len(short)} row(s) end early, the first at line {short[0]}; their last cells count as blank.")
-    return notes
+def _fitted(cells: list[Any], width: int) -> list[Any]:
+    return cells if len(cells) == width else (cells + [""] * width)[:width]
+
+
+def _is_blank(cells: list[Any]) -> bool:
+    return not any(tidy(cell) != "" for cell in cells)

@@ -1,32 +1,49 @@
-"""Read the sheets of an xlsx workbook as they look on the screen."""
+"""Read the sheets of an xlsx workbook (ECMA-376, part 1, section 18) as they look on the screen.
+
+openpyxl lends its tables of formats and its calendar. Its streaming reader is not used: it hides merged cells, hidden
+rows and unsaved formulas, and its warnings can be silenced only for the whole process.
+"""
 
 import datetime
+import operator
+import posixpath
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from io import BytesIO
 from typing import Any
+from xml.etree import ElementTree
 from xml.parsers import expat
 
-from openpyxl.reader.excel import ExcelReader
-from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+import numpy as np
+from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
+from openpyxl.utils.cell import column_index_from_string, range_boundaries
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
+from openpyxl.utils.escape import unescape
 
 from ...exceptions import InputError
-from .._values.column import UNSAVED, MergedNumber
-from . import limits
-from .reading import Reading, Row
+from .._values.column import UNSAVED, MergedNumber, as_text
+from .._values.faults import Notes, at_lines
+from . import reading
+from .reading import Reading, Row, refuse_size
+
+_MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
+_RELATION = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
+_TRUE = ("1", "true")
+_CONDITION = re.compile(r"\[([<>=]+) *([-+.\d]+)\]")
+_TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq, "<>": operator.ne}
+#: In a number format, what is not shown as it stands: a colour or condition, padding, a fill, and an exponent.
+_UNSHOWN = re.compile(r'"([^"]*)"|\\(.)|\[[^]]*\]|[_*].|[eE][-+]')
+_MARKED = re.compile(r"(?P<before>[<>]=?|[≤≥])?[^<>≤≥]*?(?:[0#?@]|General)[^+*]*(?P<after>[+*](?![^0#?]*[0#?]))?")
 
 
 @contextmanager
 def _guarded() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            yield
-    except MemoryError:
+        yield
+    except (MemoryError, InputError):
         raise
     except Exception as error:  # a damaged archive can raise almost anything
         raise InputError(
@@ -36,135 +53,201 @@ def _guarded() -> Iterator[None]:
 
 def sheet_readings(content: bytes) -> list[Reading]:
     """One reading for each sheet, hidden ones too."""
-    with _guarded():
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(BytesIO(content)).infolist())
-    limits.refuse_size(unpacked, limits.MOST_BYTES, "bytes when unpacked")
-    with _guarded():
-        reader = ExcelReader(BytesIO(content), read_only=True, data_only=True)
-        reader.read()
-        parts = {sheet.name: relation.target for sheet, relation in reader.parser.find_sheets()}
-        settings = reader.archive.read(reader.parser.workbook_part_name)
-    awaits_calculation = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
     readings = []
-    for cells in reader.wb.worksheets:
-        sheet = _Sheet(cells, reader.archive, parts[cells.title], awaits_calculation)
-        day_zero = reader.wb.epoch.toordinal()
-        hidden = cells.sheet_state != "visible"
-        readings.append(Reading({"sheet": cells.title}, sheet.rows, sheet.body, None, day_zero, hidden))
+    with _guarded():
+        book = _Book(zipfile.ZipFile(BytesIO(content)))
+        for entry in book.root.iterfind(f"{_MAIN}sheets/{_MAIN}sheet"):
+            kind, part = book.parts.get(entry.get(_RELATION, ""), ("", ""))
+            if kind == "worksheet":
+                sheet = _Sheet(book, part)
+                choices = {"sheet": _decoded(entry.attrib["name"])}
+                hidden = entry.get("state", "visible") != "visible"
+                readings.append(Reading(choices, sheet.rows, sheet.body, None, book.epoch.toordinal(), hidden))
+    if not readings:
+        raise InputError("The workbook has no sheet of cells.", "It needs a header row and one row for each unit.")
     return readings
 
 
-class _Markup:
-    """What openpyxl's streaming reader does not tell: merged cells, and formulas that have no saved value."""
+class _Book:
+    """What the sheets share."""
 
-    def __init__(self, awaits_calculation: bool) -> None:
-        self.merged: dict[int, list[tuple[int, int]]] = {}  #: by first line, each merge's column and last line
-        self.unsaved: dict[int, list[int]] = {}  #: by line, the columns
-        self._awaits_calculation = awaits_calculation
-        self._line = 0
-        self._place = 0
-        self._cell: dict[str, str] = {}
-        self._has_formula = False
-        self._in_value = False
-        self._value: str | None = None
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        refuse_size(sum(entry.file_size for entry in archive.infolist()), reading.MOST_BYTES, "bytes when unpacked")
+        self.archive = archive
+        main = dict(self._related("").values())["officeDocument"]
+        self.root = ElementTree.fromstring(archive.read(main))
+        if "purl.oclc.org/ooxml" in self.root.tag:
+            remedy = "Open it in a spreadsheet, and save it as 'Excel Workbook (.xlsx)' or as CSV."
+            raise InputError("The file is a Strict Open XML workbook, which is not read.", remedy)
+        self.parts = self._related(main)
+        settings = {name: value for child in self.root for name, value in child.attrib.items()}
+        self.epoch = MAC_EPOCH if settings.get("date1904") in _TRUE else WINDOWS_EPOCH
+        self.awaits_calculation = settings.get("fullCalcOnLoad") in _TRUE
+        shared = {kind: part for kind, part in self.parts.values() if part in archive.namelist()}
+        self.strings = (
+            list(map(_text, self.elements(shared["sharedStrings"], "si"))) if "sharedStrings" in shared else []
+        )
+        self.formats = self._formats(shared["styles"]) if "styles" in shared else {}
 
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag = tag.rpartition(":")[2]
-        self._in_value = tag in ("v", "is")
-        if tag == "c":
-            self._place += 1
-            self._cell = attributes
-            self._has_formula = False
-            self._value = None
-        elif self._in_value:
-            self._value = ""
-        elif tag == "f":
-            self._has_formula = True
-        elif tag == "row":
-            self._line = int(attributes.get("r", self._line + 1))
-            self._place = 0
-        elif tag == "mergeCell":
-            left, top, _, bottom = range_boundaries(attributes["ref"])
-            self.merged.setdefault(top, []).append((left - 1, bottom))
+    def _related(self, part: str) -> dict[str, tuple[str, str]]:
+        """By id, the kind and the path of each part that this one refers to."""
+        folder, name = posixpath.split(part)
+        related = {}
+        for relation in ElementTree.fromstring(self.archive.read(posixpath.join(folder, "_rels", f"{name}.rels"))):
+            path = posixpath.normpath(posixpath.join(folder, relation.attrib["Target"])).lstrip("/")
+            related[relation.attrib["Id"]] = (posixpath.basename(relation.attrib["Type"]), path)
+        return related
 
-    def text(self, text: str) -> None:
-        if self._in_value:
-            self._value = (self._value or "") + text.strip()
+    def elements(self, part: str, tag: str) -> Iterator[ElementTree.Element]:
+        with self.archive.open(part) as file:
+            for _, element in ElementTree.iterparse(file):
+                if element.tag == _MAIN + tag:
+                    yield element
+                    element.clear()
 
-    def end(self, tag: str) -> None:
-        if not (self._has_formula and tag.rpartition(":")[2] == "c"):
-            return
-        gave_empty_text = self._value == "" and self._cell.get("t") in ("str", "inlineStr")
-        # Libraries that cannot calculate write 0, and ask the spreadsheet to calculate on opening.
-        is_stand_in = self._awaits_calculation and self._value == "0"
-        if is_stand_in or not (self._value or gave_empty_text):
-            place = coordinate_to_tuple(self._cell["r"])[1] if "r" in self._cell else self._place
-            self.unsaved.setdefault(self._line, []).append(place - 1)
+    def _formats(self, part: str) -> dict[str, "_Format"]:
+        """By the number of a style, its number format."""
+        styles = ElementTree.fromstring(self.archive.read(part))
+        custom = styles.iterfind(f"{_MAIN}numFmts/*")
+        codes = BUILTIN_FORMATS | {int(entry.attrib["numFmtId"]): entry.get("formatCode", "") for entry in custom}
+        used = [codes.get(int(style.get("numFmtId", 0)), "General") for style in styles.iterfind(f"{_MAIN}cellXfs/*")]
+        return {str(place): _Format(code, self.epoch) for place, code in enumerate(used)}
+
+    def value(self, cell: ElementTree.Element) -> Any:
+        """Numbers stay numbers, so that their decimal mark is never in doubt. Dates become text."""
+        kind = cell.get("t", "n")
+        inline = cell.find(f"{_MAIN}is")
+        saved = cell.findtext(f"{_MAIN}v") if inline is None else _text(inline)
+        if cell.find(f"{_MAIN}f") is not None:
+            # Libraries that cannot calculate write 0, and ask the spreadsheet to calculate on opening.
+            is_stand_in = self.awaits_calculation and saved == "0"
+            if is_stand_in or saved is None or (saved == "" and kind not in ("str", "inlineStr")):
+                return UNSAVED
+        if not saved or inline is not None:
+            return saved or ""
+        if kind == "n":
+            number = float(saved) if re.search("[.eE]", saved) else int(saved)
+            style = self.formats.get(cell.get("s", "0"))
+            return style.shown(number) if style else number
+        if kind == "s":
+            return self.strings[int(saved)]
+        if kind == "b":
+            return str(saved in _TRUE)
+        return str(from_ISO8601(saved)) if kind == "d" else _decoded(saved)
+
+
+def _text(element: ElementTree.Element) -> str:
+    """Of a string with runs in several fonts. Its phonetic guide, if any, is left out."""
+    runs = [element, *element.findall(f"{_MAIN}r")]
+    return _decoded("".join(run.findtext(f"{_MAIN}t", "") for run in runs))
+
+
+def _decoded(text: str) -> str:
+    """An escape such as _x000D_ stands for a unit of UTF-16."""
+    return unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace") if "_x" in text else text
+
+
+class _Format:
+    """A number format, which may show a number as a date, as a duration, or with the mark of a survivor."""
+
+    def __init__(self, code: str, epoch: datetime.datetime) -> None:
+        self.epoch = epoch
+        self.is_date = is_date_format(code)
+        self.is_duration = is_timedelta_format(code)
+        sections = [section for section, _ in re.findall(r'((?:"[^"]*"|\\.|[^;])*)(;|$)', code)][:3]
+        self.conditions = [_CONDITION.search(section) for section in sections]
+        shown = [_UNSHOWN.sub(lambda part: part[1] or part[2] or "", section) for section in sections]
+        self.marks = [_MARKED.match(text) for text in shown]
+        self.has_marks = any(marks and marks.lastgroup for marks in self.marks)
+
+    def shown(self, number: float) -> Any:
+        if self.is_date:
+            try:
+                moment = from_excel(number, self.epoch, timedelta=self.is_duration)
+            except (OverflowError, ValueError):
+                return "#VALUE!"
+            return str(moment) if isinstance(moment, datetime.datetime) else moment
+        if not self.has_marks or number < 0:
+            return number
+        applies = (not test or _TESTS[test[1]](number, float(test[2])) for test in self.conditions)
+        marks = next((marks for marks, is_chosen in zip(self.marks, applies) if is_chosen), None)
+        if not (marks and marks.lastgroup):
+            return number
+        digits = re.sub(r"(\.\d{3})$", r"\g<1>0", as_text(number))  # so that 1.234 cannot pass for thousands
+        return f"{marks['before'] or ''}{digits}{marks['after'] or ''}"
 
 
 class _Sheet:
-    def __init__(self, cells: Any, archive: zipfile.ZipFile, part: str, awaits_calculation: bool) -> None:
-        self.cells = cells
-        self.archive = archive
+    def __init__(self, book: _Book, part: str) -> None:
+        self.book = book
         self.part = part
-        self.awaits_calculation = awaits_calculation
+        self.hidden: set[int] = set()  #: of the lines that have been read
 
     @cached_property
-    def markup(self) -> _Markup:
-        markup = _Markup(self.awaits_calculation)
+    def merged(self) -> dict[int, list[tuple[int, int]]]:
+        """By first line, each merge's column and last line. They are listed after the rows, so need their own pass."""
+        merged: dict[int, list[tuple[int, int]]] = {}
+
+        def start(tag: str, attributes: dict[str, str]) -> None:
+            if tag.endswith("mergeCell"):
+                left, top, _, bottom = range_boundaries(attributes["ref"])
+                merged.setdefault(top, []).append((left - 1, bottom))
+
         parser = expat.ParserCreate()
-        parser.StartElementHandler = markup.start
-        parser.CharacterDataHandler = markup.text
-        parser.EndElementHandler = markup.end
-        with _guarded(), self.archive.open(self.part) as file:
+        parser.StartElementHandler = start
+        with _guarded(), self.book.archive.open(self.part) as file:
             parser.ParseFile(file)
-        return markup
+        return merged
 
     def rows(self) -> Iterator[Row]:
         """A cell that is merged downwards gives its value to each of its rows."""
         carried: dict[int, tuple[Any, int]] = {}  # by column, the value and its last line
         for line, row in self._saved_rows():
-            for place in self.markup.unsaved.get(line, []):
-                _put(row, place, UNSAVED)
             carried = {place: merge for place, merge in carried.items() if merge[1] >= line}
             if any(cell != "" for cell in row):  # a merge alone does not make a unit of an empty row
                 for place, (value, _) in carried.items():
                     _put(row, place, value)
-            for place, last in self.markup.merged.get(line, []):
+            for place, last in self.merged.get(line, []):
                 value = row[place] if place < len(row) else ""
-                carried[place] = (value if isinstance(value, str) else MergedNumber(value), last)
+                carried[place] = (MergedNumber(value) if isinstance(value, int | float) else value, last)
             yield line, row
 
-    def body(self, header_line: int, header: list[Any]) -> Iterator[list[Row]]:
-        yield [(line, row) for line, row in self.rows() if line > header_line]
+    def body(self, header: Row, notes: Notes) -> Iterator[list[Row]]:
+        rows = [(line, row) for line, row in self.rows() if line > header[0]]
+        if hidden := [line for line, row in rows if line in self.hidden and any(cell != "" for cell in row)]:
+            notes.add(
+                f"{len(hidden):,} hidden row(s) were read like the others, at {at_lines(np.array(hidden))}.",
+                "Delete them if they are not wanted.",
+            )
+        yield rows
 
     def _saved_rows(self) -> Iterator[Row]:
-        self.cells.reset_dimensions()  # the stated size is often wrong, and would cut rows off
-        source = enumerate(self.cells.iter_rows(values_only=True), 1)
+        """The size that a sheet states is often wrong, and is not used."""
+        last = 0
         total = 0
-        while True:
-            with _guarded():
-                line, cells = next(source, (0, ()))
-            if not line:
-                return
-            total += len(cells)
-            limits.refuse_size(total, limits.MOST_CELLS, "cells")
-            limits.refuse_size(line, limits.MOST_ROWS, "lines")
-            row = [plain_cell(cell) for cell in cells]
-            while len(row) > limits.MOST_COLUMNS and row[-1] == "":  # formatting alone can reach the last column
-                row.pop()
-            yield line, row
+        with _guarded():
+            for element in self.book.elements(self.part, "row"):
+                line = int(float(element.get("r", last + 1)))
+                refuse_size(line, reading.MOST_ROWS, "lines")
+                yield from ((blank, []) for blank in range(last + 1, line))
+                row = self._cells(element)
+                total += len(row)
+                refuse_size(total, reading.MOST_CELLS, "cells")
+                if element.get("hidden") in _TRUE:
+                    self.hidden.add(line)
+                last = max(last, line)
+                yield line, row
+
+    def _cells(self, element: ElementTree.Element) -> list[Any]:
+        row: list[Any] = []
+        for cell in element.findall(f"{_MAIN}c"):
+            letters = cell.get("r", "").rstrip("0123456789")
+            _put(row, column_index_from_string(letters) - 1 if letters else len(row), self.book.value(cell))
+        while len(row) > reading.MOST_COLUMNS and row[-1] == "":  # formatting alone can reach the last column
+            row.pop()
+        return row
 
 
 def _put(row: list[Any], place: int, value: Any) -> None:
     row.extend([""] * (place + 1 - len(row)))
     row[place] = value
-
-
-def plain_cell(cell: Any) -> str | int | float:
-    """Numbers stay numbers, so that their decimal mark is never in doubt. All else becomes text."""
-    if cell is None:
-        return ""
-    if isinstance(cell, datetime.datetime):
-        return cell.isoformat(" ")
-    return cell if isinstance(cell, str | int | float) and not isinstance(cell, bool) else str(cell)

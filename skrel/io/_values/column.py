@@ -1,8 +1,9 @@
 """One column of a register, held so that each distinct value is parsed once."""
 
+import datetime
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._data.checks import DAYS_PER_YEAR
 from ..._data.types import Array
+from .names import unit_of
 
 BLANKS = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
 #: Minitab and JMP write these for a missing number or date. In a column of text they may be marks.
@@ -21,6 +24,9 @@ UNSAVED = "=(no saved value)"
 INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 _WITHOUT_INVISIBLE = dict.fromkeys(map(ord, INVISIBLE))
 _UNTIDY = r"^ | $|  |[^ -~]"
+#: A float holds every whole number below this. Larger ones are ids, whose last digits matter.
+EXACT = 2**53
+DAYS_IN = {"years": DAYS_PER_YEAR, "weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440, "seconds": 1 / 86400}
 #: Enough rows to tell what kind of thing a column holds.
 _SAMPLE = 200
 
@@ -38,13 +44,38 @@ def tidy(cell: Any) -> Any:
     return " ".join(cell.split())
 
 
+def characters_of(texts: pa.Array) -> bytes:
+    """All the texts run together, in UTF-8."""
+    _, offsets, characters = texts.buffers()
+    start, end = np.frombuffer(offsets, np.int32)[[texts.offset, texts.offset + len(texts)]] if len(texts) else (0, 0)
+    return characters[start:end].to_pybytes() if end else b""
+
+
+def among(texts: pa.Array, spellings: Sequence[str]) -> Array:
+    """Which texts are one of these, which are in lower case."""
+    found = pc.binary_length(texts).to_numpy() <= max(len(spelling.encode()) for spelling in spellings)
+    if found.any():
+        short = pc.ascii_lower(texts.filter(pa.array(found)))
+        found[found] = pc.is_in(short, pa.array(spellings)).to_numpy(zero_copy_only=False)
+    return found
+
+
 def tidy_all(texts: pa.Array) -> pa.Array:
-    characters = np.frombuffer(texts.buffers()[2] or b"", np.int8)
+    characters = np.frombuffer(characters_of(texts), np.int8)
     if (characters > ord(" ")).all():  # no space, and nothing beyond ASCII: far quicker than any pattern
         return texts
     untidy = pc.match_substring_regex(texts, _UNTIDY)
     mended = [tidy(text) for text in texts.filter(untidy).to_pylist()]
     return pc.replace_with_mask(texts, untidy, pa.array(mended, pa.string())) if mended else texts
+
+
+def _plain(cell: Any, unit: str | None) -> Any:
+    """A number or tidy text. Among durations, a spreadsheet writes those under a day as times of day."""
+    if unit and isinstance(cell, datetime.time):
+        cell = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
+    if unit and isinstance(cell, datetime.timedelta):
+        return cell / datetime.timedelta(days=DAYS_IN[unit])
+    return str(cell) if isinstance(cell, datetime.time | datetime.timedelta) else tidy(cell)
 
 
 def as_text(cell: Any) -> str:
@@ -66,13 +97,21 @@ class Column:
     name: str
     held: Any  #: the values: Arrow text, or an array of floats with NaN for blanks, or of mixed objects
     codes: Array
-    unit: str | None = None  #: of a frame's durations
+    unit: str | None = None  #: of the durations in a frame or a sheet
     has_merged_numbers: bool = False
+    heading: str = ""  #: the name without what a row of units added to it
 
     @classmethod
     def of_cells(cls, name: str, cells: Sequence[Any] | Array) -> "Column":
+        """Durations, such as a sheet's [h]:mm, become numbers: in the unit that the name gives, or else in hours."""
         codes, values = pd.factorize(np.asarray(cells, object))
-        return cls(name, np.array([tidy(value) for value in values], object), codes.astype(np.int32))
+        kinds = set(map(type, cells))
+        stated = unit_of(name)
+        # A plain number among durations could be in any unit. They then stay text, and their rows are refused.
+        has_unit = datetime.timedelta in kinds and (stated in DAYS_IN or kinds.isdisjoint([int, float, MergedNumber]))
+        unit = (stated if stated in DAYS_IN else "hours") if has_unit else None
+        held = np.array([_plain(value, unit) for value in values], object)
+        return cls(name, held, codes.astype(np.int32), unit, MergedNumber in kinds)
 
     @property
     def is_text(self) -> bool:
@@ -99,12 +138,7 @@ class Column:
         """Which values are one of these lower-case texts."""
         if self.is_floats:
             return np.isnan(self.held) & ("" in spellings)
-        texts = self.held if self.is_text else self.texts
-        found = pc.binary_length(texts).to_numpy() <= max(len(spelling.encode()) for spelling in spellings)
-        if found.any():
-            short = pc.ascii_lower(texts.filter(pa.array(found)))
-            found[found] = pc.is_in(short, pa.array(spellings)).to_numpy(zero_copy_only=False)
-        return found
+        return among(self.held if self.is_text else self.texts, spellings)
 
     def matching(self, pattern: str) -> Array:
         """Which values hold the pattern, in any letter case."""
@@ -119,14 +153,23 @@ class Column:
         return ~self.spread(self.among(MISSING))
 
     @cached_property
+    def n_distinct(self) -> int:
+        """How many different values the rows hold. `held` may have repeats, and values that no row uses."""
+        used = self.take(np.arange(len(self.codes))).held
+        return len(used.unique() if self.is_text else pd.unique(used))
+
+    @cached_property
     def sample(self) -> "Column":
         """Some of the filled rows, from all parts of the column."""
         rows = np.flatnonzero(self.filled)
         return self.take(rows[:: len(rows) // _SAMPLE + 1])
 
     def take(self, rows: Array) -> "Column":
-        used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Column(self.name, self.held.take(used), codes)
+        codes = self.codes[rows]
+        used = np.flatnonzero(np.bincount(codes))
+        renumbered = np.zeros(len(self.held), self.codes.dtype)
+        renumbered[used] = np.arange(len(used))
+        return replace(self, held=self.held.take(used), codes=renumbered[codes])
 
     def shown(self, row: int) -> str:
         """One cell, as a message quotes it."""

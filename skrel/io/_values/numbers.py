@@ -1,6 +1,5 @@
 """Numbers as people write them. What could be read in two ways is refused, never guessed."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +9,7 @@ import pyarrow.compute as pc
 from ..._data.checks import with_options
 from ..._data.types import Array
 from ...exceptions import InputError
-from .column import MISSING, Column, as_text
+from .column import Column, as_text
 from .faults import Faults
 
 _GROUPERS = " '\N{RIGHT SINGLE QUOTATION MARK}"
@@ -26,7 +25,7 @@ def _pattern(point: str) -> str:
     return rf"^[+-]?(?:{digits})(?:[eE][+-]?\d{{1,3}})?$"
 
 
-_PATTERNS = {mark: _pattern(mark) for mark in _OTHER_MARK}
+PATTERNS = {mark: _pattern(mark) for mark in _OTHER_MARK}
 
 
 def parse_values(column: Column, mark: str) -> Array:
@@ -34,7 +33,7 @@ def parse_values(column: Column, mark: str) -> Array:
     if column.is_floats:
         return column.held
     texts = column.texts
-    plain = pc.if_else(pc.match_substring_regex(texts, _PATTERNS[mark]), texts, "nan")
+    plain = pc.if_else(pc.match_substring_regex(texts, PATTERNS[mark]), texts, "nan")
     for sign in f"+{_OTHER_MARK[mark]}{_GROUPERS}":
         plain = pc.replace_substring(plain, sign, "")
     numbers = pc.cast(pc.replace_substring(plain, mark, "."), pa.float64()).to_numpy().copy()
@@ -84,31 +83,3 @@ def _has_decimal_points(column: Column, differs: Array) -> bool:
     has_whole_number = any(text.isdecimal() and int(text) for text in texts)
     padded = has_whole_number and any(text.endswith("0") for text in doubtful)
     return not (padded or any("," in text for text in doubtful))
-
-
-def plain_mark(texts: pa.Array, delimiter: str) -> str | None:
-    """The decimal mark that the first cells leave no doubt of; "" for whole numbers; None if it is not that simple."""
-    sample = [text for text in texts[:200].to_pylist() if text.lower() not in MISSING]
-    if all(text.isdecimal() for text in sample):
-        return ""
-    for mark in _OTHER_MARK:
-        if all(re.fullmatch(rf"-?\d+([{mark}]\d+)?([eE][-+]?\d+)?", text) for text in sample):
-            could_be_thousands = all(re.fullmatch(rf"-?\d+|-?[1-9]\d?\d?[{mark}]\d{{3}}", text) for text in sample)
-            is_fixed_point = mark == "." and delimiter == "," and all(mark in text for text in sample)
-            return mark if is_fixed_point or not could_be_thousands else None
-    return None
-
-
-def cast_plain(texts: pa.Array, mark: str) -> pa.Array | None:
-    """The cells as floats, if each is blank or a bare number with this mark. Many times as fast as `parse_values`."""
-    if mark == ",":
-        texts = pc.replace_substring(pc.replace_substring(texts, ".", "?"), ",", ".")
-    kind = pa.float64() if mark else pa.int64()
-    for attempt in ("as they are", "without blanks"):
-        if attempt == "without blanks":
-            texts = pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(MISSING)), None, texts)
-        try:
-            return pc.cast(pc.cast(texts, kind), pa.float64(), safe=False)
-        except pa.ArrowInvalid:
-            continue
-    return None
