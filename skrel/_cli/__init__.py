@@ -1,1 +1,1 @@
-"""The command line. It parses (`arguments`), calls public names (`commands`) and prints (`main`)."""
+"""The command line. It parses (`arguments`), calls public names (`commands`) and prints (`reading`, `main`)."""

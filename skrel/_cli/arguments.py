@@ -53,7 +53,7 @@ READING = {
 _REPEATABLE = ("failed", "retired", "by", "ignore", "covariates", "sheet")
 #: The options of Analysis.plan.
 PLANNING = ("years", "replace_at", "planned_cost", "failure_cost", "discount_rate", "year_length")
-_FLAGS = {name: "--" + name.replace("_", "-") for name in (*READING, *PLANNING, "model", "shape", "pool", "level")}
+FLAGS = {name: "--" + name.replace("_", "-") for name in (*READING, *PLANNING, "model", "shape", "pool", "level")}
 #: The remedies that are not options, and that can be followed here.
 _STEPS = {"plan": "To count them, use skrel plan.", "family": "Fit a family with --model."}
 #: The first "=" outside brackets ends the name, because a header may hold a key, as "Status (1 = failed)" does.
@@ -94,14 +94,14 @@ def as_typed(term: Term) -> str:
     """An option or a step that a message offers, as it is typed here. A step that calls for Python is left out."""
     if not term.is_option:
         return _STEPS.get(term.name, "")
-    if term.name not in _FLAGS:
+    if term.name not in FLAGS:
         return term.python
     if term.value is None or term.value is True:
-        return _FLAGS[term.name]
+        return FLAGS[term.name]
     values = _each(term.value)
     if isinstance(term.value, dict):
         values = [f"{column}={value}" for column, wanted in term.value.items() for value in _each(wanted)]
-    return " ".join(f"{_FLAGS[term.name]} {shlex.quote(str(value))}" for value in values)
+    return " ".join(f"{FLAGS[term.name]} {shlex.quote(str(value))}" for value in values)
 
 
 def _each(values: Any) -> Sequence[Any]:
@@ -120,6 +120,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     fit = commands.add_parser("fit", help="analyse a CSV, TSV or xlsx register")
     demo = commands.add_parser("demo", help="analyse a bundled, simulated register")
     plan = commands.add_parser("plan", help="failures, replacements and cost by year")
+    read = commands.add_parser("read", help="show how a register is read, and fit nothing")
+    read.add_argument("--csv", type=Path, metavar="OUT.csv", help="also save it as a tidy register")
     _add_planning(plan)
     for command in (fit, demo, plan):
         command.add_argument("--model", choices=MODELS, default="weibull", help="default: weibull")
@@ -128,13 +130,14 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         pooling.add_argument("--pool", nargs=0, const=True, help="let groups borrow from each other")
         pooling.add_argument("--no-pool", nargs=0, const=False, dest="pool", help="fit each group alone")
         command.add_argument("--level", type=float, default=0.95, help="of the bounds; default: 0.95")
+    for command in (fit, demo, plan, read):
         command.add_argument("--json", action="store_true", help="print JSON and nothing else")
     for command in (fit, demo):
         command.add_argument(
             "--horizon", action="extend", type=_times, metavar="TIME", help="to forecast over; several as 1,5,10"
         )
         command.add_argument("--report", metavar="OUT.html", type=Path, help="also write a report")
-    for command in (fit, plan):
+    for command in (fit, plan, read):
         _add_reading(command)
     return parser.parse_args(argv)
 
@@ -180,8 +183,8 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     reading = command.add_argument_group("reading the file (obvious columns need no option)")
     for name, (placeholder, purpose) in READING.items():
         if placeholder is None:
-            reading.add_argument(_FLAGS[name], help=purpose, action="store_true")
+            reading.add_argument(FLAGS[name], help=purpose, action="store_true")
         else:
             action: Any = _Conditions if name == "where" else "append" if name in _REPEATABLE else _Once
             kind = int if placeholder == "LINE" else str
-            reading.add_argument(_FLAGS[name], help=purpose, metavar=placeholder, action=action, type=kind)
+            reading.add_argument(FLAGS[name], help=purpose, metavar=placeholder, action=action, type=kind)

@@ -17,10 +17,12 @@ from tqdm import tqdm
 
 from ..analysis import Analysis, analyse
 from ..exceptions import InputError
-from ..io import read_register
+from ..io import Register, read_register
 from .arguments import PLANNING, READING, as_typed, spelt_out
+from .reading import Reading
 
 _DEMO = {"as_of": "2025-12-31", "observed_since": "1995-01-01", "by": "Type"}
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 #: In seconds: before the line of progress appears, and between its updates.
 DELAY = 3.0
 TICK = 0.25
@@ -29,14 +31,14 @@ TICK = 0.25
 def run(arguments: argparse.Namespace) -> str:
     """The command's output."""
     with showing_progress():
-        results, footer = (_plan if arguments.command == "plan" else _fit)(arguments)
+        results, footer = {"plan": _plan, "read": _read}.get(arguments.command, _fit)(arguments)
     return json.dumps(results.to_dict(), indent=2, allow_nan=False) if arguments.json else f"{results}{footer}"
 
 
 def _fit(arguments: argparse.Namespace) -> tuple[Any, str]:
     if arguments.report is None:
         return _analyse(arguments, arguments.horizon), ""
-    _check_output(arguments, arguments.report, "--report", ".html", data=(".csv", ".tsv", ".xlsx", ".xlsm", ".xls"))
+    _check_output(arguments, arguments.report, "--report", ".html", data=(".csv", ".tsv", *_WORKBOOKS))
     analysis = _analyse(arguments, arguments.horizon)
     analysis.to_html(arguments.report)
     return analysis, f"\n\nReport written to {spelt_out(str(arguments.report))}"
@@ -44,7 +46,7 @@ def _fit(arguments: argparse.Namespace) -> tuple[Any, str]:
 
 def _plan(arguments: argparse.Namespace) -> tuple[Any, str]:
     if arguments.csv is not None:
-        _check_output(arguments, arguments.csv, "--csv", ".csv", data=(".xlsx", ".xlsm", ".xls"))
+        _check_output(arguments, arguments.csv, "--csv", ".csv", data=_WORKBOOKS)
     plan = _analyse(arguments, horizons=[]).plan(**{name: getattr(arguments, name) for name in PLANNING})
     if arguments.csv is None:
         return plan, ""
@@ -52,20 +54,35 @@ def _plan(arguments: argparse.Namespace) -> tuple[Any, str]:
     return plan, f"\n\nTable written to {spelt_out(str(arguments.csv))}"
 
 
+def _read(arguments: argparse.Namespace) -> tuple[Any, str]:
+    if arguments.csv is not None:
+        _check_output(arguments, arguments.csv, "--csv", ".csv", data=_WORKBOOKS)
+    register = _register(arguments)
+    reading = Reading(register, _inputs(arguments)[0].name)
+    if arguments.csv is None:
+        return reading, ""
+    register.to_csv(arguments.csv)
+    return reading, f"\n\nTidy register written to {spelt_out(str(arguments.csv))}"
+
+
+def _register(arguments: argparse.Namespace) -> Register:
+    is_demo = arguments.command == "demo"
+    options: dict[str, Any] = dict(_DEMO) if is_demo else {name: getattr(arguments, name) for name in READING}
+    options["covariates"] = options.get("covariates") or []  # None would convert every other column
+    return read_register(_inputs(arguments)[0], **options)
+
+
 def _analyse(arguments: argparse.Namespace, horizons: list[float] | None) -> Analysis:
     is_demo = arguments.command == "demo"
-    path = _inputs(arguments)[0]
-    reading: dict[str, Any] = _DEMO if is_demo else {name: getattr(arguments, name) for name in READING}
-    reading = {**reading, "covariates": reading.get("covariates") or []}  # None would convert every other column
     pools_by_default = is_demo and arguments.model == "weibull" and arguments.shape is None
     return analyse(
-        read_register(path, **reading),
+        _register(arguments),
         horizons=horizons,
         model=arguments.model,
         shape=arguments.shape,
         pool=pools_by_default if arguments.pool is None else arguments.pool,
         level=arguments.level,
-        source=path.name,
+        source=_inputs(arguments)[0].name,
         simulated=is_demo,
         wording=as_typed,
     )

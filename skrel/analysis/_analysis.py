@@ -14,13 +14,13 @@ from sklearn.base import BaseEstimator
 
 from .. import PerGroup, PooledWeibullBayes
 from .._data.checks import argument, as_count, as_flag, as_number, as_option, gathered, option, with_options
+from .._data.output import write_whole
 from .._data.target import as_target, causes_of, parse_target
 from .._life.wrappers import gives_step_function
 from ..exceptions import InputError, Term
 from ..fleet import rank_units
 from ..io import Register
 from ._checks import run_checks
-from ._files import write_whole
 from ._fits import COMPARED, MODELS, expected_failures, fit_groups
 from ._job import Group, Job, counted, progress
 from ._plan import Plan

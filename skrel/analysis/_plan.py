@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from .._data.checks import DAYS_PER_YEAR, argument, gathered, with_options
+from .._data.output import as_cell, printable, write_whole
 from .._life.wrappers import gives_step_function
 from ..exceptions import InputError, NotEstimableError, Term, Text
 from ..fleet import plan_replacements
 from . import _text
-from ._files import write_whole
 from ._fits import add_up, as_cautions, step_function_name
 from ._job import Caution, Group, Job, counted, gravest_first
 from ._rounding import count, duration, with_bounds
@@ -34,8 +34,6 @@ _OUR_NAMES = {
 }
 _FREE_FAILURES = with_options("Failures cost nothing here. Give {failure_cost=}, with the replacement included.")
 _TITLES = {"failures": "Failures", "planned": "Planned", "cost": "Cost", "cumulative_cost": "Cumulative cost"}
-#: A spreadsheet would run a cell that starts with one of these, even after blanks. The last four are full-width.
-_FORMULA_MARKS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
 
 class Plan:
@@ -96,7 +94,7 @@ class Plan:
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each group and year. With several groups the total follows, under a name of its own."""
         job = self._job
-        plans = [(_as_cell(group.title), self._plans[group.label]) for group in job.fitted]
+        plans = [(as_cell(group.title), self._plans[group.label]) for group in job.fitted]
         if len(job.groups) > 1:
             title = self._total_title()
             while any(group.title.casefold() == title.casefold() for group in job.groups):
@@ -122,7 +120,7 @@ class Plan:
             lines += ["", self._total_title(), *_text.indented(self._table(self.total))]
         if of_the_checks := _text.alarms(job):
             lines += ["", *of_the_checks]
-        return "\n".join(map(_text.printable, lines))
+        return "\n".join(map(printable, lines))
 
     def _group_lines(self, group: Group) -> list[str]:
         warnings = [f"Warning: {caution.text}" for caution in self._cautions[group.label]]
@@ -166,7 +164,3 @@ def _year_in(unit: str | None) -> tuple[float, list[str]]:
 
 def _in_our_names(text: Text) -> Text:
     return Text(*(_OUR_NAMES.get(part.name, part) if isinstance(part, Term) else part for part in text.parts))
-
-
-def _as_cell(label: str) -> str:
-    return ("'" if label.lstrip().startswith(_FORMULA_MARKS) else "") + _text.printable(label)

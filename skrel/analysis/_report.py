@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from .. import KaplanMeierFit, __version__
 from .._data.checks import gathered, with_options
+from .._data.output import printable
 from .._data.target import parse_target
 from .._data.types import Array
 from ..exceptions import NotEstimableError
@@ -63,7 +64,7 @@ def render(job: Job, **context: Any) -> str:
     """The finding, and if `is_whole` the rest of the page. Every value is made printable and escaped on its way in."""
     environment = jinja2.Environment(
         autoescape=True,
-        finalize=lambda value: value if isinstance(value, Markup) else _text.printable(str(value)),
+        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -128,7 +129,7 @@ def _groups_figure(job: Job) -> str:
         _draw_bounds(axes[1], np.array([group.forecast.iloc[-1] for group in groups]), colours)
         axes[1].set_xlabel(f"Failures within {duration(job.horizons[-1], unit)}, {bounds}")
     titles = [
-        _text.printable(group.title)[:40] + " (failed a check)" * doubt for group, doubt in zip(groups, is_doubted)
+        printable(group.title)[:40] + " (failed a check)" * doubt for group, doubt in zip(groups, is_doubted)
     ]
     axes[0].set_yticks(range(len(groups)), titles, parse_math=False)
     axes[0].set_ylim(len(groups) - 0.5, -0.5)

@@ -1,6 +1,5 @@
 """The results as the terminal's lines and as the plain values of the JSON, with the phrases that the report shares."""
 
-import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -8,20 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from .._data.output import printable
 from ..io._values.faults import at_lines
 from ._finding import failed_checks, finding, retirement_cautions
 from ._job import Group, Job, Total
 from ._rounding import count, duration, rounded, with_bounds
 
 SIMULATED = "SIMULATED DATA: this register was generated to show the program, and describes no real equipment."
-
-
-def printable(text: str) -> str:
-    """Control characters spelt out, so that text from a file can neither steer a terminal nor reorder a line."""
-    return "".join(
-        repr(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs", "Zl", "Zp") else letter
-        for letter in text
-    )
 
 
 def tally(group: Group) -> str:

@@ -12,6 +12,7 @@ from .._data.types import Array, Labels
 from ..exceptions import Message
 from ._assembly import Assembly
 from ._options import Options
+from ._tidy import read_tidy, tidy_frame, with_tidy_roles, write_tidy
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,14 @@ class Register:
             if "count" in (self.target.dtype.names or ())
             else np.ones(len(self.ages))
         )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The lives as they were understood: a row for each of the target's, with its id, status and group."""
+        return tidy_frame(self)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Save `to_frame` as a file that `read_register` reads back with no options. Covariates are not saved."""
+        write_tidy(self.to_frame(), path)
 
 
 def read_register(
@@ -182,4 +191,5 @@ def read_register(
     InputError
         Naming the cause, the lines of all bad rows, and the option that settles it.
     """
-    return Register(**Assembly(Options.of(locals())).parts())
+    options = Options.of(locals())
+    return Register(**(read_tidy(options) or Assembly(with_tidy_roles(options)).parts()))

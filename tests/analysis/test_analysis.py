@@ -22,8 +22,8 @@ from skrel import (
     PooledWeibullBayes,
     make_target,
 )
+from skrel._data.output import write_whole
 from skrel.analysis import analyse
-from skrel.analysis._files import write_whole
 from skrel.analysis._fits import MODELS
 from skrel.analysis._rounding import with_bounds
 from skrel.datasets import load_generator_fans

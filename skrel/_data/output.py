@@ -1,11 +1,41 @@
-"""Write an output file whole or not at all."""
+"""Write a file whole or not at all, and keep users' text as text in a terminal or a spreadsheet."""
 
 import errno
 import os
+import re
 import shutil
+import unicodedata
 import uuid
 from contextlib import suppress
 from pathlib import Path
+
+#: A spreadsheet would run a cell that starts with one of these, even after blanks. The last four are full-width.
+_FORMULA_MARK = "[-=+@\uff1d\uff0b\uff0d\uff20]"
+#: One that splits lines at semicolons does so within our quotes too, and starts a cell there.
+_SEMICOLON_BEFORE_FORMULA = rf';(?=[\s"]*{_FORMULA_MARK})'
+_NEEDS_GUARD = re.compile(rf"^'|^\s*{_FORMULA_MARK}|{_SEMICOLON_BEFORE_FORMULA}")
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that text from a file can neither steer a terminal nor reorder a line."""
+    if text.isprintable():
+        return text
+    return "".join(
+        repr(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs", "Zl", "Zp") else letter
+        for letter in text
+    )
+
+
+def as_cell(text: str) -> str:
+    """Text that could act in a spreadsheet or a terminal gets a leading ', and Python's escapes where it needs them."""
+    if printable(text) == text and not _NEEDS_GUARD.search(text):
+        return text
+    return "'" + re.sub(_SEMICOLON_BEFORE_FORMULA, r"\\x3b", printable(text.replace("\\", "\\\\")))
+
+
+def from_cell(cell: str) -> str:
+    """The inverse of `as_cell`."""
+    return cell[1:].encode("ascii", "backslashreplace").decode("unicode_escape") if cell.startswith("'") else cell
 
 
 def write_whole(path: str | os.PathLike[str], text: str) -> None:
