@@ -151,6 +151,10 @@ def test_a_row_of_units(read, header, unit, options):
     assert register.covariates.squeeze().tolist() == [40, 63]
 
 
+def test_a_header_is_not_the_units_of_a_title(read):
+    assert read("Status,final\nUnit,Hours,Status\nA,10,Failed\n").ids.tolist() == ["A"]
+
+
 def test_a_first_unit_without_an_age_is_no_row_of_units(read):
     assert read("Unit,Age,Status\nA,(unknown),Failed\nB,12,Failed\n", skip_bad_rows=True).skipped.line.tolist() == [2]
 
@@ -305,6 +309,14 @@ UNITS = [
 def test_a_sheet_that_goes_on_without_a_header_is_refused(read, workbook):
     with pytest.raises(InputError, match="'More' may hold more of the units"):
         read(workbook(Units=UNITS, More=[["T4", 1990, "Running"], ["T5", 1991, "Running"]]), **NOW)
+
+
+@pytest.mark.parametrize("installed", [1990, "Mar 1990"])
+def test_numbers_that_start_again_on_each_sheet_are_not_the_same_units(read, workbook, installed):
+    gone = [["ID", "Montage", "Ende"], [1, 1980, 2001], [2, 1981, 2003], [3, 1982, None]]
+    content = workbook(A=gone, B=[["ID", "Montage"], [1, installed]])
+    with pytest.raises(InputError, match=r"sheet=\['A', 'B'\]"):
+        read(edited(content, b'"3" state="visible"', b'"3" state="hidden"'), installed="Montage", ended="Ende", **NOW)
 
 
 def test_other_sheets_do_not_get_in_the_way(read, workbook, tally):

@@ -37,7 +37,7 @@ class Header(NamedTuple):
     known: int  #: of the names, how many are familiar or were asked for
     score: tuple[int, ...]
     above: dict[int, list[str]]  #: by line, the filled rows before it
-    below: list[list[str]]  #: the first rows after it that hold numbers or dates
+    below: list[list[str]]  #: the first rows after it that hold digits
 
     @property
     def notes(self) -> Notes:
@@ -57,7 +57,7 @@ def find_header(reading: Reading, wanted: Wanted, line: int | None) -> Header:
     """The best header among the first rows, or the best that includes `line`."""
     rows = _first_rows(reading, _SEARCHED + (line or 0))
     texts = [_texts(cells) for _, cells in rows] + [[]] * 3
-    holds_data = list(map(_has_data, texts))
+    holds_data = list(map(has_data, texts))
     best = NO_HEADER
     for place, upper in enumerate(texts):
         candidates = [(upper, 1)] if any(upper) else []
@@ -72,9 +72,9 @@ def find_header(reading: Reading, wanted: Wanted, line: int | None) -> Header:
             score = (*score, -place, end, bool(names))
             if score > best.score:
                 above = {number: cells for (number, _), cells in zip(rows[:place], texts) if any(cells)}
-                below = [cells for cells, is_data in zip(texts[end:], holds_data[end:]) if is_data]
+                below = [cells for cells in texts[end:] if _has_digits(cells)]
                 names = names or headings
-                best = Header(rows[place:end], names, (headings + names[len(headings) :]), known, score, above, below)
+                best = Header(rows[place:end], names, headings + names[len(headings) :], known, score, above, below)
     return best
 
 
@@ -84,7 +84,7 @@ def _first_rows(reading: Reading, count: int) -> list[Row]:
         for line, cells in islice(reading.rows(), 10 * count):
             refuse_width(len(cells), line)
             rows.append((line, cells))
-            count -= any(re.search(r"\d", str(cell)) for cell in cells)
+            count -= _has_digits(cells)
             if not count:
                 break
     return rows
@@ -94,7 +94,11 @@ def _texts(cells: list[Any]) -> list[str]:
     return [as_text(tidy(cell)) for cell in cells]
 
 
-def _has_data(texts: list[str]) -> bool:
+def _has_digits(cells: list[Any]) -> bool:
+    return any(re.search(r"\d", str(cell)) for cell in cells)
+
+
+def has_data(texts: list[str]) -> bool:
     """Whether a row holds numbers or dates, other than as the names of yearly columns."""
     numbers = [text for text in texts if _NUMBER_OR_DATE.fullmatch(text)]
     if len(numbers) < _YEARLY or not all(re.fullmatch(r"(19|20)\d\d", text) for text in numbers):
@@ -121,7 +125,7 @@ def refuse_units_above(header: Header) -> None:
     rows = list(header.above.values())
     names = {name for _, cells in header.rows for name in _texts(cells) if name}
     is_header = [len(names.intersection(row)) >= min(2, len(names)) for row in rows]
-    in_a_table = np.logical_or.accumulate(is_header, dtype=bool) & np.array(list(map(_has_data, rows)), bool)
+    in_a_table = np.logical_or.accumulate(is_header, dtype=bool) & np.array(list(map(has_data, rows)), bool)
     alike = np.array(are_alike(rows, header.below), bool)
     if in_a_table.any() or alike.sum() > 1:  # one such line alone may be the date of a report
         line = header.rows[0][0]
@@ -144,15 +148,16 @@ def _score(names: list[str], wanted: Wanted, holds_data: bool) -> tuple[int, tup
 
 def _with_units(headings: list[str], units: list[str], first: list[str], wanted: Wanted) -> list[str] | None:
     """The names with their units, if the row below the headings holds those. `first` is the row after that."""
-    if _has_data(headings) or _has_data(units) or (_is_title(headings, units) and not wanted.is_known(headings[0])):
+    if has_data(headings) or has_data(units) or (_is_title(headings, units) and not wanted.is_known(headings[0])):
         return None
     pairs = [(name, "" if unit in (name, "-") else unit) for name, unit in zip_longest(headings, units, fillvalue="")]
     given = [unit for _, unit in pairs if unit]
     are_all_units = all(_is_remark(unit) or _MEASURE.fullmatch(unit) for unit in given)
     # No unit has "years" for its age, whatever the rest of its row may say.
-    is_over_an_age = any(is_unit(unit.strip("()[]")) and _has_data([value]) for (_, unit), value in zip(pairs, first))
+    is_over_an_age = any(is_unit(unit.strip("()[]")) and has_data([value]) for (_, unit), value in zip(pairs, first))
     is_plain = are_all_units and any(len(unit) > 1 or is_unit(unit) for unit in given)  # "A" alone may be an id
-    if not (is_plain or (is_over_an_age and not any(map(is_status_word, given)))):
+    is_unit_or_header = any(is_status_word(unit) or (wanted.is_known(unit) and not is_unit(unit)) for unit in given)
+    if not (is_plain or (is_over_an_age and not is_unit_or_header)):
         return None
     names = []
     for heading, unit in pairs:
@@ -172,7 +177,7 @@ def _is_title(upper: list[str], lower: list[str]) -> bool:
 
 def _joined(upper: list[str], lower: list[str], wanted: Wanted) -> list[str] | None:
     """The names that two rows give together, if the lower is a part of the header and not a unit."""
-    if _is_title(upper, lower) or not any(lower) or _has_data(upper) or _has_data(lower) or upper == lower:
+    if _is_title(upper, lower) or not any(lower) or has_data(upper) or has_data(lower) or upper == lower:
         return None
     pairs = list(zip_longest(upper, lower, fillvalue=""))
     if _are_broken_names(pairs, wanted):

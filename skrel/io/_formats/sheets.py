@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .._values.column import Column, listed
 from .._values.faults import Faults, Notes
 from .._values.names import Wanted, understand, unit_of, words_of
 from .._values.status import FAILED, RETIRED, WORDS, YES, key_of
-from .header import Header, are_alike, find_header
+from .header import Header, are_alike, find_header, has_data
 from .reading import Reading
 from .table import Table, read_table
 
@@ -28,15 +29,11 @@ _NO_END = r"\b(9999|2099|1899|1900)"
 def workbook_table(readings: list[Reading], wanted: Wanted, options: Options) -> Table:
     """The sheets that are named, or else the visible one with the best header."""
     by_title = {sheet.title: sheet for sheet in readings}
-    candidates = [sheet for sheet in readings if not sheet.hidden and sheet.title not in options.ignore]
-    if unknown := [title for title in options.sheet if title not in by_title]:
-        remedy = with_options("For {sheet=}, the workbook has {}.", listed(list(by_title)))
-        raise InputError(f"There is no such sheet as {listed(unknown)}.", remedy)
-    sheets = [by_title[title] for title in options.sheet] or candidates
-    if not sheets:
-        raise InputError(
-            "Every sheet is hidden or ignored.", with_options("Set {sheet=} to {}.", listed(list(by_title)))
-        )
+    titles = options.sheet or [sheet.title for sheet in readings if not (sheet.hidden or sheet.title in options.ignore)]
+    if not titles or (unknown := [title for title in titles if title not in by_title]):
+        cause = f"There is no such sheet as {listed(unknown)}." if titles else "Every sheet is hidden or ignored."
+        raise InputError(cause, with_options("For {sheet=}, the workbook has {}.", listed(list(by_title))))
+    sheets = [by_title[title] for title in titles]
     headers = [find_header(sheet, wanted, options.header) for sheet in sheets]
     best = max(range(len(sheets)), key=lambda place: headers[place].score)
     if len(options.sheet) > 1:
@@ -53,12 +50,11 @@ def workbook_table(readings: list[Reading], wanted: Wanted, options: Options) ->
 def _refuse_rivals(sheets: list[Reading], headers: list[Header], best: Header) -> None:
     enough = min(max(best.known, 1), 2)  # one familiar name may be a table of codes; two make a register
     names = set(map(_key, filter(None, best.names)))
-    rivals = [
-        sheet.title
-        for sheet, header in zip(sheets, headers)
-        if header.known >= enough
-        or (header.below and 2 * len(names.intersection(map(_key, header.names))) > len(names))
-    ]
+    rivals = []
+    for sheet, header in zip(sheets, headers):
+        shares_most_names = 2 * len(names.intersection(map(_key, header.names))) > len(names)
+        if header is best or (header.below and (header.known >= enough or shares_most_names)):
+            rivals.append(sheet.title)
     if len(rivals) > 1:
         raise InputError(
             f"Several sheets look like registers: {listed(rivals)}.",
@@ -94,12 +90,9 @@ def _stacked(tables: list[Table]) -> Table:
             matched.setdefault((key, repeats[key]), {})[title] = column
             repeats[key] += 1
     columns = [_joined(parts, dict(zip(titles, lengths))) for parts in matched.values()]
-    of_rows = Column(
-        "Sheet of workbook" if ("sheet", 0) in matched else "Sheet",
-        np.array(titles, object),
-        np.repeat(range(len(titles)), lengths),
-    )
-    faults = Faults(np.concatenate([table.lines for table in tables]), of_rows.spread(titles, object))
+    name = "Sheet of workbook" if ("sheet", 0) in matched else "Sheet"
+    of_rows = Column.of_cells(name, np.repeat(np.array(titles, object), lengths))
+    faults = Faults(np.concatenate([table.lines for table in tables]), of_rows.spread(of_rows.held))
     notes = Notes()
     for title, table, start in zip(titles, tables, np.cumsum([0, *lengths])):
         for fault in table.faults.found:
@@ -123,11 +116,9 @@ def _joined(parts: dict[str, Column], lengths: dict[str, int]) -> Column:
         parts[title].spread(parts[title].held) if title in parts else np.full(length, "", object)
         for title, length in lengths.items()
     ]
+    is_merged = any(part.has_merged_numbers for part in parts.values())
     column = Column.of_cells(first.name, np.concatenate(cells))
-    column.unit = unit
-    column.has_merged_numbers = any(part.has_merged_numbers for part in parts.values())
-    column.heading = first.heading
-    return column
+    return replace(column, unit=unit, has_merged_numbers=is_merged, heading=first.heading)
 
 
 def check_other_sheets(table: Table, options: Options, has_survivors: bool, has_failures: bool) -> None:
@@ -142,12 +133,12 @@ def check_other_sheets(table: Table, options: Options, has_survivors: bool, has_
             continue
         header = find_header(sheet, wanted, None)
         twin = _twin(table, sheet, header, options)
-        holds_a_table = len(header.below) > 1  # one row alone may be the date of a note
+        holds_a_table = bool(twin) or sum(map(has_data, header.below)) > 1  # one row alone may be the date of a note
         has_more_units = twin and (not options.sheet or _are_parted_by_fate(table, twin, options))
         has_the_rest = _may_hold_the_rest(table, options, sheet, header, lacks_survivors, lacks_failures)
         if has_more_units or (holds_a_table and has_the_rest):
             in_doubt.append(sheet.title)
-        elif twin or holds_a_table:
+        elif holds_a_table:
             unread.append(sheet.title)
     if unread:
         table.notes.add(f"Other sheets were not read: {listed(unread)}.")
@@ -168,24 +159,28 @@ def _twin(table: Table, sheet: Reading, header: Header, options: Options) -> Tab
     others = set(map(_meaning, filter(None, header.names)))
     is_named_alike = _meaning(start) in others and len(own & others) >= min(2, len(own), len(others))
     models = table.header.below
-    looks_alike = 2 * sum(are_alike(header.below, models)) > len(header.below) and _labels(header.below) & _labels(
-        models
-    )
-    if not header.below or not (is_named_alike or looks_alike):
+    mostly_alike = 2 * sum(are_alike(header.below, models)) > len(header.below)
+    if not header.below or not (is_named_alike or (mostly_alike and _labels(header.below) & _labels(models))):
         return None
     if not is_named_alike:
         header = header._replace(names=table.header.names, headings=table.header.headings)
     twin = read_table(sheet, header._replace(above={}), Wanted(()), options)
-    is_unit = np.any(
-        [one.spread(one.matching(r"\d")) for one in twin.columns if _meaning(one.name) == _meaning(start)], 0
-    )
-    if not is_unit.any():
+    label = table.choices.get("id", table.names[0])
+    known = set(zip(_cells(table, label), _cells(table, start)))
+    units = list(zip(_cells(twin, label), _cells(twin, start)))
+    rows = [row for row, (_, began) in enumerate(units) if re.search(r"\d", began)]
+    is_a_copy = known.issuperset(units[row] for row in rows)
+    # A log of inspections may look like the register, and may have some units that the register has lost.
+    labels = {label for label, _ in known}
+    is_a_log = not is_named_alike and 2 * sum(units[row][0] in labels for row in rows) > len(rows)
+    if is_a_copy or is_a_log:
         return None
-    twin.columns = [column.take(np.flatnonzero(is_unit)) for column in twin.columns]
-    known = {text for ids in table.named(table.choices.get("id", "")) for text in ids.texts.to_pylist()}
-    shares_known = [one.spread([text in known for text in one.texts.to_pylist()]).mean() for one in twin.columns]
-    # A copy lists the same units. So does a log, though it may have some that the register has lost.
-    return None if max(shares_known) >= (1 if is_named_alike else 0.5) else twin
+    return replace(twin, columns=[column.take(np.array(rows)) for column in twin.columns])
+
+
+def _cells(table: Table, name: str) -> list[str]:
+    column = next((column for column in table.columns if _meaning(column.name) == _meaning(name)), None)
+    return column.spread(column.texts.to_pylist(), object).tolist() if column else [""] * len(table)
 
 
 def _meaning(name: str) -> str:
