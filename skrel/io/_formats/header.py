@@ -156,8 +156,8 @@ def _with_units(headings: list[str], units: list[str], first: list[str], wanted:
     # No unit has "years" for its age, whatever the rest of its row may say.
     is_over_an_age = any(is_unit(unit.strip("()[]")) and has_data([value]) for (_, unit), value in zip(pairs, first))
     is_plain = are_all_units and any(len(unit) > 1 or is_unit(unit) for unit in given)  # "A" alone may be an id
-    is_unit_or_header = any(is_status_word(unit) or (wanted.is_known(unit) and not is_unit(unit)) for unit in given)
-    if not (is_plain or (is_over_an_age and not is_unit_or_header)):
+    is_the_header = sum(map(wanted.is_known, given)) >= sum(map(wanted.is_known, headings))
+    if not (is_plain or (is_over_an_age and not is_the_header and not any(map(is_status_word, given)))):
         return None
     names = []
     for heading, unit in pairs:
@@ -187,7 +187,9 @@ def _joined(upper: list[str], lower: list[str], wanted: Wanted) -> list[str] | N
     for above, below in pairs:
         heading = above or (heading if below else "")  # a heading spans the blank cells to its right
         names.append(_one_name(heading, below, above != "", wanted))
-    has_spans = any(bool(above) != bool(below) or above == below != "" for above, below in pairs)
+    has_spans = any(
+        bool(above) != bool(below) or (above == below != "" and not above.isdigit()) for above, below in pairs
+    )
     has_split_name = any(name not in pair and wanted.is_known(name) for name, pair in zip(names, pairs))
     # Under a name that needs no second part, a unit would have its value.
     spares_known = all(below in ("", above) or _is_remark(below) for above, below in pairs if wanted.is_known(above))
