@@ -54,4 +54,15 @@ d$group <- factor((seq_len(n) - 1) %% 3)
 out$log_rank_late <- array(coxph(Surv(entry, time, event) ~ group, d, ties = "exact")$score)
 log_likelihood <- function(part) survreg(Surv(time, event) ~ 1, part, control = strict)$loglik[2]
 out$likelihood_ratio <- array(2 * (sum(sapply(split(d, d$group), log_likelihood)) - log_likelihood(d)))
+units <- d[rep(seq_len(n), d$count), ]
+stratified <- survdiff(Surv(ceiling(time / 5), event) ~ group + strata(x2), units)
+out$log_rank_strata <- object(lapply(list(statistic = stratified$chisq, expected = rowSums(stratified$exp)), array))
+out$log_rank_late_strata <- array(coxph(Surv(entry, time, event) ~ group + strata(x2), d, ties = "exact")$score)
+out$likelihood_ratio_strata <- array(2 * (
+  sum(sapply(split(d, list(d$group, d$x2)), log_likelihood)) - sum(sapply(split(d, d$x2), log_likelihood))
+))
+in_service <- summary(
+  survfit(Surv(time, state) ~ 1, units, start.time = 20.05, conf.type = "log-log"), times = c(30, 45)
+)
+out$incidence_given <- object(lapply(in_service[c("pstate", "lower", "upper")], function(m) rows(m[, 2:3])))
 writeLines(object(out), "r_values.json")

@@ -87,3 +87,65 @@ def test_tiny_groups_do_not_hide_a_difference_between_large_ones():
 def test_heavy_ties_among_many_units_give_the_hypergeometric_tail():
     found = compare_groups(make_target([1] * 4, [1, 0, 1, 0], count=[9000, 1000, 23, 7]), list("aabb"))
     assert found.p_value == pytest.approx(stats.hypergeom.cdf(23, 10_030, 9023, 30), rel=0.2)
+
+
+def test_strata_are_r_s():
+    tied = make_target(np.ceil(MIXED.time / 5), MIXED.event, count=MIXED["count"])
+    found = compare_groups(tied, GROUPS, strata=MIXED.x2)
+    assert found.statistic == pytest.approx(R["log_rank_strata"]["statistic"][0])
+    assert_allclose(found.table.expected, R["log_rank_strata"]["expected"])
+    late = make_target(MIXED.time, MIXED.event, entry=MIXED.entry)
+    assert compare_groups(late, GROUPS, strata=MIXED.x2).statistic == pytest.approx(R["log_rank_late_strata"][0])
+    y = make_target(MIXED.time, MIXED.event)
+    ratio = compare_groups(y, GROUPS, estimator=CensoredWeibullMLE(), strata=MIXED.x2)
+    assert ratio.statistic == pytest.approx(R["likelihood_ratio_strata"][0], rel=1e-6)
+
+
+def test_matched_pairs_give_the_sign_test():
+    lives = np.c_[np.full(12, 2.0), [1] * 2 + [3] * 10] * np.arange(1, 13)[:, None]
+    found = compare_groups(lives.ravel(), np.tile(["a", "b"], 12), strata=np.repeat(range(12), 2))
+    assert found.p_value == pytest.approx(stats.binomtest(2, 12).pvalue, rel=0.1)
+
+
+@pytest.mark.parametrize("estimator", [None, CensoredWeibullMLE()])
+def test_strata_that_are_the_groups_and_too_many_groups_are_refused(estimator):
+    with pytest.raises(NotEstimableError, match="wider strata"):
+        compare_groups([1, 2, 3, 4], list("aabb"), estimator=estimator, strata=list("xxyy"))
+    with pytest.raises(ValueError, match="10,000 labels, and the limit is 1,000"):
+        compare_groups(np.arange(1, 10_001), np.arange(10_000), estimator=estimator)
+
+
+def small_groups(seed, n_groups=150, size=3, spread=0.0):
+    """The units of a group were installed together, and so are censored together."""
+    rng = np.random.default_rng(seed)
+    groups = np.repeat(range(n_groups), size)
+    ages = rng.uniform(0.2, 1.6, n_groups)[groups]
+    lives = rng.weibull(3, len(groups)) * np.exp(spread * rng.normal(size=n_groups))[groups]
+    return make_target(np.minimum(lives, ages), lives < ages), groups
+
+
+def test_many_small_groups_differ_only_if_they_do():
+    assert stats.kstest([compare_groups(*small_groups(seed)).p_value for seed in range(20)], "uniform").pvalue > 0.01
+    y, groups = small_groups(0, spread=0.4)
+    assert compare_groups(y, groups).p_value < 1e-4
+    assert compare_groups(y[::-1], groups[::-1]).p_value == pytest.approx(compare_groups(y, groups).p_value)
+
+
+def test_failures_that_all_tie_still_show_which_groups_differ():
+    failed = np.repeat([0, 1, 2, 3], [130, 10, 10, 50])  # of three units in each group
+    y = make_target(np.ones(400), np.repeat([1, 0], 200), count=np.r_[failed, 3 - failed])
+    assert compare_groups(y, np.tile(range(200), 2)).p_value < 1e-10
+
+
+def test_one_failure_ahead_of_a_million_is_no_rarer_than_one_in_a_million():
+    y = make_target([1, 2], [1, 0], count=[1, 1e6])
+    assert 1e-8 < compare_groups(y, ["a", "b"]).p_value < 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("n_groups", "size", "estimator", "trials"), [(150, 3, None, 400), (300, 1, CensoredWeibullMLE(shape=3), 20)]
+)
+def test_false_alarms_among_many_small_groups(n_groups, size, estimator, trials):
+    found = [compare_groups(*small_groups(seed, n_groups, size), estimator=estimator) for seed in range(trials)]
+    assert sum(one.p_value < 0.05 for one in found) <= stats.binom.ppf(0.99, trials, 0.05)
