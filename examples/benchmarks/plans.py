@@ -1,4 +1,4 @@
-"""Measure how often the bounds of a plan hold what then happens. All data are simulated.
+"""Measure how often a plan's bounds, and the range of a unit's life, hold what then happens. All data are simulated.
 
     python examples/benchmarks/plans.py [--fleets 600] [--jobs -1]
 
@@ -18,12 +18,13 @@ from scipy import optimize, stats
 
 from skrel import CensoredWeibullMLE, MaxEntWeibullBayes, make_target
 from skrel.exceptions import NotEstimableError
-from skrel.fleet import optimal_replacement_age, plan_replacements, replacement_age_interval
+from skrel.fleet import optimal_replacement_age, plan_replacements, rank_units, replacement_age_interval
 
 SHAPE = 3
 YEARS = 20
 COSTS = {"planned_cost": 1.0, "failure_cost": 5.0, "discount_rate": 0.03}
-#: The coverage that is asked for, in percent.
+#: The coverage that is asked for, in percent. Yearly failures have no ceiling in a fleet with under one a year, where
+#: bounds in whole numbers cover more than that even if the life is known.
 LEAST, MOST = 93, 99
 
 
@@ -86,6 +87,9 @@ def trial(design: Design, seed: int) -> dict[str, float]:
         plan = plan_replacements(model, ages[~failed], YEARS, replace_at=design.replace_at, **COSTS, random_state=rng)
         earliest, latest = replacement_age_interval(model, **COSTS)
         best = optimal_replacement_age(stats.weibull_min(SHAPE, scale=scale), **COSTS).age
+        ranked = rank_units(model, ages[~failed][:: design.units // 20], 1)
+    life = stats.weibull_min(SHAPE, scale=scale)
+    outlasts = [np.mean(life.sf(ranked.age + ranked[end]) / life.sf(ranked.age)) for end in ("earliest", "latest")]
     failures, cost = future(ages[~failed], scale, design.replace_at or np.inf, rng)
     too_high = plan.cumulative_cost_lower > cost * (1 + 1e-9)
     too_low = plan.cumulative_cost_upper < cost * (1 - 1e-9)
@@ -95,6 +99,9 @@ def trial(design: Design, seed: int) -> dict[str, float]:
         "In the last year": not (too_high | too_low)[YEARS],
         "Over the upper bound": too_low[YEARS],
         "Best age": earliest <= best <= latest,
+        "Before earliest": 1 - outlasts[0],
+        "After latest": outlasts[1],
+        "Failures a year": failures.mean(),
     }
 
 
@@ -108,8 +115,10 @@ def main() -> int:
         fleets = arguments.fleets // (4 if design.units > 1000 else 1)
         trials = Parallel(arguments.jobs)(delayed(trial)(design, seed) for seed in range(fleets))
         usable = pd.DataFrame([one for one in trials if one], dtype=float)
+        yearly = usable.pop("Failures a year").mean()
         percent = 100 * usable.mean()
-        is_met = percent.iloc[:3].between(LEAST, MOST).all()
+        ceilings = [MOST if yearly >= 1 else 100, MOST, MOST]
+        is_met = percent.iloc[:3].between(LEAST, ceilings).all()
         missed |= not is_met
         print(design, len(usable), percent.round(1).to_dict(), "met" if is_met else "MISSED", flush=True)
     return int(missed)

@@ -16,7 +16,7 @@ from .._data.types import Array, Covariates, Seed, Target
 from .._life.wrappers import gives_step_function
 from ..exceptions import InputError, NotEstimableError
 from ..fleet._forecast import forecast_units
-from ..fleet._rank import over_ages
+from ..fleet._interpolation import over_ages
 from ..fleet._units import Units, read_units
 
 #: Ages that were found by subtracting dates in different ways agree to this share of the oldest.

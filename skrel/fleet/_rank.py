@@ -6,18 +6,28 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 
 from .._data.checks import as_column, as_count, as_nonnegative, as_number
 from .._data.types import Array, Covariates, Method
-from .._life.distribution import LifeDistribution
+from .._life.bayesian import already_counted
+from .._life.contract import Query, Scenarios
+from .._life.distribution import LifeDistribution, log_cumhaz_at
 from .._numerics.arrays import quiet
+from .._posterior.sample import N_DRAWS, Sampling
 from ..exceptions import InputError
+from ._interpolation import TOLERANCE, over_ages
+from ._scenarios import integration_rule
 from ._units import Life, Units, read_units, warn_if_far
 
-_KNOTS = 60
 _MOST_SEARCHED = 1000
 _COLUMNS = ["probability_lower", "probability_upper", "remaining_life", "remaining_life_lower", "remaining_life_upper"]
+#: For interpolating those columns, and the two ends of the range. Bounds that come from draws are no smoother.
+_TOLERANCES = np.array([5e-3, 5e-3, TOLERANCE, 5e-3, 5e-3, TOLERANCE, TOLERANCE])
+#: Units times draws for the ranges of a large fleet with covariates, which take a few seconds; and the fewest draws.
+_MOST_AVERAGED = 2**22
+_FEWEST_DRAWS = 16
+#: In log time. Beyond it a time is 0 or infinite.
+_LARGEST_LOG = 700.0
 
 
 @quiet
@@ -35,9 +45,10 @@ def rank_units(
 ) -> pd.DataFrame:
     """The units in order of their probability of failing within a horizon, or of that times its consequence.
 
-    Without covariates, or within a group, more than 120 distinct ages are interpolated between that many. With
-    covariates each unit needs its own search for calibrated bounds, so "auto" gives those to the first 1,000
-    units and Wald bounds to the rest, if the model has them.
+    Without covariates, or within a group, more than 120 distinct ages are interpolated, to within 0.1%, or 1% in
+    bounds. With covariates each unit needs its own search for calibrated bounds, so "auto" gives those to the first
+    1,000 units and Wald bounds to the rest, if the model has them. In a fleet of over 5,000, the rest also have a
+    rougher ``earliest`` and ``latest``.
 
     Parameters
     ----------
@@ -57,9 +68,14 @@ def rank_units(
     Returns
     -------
     DataFrame
-        By unit, most at risk first: ``age``, ``probability`` and ``remaining_life`` (the median), the last two
-        with ``_lower`` and ``_upper`` bounds. With `consequence`, also that and ``risk``, their product, with its
-        bounds.
+        By unit, most at risk first:
+
+        - ``age``, and the ``probability`` with its ``_lower`` and ``_upper`` bounds.
+        - ``remaining_life``, the median for such units, with ``_lower`` and ``_upper`` bounds **on that median**. They
+          close in on it as the data grow, and do not say when this unit will fail.
+        - With `consequence`, that and ``risk``, its product with the probability, with its bounds.
+        - ``earliest`` and ``latest``: the further times between which this unit fails, with probability `level`. They
+          allow for chance and for the uncertainty of the fit, whatever the `method`.
 
     References
     ----------
@@ -83,51 +99,93 @@ def rank_units(
         labels if ids is None else as_column(ids, "ids", len(units.age)), name="unit", tupleize_cols=False
     )
     warn_if_far(units._replace(age=units.age + horizon), "The horizon takes units to")
-    probability = over_ages(units, lambda some: some.probability(horizon)[None])[0]
+    probability = _probability(units, horizon)
     order = np.lexsort((-units.age, -probability, -probability * stake))
     order = order if top is None else order[: as_count(top, "top")]
     ranked = units.take(order)
     details = partial(_details, horizon, level)
-    if method == "auto" and not ranked.shares_rows and len(order) > _MOST_SEARCHED:
+    if ranked.shares_rows or len(order) <= _MOST_SEARCHED:
+        columns = over_ages(ranked, partial(details, method), _TOLERANCES, probability[order])
+    else:
         first, rest = ranked.take(slice(_MOST_SEARCHED)), ranked.take(slice(_MOST_SEARCHED, None))
         try:
-            of_the_rest = details("wald", rest)
+            of_the_rest = details("wald" if method == "auto" else method, rest)
         except InputError:  # the model has none, and its bounds come from draws, which need no search
-            of_the_rest = details("auto", rest)
-        columns = np.hstack([details("auto", first), of_the_rest])
-    else:
-        columns = over_ages(ranked, partial(details, method))
+            of_the_rest = details(method, rest)
+        columns = np.hstack([details(method, first), of_the_rest])
     table = {"age": units.age[order], "probability": probability[order], **dict(zip(_COLUMNS, columns))}
     if consequence is not None:
         table["consequence"] = stake[order]
         table |= {f"risk{end}": stake[order] * table[f"probability{end}"] for end in ("", "_lower", "_upper")}
+    table["earliest"], table["latest"] = columns[-2:]
     return pd.DataFrame(table, index=labels[order])
 
 
+def _probability(units: Units, horizon: float) -> Array:
+    """Only a mean over a posterior is slow enough to interpolate."""
+    if len(units.model.expectation().weight) == 1:
+        return units.probability(horizon)
+    return over_ages(units, lambda some: some.probability(horizon)[None])[0]
+
+
+def _remaining_life(units: Units) -> LifeDistribution:
+    return LifeDistribution(already_counted(units.model), units.row, units.age)
+
+
 def _details(horizon: float, level: float, method: Method, units: Units) -> Array:
-    life = LifeDistribution(units.model, units.row, units.age)
-    low, high = life.reliability_interval(horizon, level, method)
-    return np.array([1 - high, 1 - low, life.median(), *life.quantile_interval(0.5, level, method)])
+    life = _remaining_life(units)
+    # A bootstrap must make the same resamples for every age, or its bounds could not be interpolated.
+    seed = 0 if method == "bootstrap" else None
+    low, high = life.reliability_interval(horizon, level, method, random_state=seed)
+    on_the_median = life.quantile_interval(0.5, level, method, random_state=seed)
+    return np.array([1 - high, 1 - low, life.median(), *on_the_median, *_own_range(level, units)])
 
 
-def over_ages(units: Units, compute: Callable[[Units], Array]) -> Array:
-    """Columns computed for each unit; or, where only age matters, for a few ages and interpolated in logs."""
-    if not units.shares_rows or not len(units.age):
-        return compute(units)
-    groups = units.by_row()
-    columns = np.hstack([_over_ages_of_one_row(units.take(rows), compute) for rows in groups])
-    return columns if len(groups) == 1 else columns[:, np.argsort(np.concatenate(groups))]
+def _own_range(level: float, units: Units) -> Array:
+    """Quantiles of each unit's curve, averaged over draws. As in a forecast, no narrower than at the estimate."""
+    tails = np.array([1 - level, 1 + level]) / 2
+    ends = _remaining_life(units).quantile(tails).T.copy()
+    size = int(np.clip(2 ** np.floor(np.log2(_MOST_AVERAGED / max(len(units.age), 1))), _FEWEST_DRAWS, N_DRAWS))
+    for fit in units.with_rivals():
+        for positions, part in fit.by_fit():
+            draws = part.model.draws(Sampling(size, integration_rule(), is_widened=False))
+            for end, side, log_cumhaz in zip(ends, (-1, 1), log_cumhaz_at(tails)):
+                if len(draws.weight) > 1:
+                    shortfall = partial(_shortfall, part, draws, side, log_cumhaz)
+                    end[positions] = np.exp(side * _first_zero(shortfall, side * np.log(end[positions])))
+    return ends
 
 
-def _over_ages_of_one_row(units: Units, compute: Callable[[Units], Array]) -> Array:
-    ages, cell = np.unique(units.age, return_inverse=True)
-    knots = ages
-    if len(ages) > 2 * _KNOTS:
-        even = np.linspace(0, len(ages) - 1, _KNOTS).astype(int)
-        spaced = np.searchsorted(ages, np.geomspace(ages[1], ages[-1], _KNOTS)[:-1])
-        knots = ages[np.union1d(even, spaced)]
-    columns = compute(Units(units.model, np.full(len(knots), units.row[0]), knots, np.ones(len(knots))))
-    if len(knots) < len(ages):  # the youngest age may be 0, and is a knot of its own
-        logs = np.clip(np.log(columns[:, 1:]), -800, 800)
-        columns = np.c_[columns[:, 0], np.exp(PchipInterpolator(np.log(knots[1:]), logs, axis=1)(np.log(ages[1:])))]
-    return columns[:, cell]
+def _shortfall(units: Units, draws: Scenarios, side: int, log_cumhaz: float, which: Array, outwards: Array) -> Array:
+    """How far the log cumulative hazard of the average curve is from one end of the range, at `side` times log time."""
+    query = Query("log_cumhaz", units.row[which], units.age[which], np.exp(side * outwards))
+    failed = draws.reduce(query, lambda values, _: -np.expm1(-np.exp(values)) @ draws.weight)
+    return side * (log_cumhaz - np.log(-np.log1p(-np.minimum(failed, 1))))
+
+
+def _first_zero(falling: Callable[[Array, Array], Array], start: Array) -> Array:
+    """For each case, the least point from its start at which a falling function is 0 or below.
+
+    `falling` takes the positions of some cases, and a point for each. By the secant method, as a wide bracket would
+    take three times the work.
+    """
+    found = start.copy()
+    which = np.flatnonzero(start < np.inf)
+    last = np.maximum(start[which], -_LARGEST_LOG)
+    at_last = falling(which, last)
+    state = np.array([last, at_last, last + np.minimum(at_last / 2, 1), last, np.full(len(last), np.inf)])
+    goes_on = at_last > 0
+    while goes_on.any():
+        which = which[goes_on]
+        last, at_last, point, low, high = state[:, goes_on]
+        value = falling(which, point)
+        low, high = np.where(value > 0, [point, high], [low, point])
+        secant = point - value * (point - last) / (value - at_last)
+        # Unless the secant gains fast, the bracket is halved; or, while there is none, the step is doubled.
+        is_usable = (secant >= low) & (secant <= high) & (np.abs(value) < np.abs(at_last) / 1.2) & np.isfinite(at_last)
+        following = np.where(is_usable, secant, np.where(high < np.inf, (low + high) / 2, 3 * point - 2 * last))
+        found[which] = np.where(low < _LARGEST_LOG, following, np.inf)
+        is_close = is_usable & (np.abs(value) < 1e-3)
+        goes_on = ~is_close & (high - low > 1e-9) & (low < _LARGEST_LOG) & (following != point)
+        state = np.array([point, value, np.minimum(following, _LARGEST_LOG), low, high])
+    return found

@@ -100,7 +100,7 @@ def test_ranking():
         life.median(),
         *life.quantile_interval(0.5),
     ]
-    assert_allclose(table.drop(columns="age").T, exact, rtol=1e-3)
+    assert_allclose(table.drop(columns=["age", "earliest", "latest"]).T, exact, rtol=1e-3)
     assert rank_units(REGRESSION, [10, 10, 10], 5, X=[[0], [-1], [1]], ids=list("abc"), top=2).index.tolist() == [
         "b",
         "a",
