@@ -1,6 +1,6 @@
 """Measure the checks of a model, and the two models that answer a failed one. All data are simulated.
 
-    python examples/benchmarks/wrong_model.py [check] [groups] [forecast] [causes] [--trials 1000]
+    python examples/benchmarks/wrong_model.py [check] [groups] [many] [forecast] [causes] [incidence] [--trials 1000]
 
 The exit status is 1 if a floor is missed.
 """
@@ -10,13 +10,13 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from designs import FAMILIES, STAGGERED, Design, fleet, loaded_fleet, specimens, step_up, three_stresses
 from joblib import Parallel, delayed
-from scipy import optimize
+from scipy import integrate, optimize
 
 import skrel
 from skrel import make_interval_target, make_target
@@ -145,6 +145,51 @@ def groups(trials: int) -> Iterator[Row]:
         yield row | {"floor": verdict(max(row["log-rank"], row["likelihood ratio"]) <= 7)}
 
 
+class Many(NamedTuple):
+    """Many small groups, of Weibull lives with a shape of 3 and a scale of 80."""
+
+    sizes: list[int]
+    oldest: float
+    together: bool = False  #: whether the units of a group were installed together
+    window: float = np.inf
+    rounding: float = 0.0
+    n_strata: int = 1  #: each has half the hazard of the one before, and a group's units are spread unevenly
+    spread: float = 0.0  #: of the groups' log hazards
+    estimator: Any = None
+
+
+def compare_many(design: Many, rng: np.random.Generator) -> float:
+    labels = np.repeat(np.arange(len(design.sizes)), design.sizes)
+    ages = design.oldest * rng.uniform(0.1, 1, len(labels))[labels if design.together else slice(None)]
+    ages = design.rounding * np.ceil(ages / design.rounding) if design.rounding else ages
+    entry = np.maximum(ages - design.window, 0)
+    strata = (labels + rng.integers(2, size=len(labels))) % design.n_strata
+    hazard = np.exp(design.spread * rng.normal(size=len(design.sizes)))[labels] / 2**strata
+    lives = 80 * ((entry / 80) ** 3 + rng.exponential(size=len(ages)) / hazard) ** (1 / 3)
+    lives = design.rounding * np.ceil(lives / design.rounding) if design.rounding else lives
+    y = skrel.make_target(np.minimum(lives, ages), lives <= ages, entry=entry)
+    return compare_groups(y, labels, estimator=design.estimator, strata=strata).p_value
+
+
+def many_groups(trials: int) -> Iterator[Row]:
+    designs = {
+        "500 groups of 2": Many([2] * 500, 50),
+        "300 groups of 3, each installed together": Many([3] * 300, 100, together=True),
+        "100 groups of 3, all failed": Many([3] * 100, 1e6),
+        "150 groups of 6, 10 failures": Many([6] * 150, 27),
+        "2 large and 60 small, late entry": Many([300, 150] + [4] * 60, 80, together=True, window=12),
+        "80 groups of 5, ages in decades": Many([5] * 80, 110, rounding=10),
+        "60 groups of 6, 4 strata": Many([6] * 60, 100, n_strata=4),
+        "Known shape, 60 groups of 2": Many([2] * 60, 150, estimator=skrel.CensoredWeibullMLE(shape=3)),
+        "Weibull, 40 groups of 4, all failed": Many([4] * 40, 1e6, estimator=skrel.CensoredWeibullMLE()),
+    }
+    for name, design in designs.items():
+        alarms = repeat(partial(compare_many, design), trials) < 0.05
+        found = repeat(partial(compare_many, design._replace(spread=1)), trials // 5) < 0.05
+        row = {"design": name, "trials": len(alarms), "alarms": 100 * alarms.mean(), "power": 100 * found.mean()}
+        yield row | {"floor": verdict(alarms.mean() <= 0.07)}
+
+
 def forecast(truth: tuple[float, ...], units: int, rng: np.random.Generator) -> list[float]:
     lives, ages = two_hazards(rng, truth, units)
     running = lives > ages
@@ -198,7 +243,52 @@ def causes(trials: int) -> Iterator[Row]:
         yield {"design": name, "trials": len(misses), **dict(zip(columns, tails)), "floor": verdict(tails.max() <= 5)}
 
 
-PARTS = {"check": checks, "groups": groups, "forecast": forecasts, "causes": causes}
+def incidence(design: tuple[Any, ...], estimator: Any, rng: np.random.Generator) -> np.ndarray:
+    """Whether each bound misses, on each cause's incidence within 15 and within 30 years."""
+    laws, units, window, given = design
+    shape, scale = np.array(laws).T
+    ages = 60 * rng.uniform(0.3, 1, units)
+    entry = np.maximum(ages - window, 0)
+    each = scale * ((entry[:, None] / scale) ** shape + rng.exponential(size=(units, len(laws)))) ** (1 / shape)
+    y = as_recorded(each.min(1), ages, entry=entry, cause=each.argmin(1))
+
+    def densities(age: float) -> np.ndarray:
+        return shape / age * (age / scale) ** shape * np.exp(np.sum((given / scale) ** shape - (age / scale) ** shape))
+
+    times = [15, 30]
+    truth = np.array([integrate.quad_vec(densities, given, given + time, epsrel=1e-4)[0] for time in times])
+    model = skrel.CompetingRisks(dict.fromkeys(range(len(laws)), estimator)).fit(y)
+    lower, upper = model.cumulative_incidence_interval(times, given=given)
+    return 100.0 * np.array([lower > truth, upper < truth]).reshape(2, -1)
+
+
+def incidences(trials: int) -> Iterator[Row]:
+    designs = {
+        "New; 3 and 9 failures": ([(1, 700), (5, 62)], 60, 1e6, 0),
+        "Aged 20; 6 and 6 failures": ([(3, 70), (3, 70)], 40, 1e6, 20),
+        "Aged 25, late entry; 7 and 23 failures": ([(1, 400), (4, 65)], 150, 20, 25),
+    }
+    estimators = {
+        "Kaplan-Meier": (skrel.KaplanMeierFit(), trials),
+        "Nelson-Aalen": (skrel.NelsonAalenFit(), trials),
+        "Weibull": (skrel.CensoredWeibullMLE(), trials // 2),
+    }
+    for name, design in designs.items():
+        for kind, (estimator, size) in estimators.items():
+            misses = repeat(partial(incidence, design, estimator), size)
+            high, low = misses.mean(0).max(1)
+            row = {"design": name, "estimator": kind, "trials": len(misses), "lower too high": high}
+            yield row | {"upper too low": low, "floor": verdict(max(high, low) <= 5)}
+
+
+PARTS = {
+    "check": checks,
+    "groups": groups,
+    "many": many_groups,
+    "forecast": forecasts,
+    "causes": causes,
+    "incidence": incidences,
+}
 
 
 def main() -> int:

@@ -15,20 +15,21 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_is_fitted
 
-from ..._data.checks import warn
+from ..._data.checks import as_number, warn
 from ..._data.columns import shape_of, sorted_labels
 from ..._data.observations import Observations, distinct_rows, from_ends
 from ..._data.target import as_target, causes_of
-from ..._data.types import Array, Covariates
-from ..._life.contract import Lives, Query, Request
-from ..._life.distribution import LifeDistribution, as_times, lives_of
+from ..._data.types import Array, Covariates, Method, Side
+from ..._life.contract import Lives, Query, Request, make_request
+from ..._life.distribution import Interval, LifeDistribution, as_times, lives_of
 from ..._life.estimator import LifeEstimator
 from ..._life.wrappers import final_step, gives_step_function, predict_life
 from ..._numerics.arrays import quiet
 from ...exceptions import InputError, NotEstimableError
 from ..location_scale import CensoredWeibullMLE
 from ..step_functions import mean_brier_score
-from .model import aalen_johansen, combine, parametric_incidence
+from .incidence import SmoothIncidence, StepIncidence, step_incidence
+from .model import combine
 
 #: If a typical failure's interval held more than this chance of failing, hazards may be off by several percent.
 _WIDE_INTERVALS = 0.4
@@ -68,7 +69,8 @@ class CompetingRisks(CompositeEstimator):
     ----------
     estimator : estimator or dict of them by cause, optional
         Cloned for each cause; by default `CensoredWeibullMLE`. It may be a pipeline, and is given `X`. With
-        `KaplanMeierFit`, the cumulative incidence is Aalen and Johansen's.
+        `KaplanMeierFit`, the cumulative incidence is Aalen and Johansen's. Step functions of different kinds are
+        combined by that of the first cause.
 
     Attributes
     ----------
@@ -207,34 +209,95 @@ class CompetingRisks(CompositeEstimator):
             raise InputError(f"causes must be one or more of {list(self.estimators_)}, not {causes!r}.")
         return [cause for cause in self.estimators_ if cause in wanted]
 
-    def cumulative_incidence(self, t: ArrayLike, X: Covariates | None = None) -> pd.DataFrame:
-        """The probability that a new unit has failed from each cause, with all of them acting.
+    def cumulative_incidence(
+        self, t: ArrayLike, X: Covariates | None = None, given: float | None = None
+    ) -> pd.DataFrame:
+        """The probability that a unit has failed from each cause, with all of them acting.
 
         It is less than each cause's own chance of failure, because another may strike first.
 
         Parameters
         ----------
         t : array-like
-            Ages.
+            Ages; or, with `given`, further times.
         X : array-like of shape (1, n_features), optional
             The covariates of the unit, if the model has any.
+        given : float, optional
+            The age to which the unit has survived. By default it is new.
 
         Returns
         -------
         DataFrame
-            With a row for each age and a column for each cause. A row adds up to the chance of failure by that age.
+            With a row for each time and a column for each cause. A row adds up to the chance of failure by then.
         """
-        check_is_fitted(self)
         times = np.ravel(as_times(t))
+        return self._by_cause(self._incidence(X, given).estimate(times), times)
+
+    def cumulative_incidence_interval(
+        self,
+        t: ArrayLike,
+        X: Covariates | None = None,
+        level: float = 0.95,
+        method: Method = "auto",
+        side: Side = "both",
+        *,
+        given: float | None = None,
+    ) -> Interval:
+        """Pointwise bounds on `cumulative_incidence`, for each cause by itself.
+
+        Parameters
+        ----------
+        t, X, given
+            As in `cumulative_incidence`.
+        level : float
+            The confidence level.
+        method : {"auto", "wald"}
+            With "auto", families have bounds from draws of every cause's parameters. Step functions have binomial
+            bounds for an effective number of units, which without censoring are Clopper and Pearson's. They alone
+            have "wald", the usual bounds on the log-log scale, which need many failures.
+        side : {"both", "lower", "upper"}
+            A one-sided interval has 0 or 1 as its other bound.
+
+        Returns
+        -------
+        lower, upper : DataFrame
+            A named tuple, each laid out as the estimate is.
+
+        References
+        ----------
+        The effective number of units is Korn and Graubard's. The upper bound allows for one more failure, as Fay and
+        Feuer's does. Their use here is skrel's own.
+
+        Korn, E. L. and Graubard, B. I. (1998). Confidence intervals for proportions with small expected number of
+        positive counts estimated from survey data. *Survey Methodology*, 24, 193-201.
+
+        Fay, M. P. and Feuer, E. J. (1997). Confidence intervals for directly standardized rates: a method based on the
+        gamma distribution. *Statistics in Medicine*, 16, 791-801.
+        """
+        times = np.ravel(as_times(t))
+        request = make_request(level, method, side)
+        incidence = self._incidence(X, given)
+        estimate = incidence.estimate(times)
+        lower, upper = 0 * estimate, 0 * estimate + 1  # unknown where the estimate is
+        for sign, limit in zip(request.signs, incidence.limits(times, request)):
+            if sign < 0:
+                lower = np.minimum(limit, estimate)
+            else:
+                upper = np.maximum(limit, estimate)
+        return Interval(self._by_cause(lower, times), self._by_cause(upper, times))
+
+    def _incidence(self, X: Covariates | None, given: float | None) -> SmoothIncidence | StepIncidence:
+        check_is_fitted(self)
+        age = None if given is None else as_number(given, "given", closed=True)
         if self._records is not None:
             data, of_cause = self._records
-            counted = data.weights > 0
-            values = aalen_johansen(data.take(counted), [rows[counted] for rows in of_cause.values()], times)
-        else:
-            causes = [lives_of(predict_life(estimator, X)) for estimator in self.estimators_.values()]
-            if causes[0].row.size != 1:
-                raise InputError(f"X has {causes[0].row.size} rows.", "Pass the covariates of one unit at a time.")
-            values = parametric_incidence([lives.take(0) if lives.row.ndim else lives for lives in causes], times)
+            return step_incidence(lives_of(self.predict_life()).model, data, list(of_cause.values()), age or 0.0)
+        causes = [lives_of(predict_life(estimator, X)) for estimator in self.estimators_.values()]
+        if causes[0].row.size != 1:
+            raise InputError(f"X has {causes[0].row.size} rows.", "Pass the covariates of one unit at a time.")
+        return SmoothIncidence([Lives(lives.model, lives.row.reshape(())) for lives in causes], age)
+
+    def _by_cause(self, values: Array, times: Array) -> pd.DataFrame:
         columns = pd.Index(list(self.estimators_), name="cause", tupleize_cols=False)
         return pd.DataFrame(values, pd.Index(times, name="time"), columns)
 

@@ -1,23 +1,20 @@
-"""The life under several causes, and each cause's cumulative incidence.
+"""The life under several causes.
 
 The causes' estimates are independent, because the likelihood splits by cause. So their draws are paired at random.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import cast
 
 import numpy as np
 from scipy import special
 
-from ..._data.checks import TIE
-from ..._data.observations import Observations, distinct_rows
+from ..._data.observations import distinct_rows
 from ..._data.types import Array
 from ..._life.contract import LifeModel, Lives, Query, Request, Scenarios
 from ..._life.curves import Curves, DelegatedCurves, SumCurves
 from ..._numerics.arrays import chunks, quiet
-from ..._numerics.risk_sets import risk_table
 from ..._posterior.sample import Sampling, weighted_quantiles
 from ...exceptions import InputError
 
@@ -25,10 +22,6 @@ from ...exceptions import InputError
 _BATCHES = 4
 #: In standard deviations. Past this, a bound would rest on the last few draws.
 _MOST_SHIFT = 1.0
-#: The integral starts and ends at these log cumulative hazards of the earliest cause, which leave out under 1e-8.
-_LOG_CUMHAZ_RANGE = np.array([-19.0, 3.0])
-#: Its error falls with the square of this, and is about 1e-6.
-_STEPS = 2000
 
 
 @dataclass
@@ -56,6 +49,7 @@ class CombinedModel(LifeModel):
         self.rows = rows
         self.oldest = min(model.oldest for model in models)
         self.fitted_apart = any(model.fitted_apart for model in models)
+        self.is_bayesian = any(model.is_bayesian for model in models)
 
     @property
     def description(self) -> str:
@@ -75,13 +69,12 @@ class CombinedModel(LifeModel):
     def oldest_of(self, row: int) -> float:
         return min(model.oldest_of(int(rows[row])) for model, rows in zip(self.models, self.rows))
 
-    @cached_property
-    def _is_bayesian(self) -> bool:
-        return any(len(model.expectation().weight) > 1 for model in self.models)
+    def after_survival(self, row: int, age: float, size: float = 1.0) -> Lives:
+        return combine([model.after_survival(int(rows[row]), age, size) for model, rows in zip(self.models, self.rows)])
 
     @quiet
     def estimate(self, query: Query) -> Array:
-        if query.kind == "mean" and self._is_bayesian:  # as for any Bayesian model, its posterior median
+        if query.kind == "mean" and self.is_bayesian:  # as for any Bayesian model, its posterior median
             return self._drawn_quantiles(query, np.array([[0.5]]))[0]
         values = np.empty(len(query.at))
         for part in chunks(len(values), 4 * query.cost):
@@ -92,16 +85,12 @@ class CombinedModel(LifeModel):
 
     @quiet
     def limits(self, query: Query, request: Request) -> Array:
-        if request.method not in ("auto", "calibrated"):
-            raise InputError(
-                f"A life under several causes has bounds from draws of each, and no {request.method} ones.",
-                "Use method='auto', or ask one cause's estimator.",
-            )
+        require_draws(request)
         return request.outermost(*(fit._own_limits(query, request) for fit in [self, *self.rivals]))
 
     def _own_limits(self, query: Query, request: Request) -> Array:
         """Like calibrated limits, those of likelihood fits are widened if need be to hold the estimate."""
-        if self._is_bayesian:
+        if self.is_bayesian:
             return self._drawn_quantiles(query, request.probabilities[:, None])
         side = request.signs[:, None]
         estimate = self.estimate(query)
@@ -128,8 +117,7 @@ class CombinedModel(LifeModel):
     def _drawn_quantiles(self, query: Query, probabilities: Array) -> Array:
         """`probabilities` has a row for each quantile, and one column or one for each case."""
         probabilities = np.broadcast_to(probabilities, (len(probabilities), len(query.at)))
-        rng = np.random.default_rng(0)  # so that bounds are the same on every run
-        batches = [self.draws(Sampling.plain(rng)) for _ in range(_BATCHES)]
+        batches = batches_of_draws(self)
         weight = np.concatenate([batch.weight for batch in batches]) / _BATCHES
         quantiles = np.empty(probabilities.shape)
         for part in chunks(len(query.at), len(weight)):
@@ -151,6 +139,19 @@ class CombinedModel(LifeModel):
             for model, rows in zip(self.models, self.rows)
         ]
         return _paired(parts, self.rows, sampling.rng)
+
+
+def batches_of_draws(model: LifeModel) -> list[Scenarios]:
+    rng = np.random.default_rng(0)  # so that bounds are the same on every run
+    return [model.draws(Sampling.plain(rng)) for _ in range(_BATCHES)]
+
+
+def require_draws(request: Request) -> None:
+    if request.method not in ("auto", "calibrated"):
+        raise InputError(
+            f"A life under several causes has bounds from draws of each, and no {request.method} ones.",
+            "Use method='auto', or ask one cause's estimator.",
+        )
 
 
 def combine(parts: Sequence[Lives]) -> Lives:
@@ -175,31 +176,3 @@ def _paired(parts: Sequence[Scenarios], rows: Sequence[Array], rng: np.random.Ge
         )
 
     return Scenarios(curves_at, weight / weight.sum(), 2 * sum(part.cost for part in parts))
-
-
-@quiet
-def parametric_incidence(causes: Sequence[Lives], t: Array) -> Array:
-    """With a column for each cause. Over each short step, the causes share the failures as they share the hazard."""
-    ranges = [lives.estimate("quantile", _LOG_CUMHAZ_RANGE) for lives in causes]
-    first, last = np.clip(np.min(ranges, axis=0), 1e-300, 1e300)
-    ends = np.minimum(t, last)
-    ages = np.unique(np.r_[np.geomspace(first, last, _STEPS), ends[ends > 0]])
-    totals = np.exp([lives.estimate("log_cumhaz", ages) for lives in causes]).T
-    cumhazes = np.maximum(np.diff(totals, axis=0, prepend=0), 0)
-    together = cumhazes.sum(1, keepdims=True)
-    failing = np.exp(together - np.cumsum(together, axis=0)) * -np.expm1(-together)
-    incidence = np.cumsum(np.where(together > 0, failing * cumhazes / together, 0), axis=0)
-    return np.where(ends[:, None] > 0, incidence[np.searchsorted(ages, ends)], 0)
-
-
-@quiet
-def aalen_johansen(data: Observations, of_cause: Sequence[Array], t: Array) -> Array:
-    """`of_cause` marks each cause's failures. Like Kaplan-Meier's curve, it is NaN past the last record."""
-    times, failures, survivors = risk_table(data)
-    surviving = np.cumprod(survivors / (survivors + failures))
-    per_failure = np.r_[1, surviving[:-1]] / (survivors + failures)
-    step = np.searchsorted(times, data.lower * (1 + TIE), side="right") - 1
-    jumps = [per_failure * np.bincount(step[rows], data.weights[rows], len(times)) for rows in of_cause]
-    incidence = np.vstack([np.zeros(len(jumps)), np.cumsum(jumps, axis=1).T])
-    is_unknown = (t > data.oldest * (1 + TIE)) & (surviving[-1:] > 0).all()
-    return np.where(is_unknown[:, None], np.nan, incidence[np.searchsorted(times, t * (1 + TIE), side="right")])

@@ -141,6 +141,9 @@ def test_covariates_reach_the_causes_that_take_them():
     assert_allclose(life.reliability(20), expected)
     assert_allclose(life.reliability_interval(20).lower[2], model.predict_life(X[2:3]).reliability_interval(20).lower)
     assert model.cumulative_incidence([20], X[3:4]).to_numpy().sum() == pytest.approx(1 - expected[3])
+    lower, upper = model.cumulative_incidence_interval([5], X[3:4], given=20)
+    assert (lower < model.cumulative_incidence([5], X[3:4], given=20)).all(axis=None)
+    assert (upper.wear < model.cumulative_incidence_interval([5], X[3:4] - 2, given=20).upper.wear).all()
     with pytest.raises(ValueError, match="one unit at a time"):
         model.cumulative_incidence([20], X)
 
@@ -216,3 +219,75 @@ def test_one_inspection_of_each_unit_recovers_the_causes(shapes, scale):
 def test_a_dict_of_step_functions_is_known_for_one_before_the_fit():
     assert gives_step_function(CompetingRisks({"a": KaplanMeierFit(), "b": KaplanMeierFit()}))
     assert not gives_step_function(CompetingRisks({"a": CensoredWeibullMLE()}))
+
+
+@pytest.mark.parametrize("given", [None, 20])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        KaplanMeierFit(),
+        skrel.NelsonAalenFit(),
+        skrel.FailureRatioFit(),
+        {"surge": skrel.NelsonAalenFit(), "wear": KaplanMeierFit()},
+        {"surge": skrel.CensoredNormalMLE(), "wear": skrel.CensoredLogLogisticMLE()},
+    ],
+)
+def test_incidences_add_up_and_lie_within_their_bounds(estimator, given):
+    entry = None if isinstance(estimator, skrel.FailureRatioFit) else MIXED.entry
+    y = make_target(5 * np.ceil(MIXED.time / 5), MIXED.event, entry=entry, count=MIXED["count"], cause=CAUSE)
+    model = CompetingRisks(estimator).fit(y)
+    life = model.predict_life() if given is None else model.predict_life().given(given)
+    times = [0, 1, 10, 25, 40, 1000, np.inf]
+    incidence = model.cumulative_incidence(times, given=given)
+    assert_allclose(incidence.sum(axis=1, skipna=False), life.cdf(times), atol=1e-12)
+    lower, upper = model.cumulative_incidence_interval(times, given=given)
+    assert lower.isna().equals(incidence.isna()) and upper.isna().equals(incidence.isna())
+    assert ((lower < incidence) & (incidence < upper)).loc[25].all()
+
+
+def test_nelson_aalen_shares_a_tied_step_by_the_failures():
+    model = CompetingRisks(skrel.NelsonAalenFit()).fit(make_target([1, 1, 1, 2], cause=list("aabb")))
+    first = 1 - np.exp(-3 / 4)
+    second = np.exp(-3 / 4) * (1 - np.exp(-1))
+    assert_allclose(model.cumulative_incidence([2]), [[2 / 3 * first, first / 3 + second]])
+
+
+def test_the_incidence_in_service_and_its_wald_bounds_are_r_s():
+    model = CompetingRisks(KaplanMeierFit()).fit(
+        make_target(MIXED.time, MIXED.event, count=MIXED["count"], cause=CAUSE)
+    )
+    times, right = [9.95, 24.95], R["incidence_given"]
+    assert_allclose(model.cumulative_incidence(times, given=20.05), right["pstate"])
+    bounds = model.cumulative_incidence_interval(times, method="wald", given=20.05)
+    assert_allclose(bounds, [right["lower"], right["upper"]])
+
+
+def test_without_censoring_the_bounds_are_clopper_and_pearson_s():
+    model = CompetingRisks(KaplanMeierFit()).fit(make_target([1, 2, 3, 4], count=[2, 3, 1, 4], cause=list("abab")))
+    counts = [[0, 0], [2, 0], [3, 3], [3, 7]]
+    right = [[stats.binomtest(count, 10).proportion_ci(0.9) for count in row] for row in counts]
+    assert_allclose(model.cumulative_incidence_interval([0.5, 1, 3, 4], level=0.9), np.moveaxis(right, -1, 0))
+    lower, upper = model.cumulative_incidence_interval([3], side="upper")
+    assert_allclose([lower, upper], [[[0, 0]], [[right[2][0].high] * 2]])
+
+
+def test_the_share_of_an_exponential_cause_has_beta_bounds():
+    """Each rate has a gamma law, whose shape is its failures and up to a half more."""
+    y = make_target(np.linspace(1, 100, 40), cause=np.arange(40) % 4 > 0)
+    bounds = CompetingRisks(CensoredWeibullMLE(shape=1)).fit(y).cumulative_incidence_interval([np.inf], given=30)
+    assert_allclose(np.array(bounds)[:, 0, 0], stats.beta.ppf([0.025, 0.975], 10, 30), atol=0.01)
+
+
+@pytest.mark.slow
+def test_survival_is_evidence_for_a_bayesian_cause():
+    """By Bayes' rule, that is the fit with the survivor in its data, which `rank_units` takes it to be in."""
+    times, causes = [22, 31, 35, 38, 40, 70], list("abab") + [None] * 2
+    y = make_target(times, [1, 1, 1, 1, 0, 0], count=[1, 1, 1, 1, 10, 1], cause=causes)
+    model, refitted = (CompetingRisks(skrel.MaxEntWeibullBayes()).fit(rows) for rows in (y[:-1], y))
+    right = rank_units(refitted, [70], 10).iloc[0]
+    life = model.predict_life().given(70)
+    assert_allclose(life.quantile_interval(0.5), [right.remaining_life_lower, right.remaining_life_upper], rtol=0.1)
+    assert model.cumulative_incidence([10], given=70).to_numpy().sum() == pytest.approx(right.probability, rel=0.02)
+    alone = CompetingRisks(skrel.MaxEntWeibullBayes()).fit(make_target(times[:4], cause=["a"] * 4))
+    bounds = 1 - np.array(alone.predict_life().given(70).reliability_interval(2))[::-1]
+    assert_allclose(np.ravel(alone.cumulative_incidence_interval([2], given=70)), bounds, rtol=0.05)
