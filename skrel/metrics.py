@@ -227,7 +227,10 @@ class _Scorer:
         return self.name
 
     def set_score_request(self, *, sample_weight: bool | str | None) -> "_Scorer":
-        """A copy that asks for weights in this way under metadata routing."""
+        """A copy that asks for weights in this way under metadata routing. Use the result.
+
+        scikit-learn's scorers change in place, but each of those is a new object. Ours are shared by the whole process.
+        """
         return replace(self, weight_request=sample_weight)
 
     def get_metadata_routing(self) -> MetadataRequest:

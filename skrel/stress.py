@@ -1,6 +1,6 @@
 """Stress profiles, test planning, and transformers for accelerated life tests."""
 
-from ._methods.location_scale import Arrhenius, InversePower, demonstration_plan
+from ._methods.location_scale import Arrhenius, InversePower, demonstrated_life, demonstration_plan
 from ._methods.step_up import Constant, Ramp, Staircase, Steps, expected_precision, make_step_up_data
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "Ramp",
     "Staircase",
     "Steps",
+    "demonstrated_life",
     "demonstration_plan",
     "expected_precision",
     "make_step_up_data",

@@ -262,3 +262,9 @@ def test_concordance_without_a_pair_is_nan():
     for y in (make_target([1, 2], [0, 1]), make_target([1, 5], [1, 0], entry=[0, 2], count=[0.1, 0.7])):
         with pytest.warns(UndefinedMetricWarning):
             assert np.isnan(concordance_index(y, [1, 2]))
+
+
+def test_a_request_for_weights_leaves_the_shared_scorer_alone():
+    aliased = brier_scorer.set_score_request(sample_weight="units")
+    assert aliased.get_metadata_routing().score.requests == {"sample_weight": "units"}
+    assert brier_scorer.get_metadata_routing().score.requests == {"sample_weight": True}

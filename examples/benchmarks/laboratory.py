@@ -1,4 +1,4 @@
-"""Measure the tails of the bounds of a threshold fit, and of a restricted mean. All data are simulated.
+"""Measure the tails of the bounds of a threshold fit, a restricted mean and a timed test. All data are simulated.
 
     python examples/benchmarks/laboratory.py [--trials 1000] [--jobs -1]
 
@@ -18,8 +18,11 @@ from scipy import integrate, stats
 
 from skrel import CensoredWeibullMLE, KaplanMeierFit, ThresholdWeibullMLE, make_interval_target, make_target
 from skrel.exceptions import NotEstimableError
+from skrel.stress import demonstrated_life
 
 FRACTIONS = [0.001, 0.01, 0.1, 0.5]
+#: The specimens, and the share expected to fail. These are about the worst lengths of test for the default bound.
+TIMED = [(6, 0.485), (30, 0.11)]
 #: In percent.
 MOST_TOO_HIGH = 5
 
@@ -98,11 +101,25 @@ def tails(measure: Callable[[Design, int], np.ndarray], design: Design, trials: 
     return too_high
 
 
+def of_a_timed_test(specimens: int, failing: float, seed: int) -> list[bool]:
+    """Whether the default 90% lower bound on B10 under a known shape is too high, and whether the usual one is."""
+    life = stats.weibull_min(2)
+    lives = life.rvs(specimens, random_state=seed)
+    y = make_target(np.minimum(lives, life.ppf(failing)), lives < life.ppf(failing))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        default = CensoredWeibullMLE(shape=2).fit(y).predict_life().quantile_interval(0.1, 0.9, side="lower").lower
+    return [default > life.ppf(0.1), demonstrated_life(y, 0.9, shape=2) > life.ppf(0.1)]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--jobs", type=int, default=-1)
     options = vars(parser.parse_args())
+    for specimens, failing in TIMED:
+        too_high = [of_a_timed_test(specimens, failing, seed) for seed in range(3 * options["trials"])]
+        print(f"Timed test of {specimens}; default, usual:", (100 * np.mean(too_high, axis=0)).round(1))
     print(*Design._fields, "Kaplan-Meier", "Weibull", "refused", sep=" | ")
     for design in MEANS:
         tails(of_a_mean, design, **options)

@@ -4,7 +4,7 @@ Read `estimators`, `fit`, `likelihood` and `model`, in that order; `weibull` is 
 `prior` and, without covariates, to `two_parameters` and `posterior`.
 """
 
-from .demonstration import demonstration_plan
+from .demonstration import demonstrated_life, demonstration_plan
 from .estimators import CensoredLogLogisticMLE, CensoredLogNormalMLE, CensoredNormalMLE, CensoredWeibullMLE
 from .fit import LocationScaleFit, fit_location_scale, weibull_maxima
 from .likelihood import CensoredLikelihood

@@ -1,4 +1,4 @@
-"""The size of a test that shows a reliability, when the Weibull shape is known."""
+"""The size of a test that shows a reliability, and the life that a test has shown, when the Weibull shape is known."""
 
 import math
 from bisect import bisect_left
@@ -8,6 +8,8 @@ import numpy as np
 from scipy import special
 
 from ..._data.checks import as_count, as_number
+from ..._data.target import parse_target
+from ..._data.types import Target
 from ..._numerics.arrays import quiet
 from ...exceptions import InputError
 
@@ -100,6 +102,59 @@ def demonstration_plan(
     longest = duration * (1 + _ROUNDING / max(shape, 1))
     sizes = range(allowed + 1, _MOST_UNITS + 1)
     return DemonstrationPlan(sizes[bisect_left(sizes, True, key=lambda size: duration_for(size) <= longest)], duration)
+
+
+@quiet
+def demonstrated_life(y: Target, reliability: float, *, shape: float, confidence: float = 0.9) -> float:
+    """The age up to which a test that was stopped at a set time has shown a reliability.
+
+    It is the usual chi-squared lower bound, with ``2 r + 2`` degrees of freedom for ``r`` failures. It errs on the safe
+    side, where the default bound of ``CensoredWeibullMLE(shape=...)`` is right only on average over such tests.
+
+    Parameters
+    ----------
+    y : target
+        The ages of the failures, of which there may be none, and of the survivors. It takes late entry and counts.
+    reliability : float
+        The share that must last. With 0.9, the result is a bound on B10.
+    shape : float
+        The Weibull shape, which is taken as known.
+    confidence : float, default=0.9
+        With which the life is at least the result.
+
+    Returns
+    -------
+    float
+        In the time unit of `y`.
+
+    References
+    ----------
+    Nelson, W. (1985). Weibull analysis of reliability data with few or no failures. *Journal of Quality Technology*,
+    17, 140-146.
+
+    Examples
+    --------
+    >>> from skrel import make_target
+    >>> from skrel.stress import demonstrated_life
+    >>> round(demonstrated_life(make_target([1500], [0], count=[10]), 0.9, shape=2))
+    1015
+    """
+    cumhaz_in_life = -math.log(as_number(reliability, "reliability", 0, 1))
+    shape = as_number(shape, "shape")
+    confidence = as_number(confidence, "confidence", 0, 1)
+    data = parse_target(y)
+    data = data.reweighted(data.weights)
+    if data.upper is not None:
+        raise InputError(
+            "The chi-squared bound needs the age at each failure.",
+            "To stay on the safe side, count each failure at the start of its interval.",
+        )
+    if not data.oldest:
+        return 0.0
+    # In units of the oldest age, so that a large shape cannot overflow.
+    exposure = data.weights @ ((data.lower / data.oldest) ** shape - (data.entries / data.oldest) ** shape)
+    most_expected = special.gammaincinv(data.n_failures + 1, confidence)  # half the chi-squared quantile
+    return float(data.oldest * (cumhaz_in_life * exposure / most_expected) ** (1 / shape))
 
 
 def _as_units(value: int, name: str, least: int) -> int:

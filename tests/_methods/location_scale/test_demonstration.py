@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skrel.stress import demonstration_plan
+from skrel import make_interval_target, make_target
+from skrel.stress import demonstrated_life, demonstration_plan
 
 
 @pytest.mark.parametrize("allowed", [0, 1, 7])
@@ -38,3 +39,13 @@ def test_the_plan_is_the_least_that_a_borderline_unit_would_seldom_pass(reliabil
 def test_bad_plans_name_the_argument(options, message):
     with pytest.raises(ValueError, match=message):
         demonstration_plan(**{"reliability": 0.9, "life": 1000, "shape": 2, "n_units": 6} | options)
+
+
+def test_the_life_shown_is_the_chi_squared_bound_and_agrees_with_a_plan():
+    y = make_target([3, 5, 9], [1, 1, 0], entry=[0, 2, 0], count=[1, 2, 4])
+    scale = np.sqrt(2 * (9 + 2 * 21 + 4 * 81) / stats.chi2.ppf(0.95, 8))
+    assert demonstrated_life(y, 0.8, shape=2, confidence=0.95) == pytest.approx(stats.weibull_min.isf(0.8, 2, 0, scale))
+    units, duration = demonstration_plan(0.9, 1000, shape=200, n_units=6)
+    assert demonstrated_life(make_target([duration], [0], count=[units]), 0.9, shape=200) == pytest.approx(1000)
+    with pytest.raises(ValueError, match="start of its interval"):
+        demonstrated_life(make_interval_target([1], [2]), 0.9, shape=2)
