@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -183,6 +183,61 @@ def all_designs() -> dict[tuple[str, str], Design]:
         for name, design in designs(family).items()
         if model == "Weibull" or name in MAIN
     } | STEP_UP
+
+
+class RegressionSample(NamedTuple):
+    """One data set, three units at which to read it, and their true locations."""
+
+    X: np.ndarray
+    y: np.ndarray
+    units: np.ndarray
+    mu: np.ndarray
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Units aged 10 to 45 with normal covariates. One standard deviation of the first costs half a sigma of life."""
+
+    family: Family
+    columns: int
+    size: int
+    failures: float  #: expected, if that covariate had no effect
+    window: float = np.inf
+
+    @property
+    def effect(self) -> float:
+        return -0.5 * self.family.sigma
+
+    @cached_property
+    def ages(self) -> tuple[np.ndarray, np.ndarray]:
+        """Now, and when the records began."""
+        ages = np.linspace(10, 45, self.size)
+        return ages, np.maximum(ages - self.window, 0)
+
+    @cached_property
+    def mu(self) -> float:
+        return self.family.mu_expecting(self.failures, *self.ages)
+
+    def __call__(self, rng: np.random.Generator) -> RegressionSample:
+        family = self.family
+        ages, entry = self.ages
+        X = rng.normal(size=(self.size, self.columns))
+        mu = self.mu + self.effect * X[:, 0]
+        lives = family.quantile(mu, rng.uniform(family.cdf(mu, entry + 1e-9), 1))
+        y = make_target(np.minimum(lives, ages), lives <= ages, entry=entry)
+        units = np.outer([0, 1, -1], np.arange(self.columns) < 2)
+        return RegressionSample(X, y, units, self.mu + self.effect * units[:, 0])
+
+
+def regressions() -> dict[tuple[str, str], Regression]:
+    """By model and design."""
+    return {
+        (model, f"{columns} on {size}{late}"): Regression(family, columns, size, failures, window)
+        for model, family in FAMILIES.items()
+        for size, failures, counts in ((150, 8, (1, 4, 8)), (30, 11, (4,)))
+        for columns in counts
+        for late, window in (("", np.inf), (", late", 9))
+    }
 
 
 class GroupedFleet(NamedTuple):

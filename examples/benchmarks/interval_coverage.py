@@ -1,6 +1,7 @@
 """Measure how often each end of a 95% interval misses the truth. All data are simulated.
 
     python examples/benchmarks/interval_coverage.py [--trials 4000] [--method auto] [--only PATTERN] [--others]
+    python examples/benchmarks/interval_coverage.py --covariates [--trials 1000]
 
 The exit status is 1 if a cell misses its floor.
 """
@@ -11,10 +12,11 @@ import sys
 import warnings
 import zlib
 from itertools import count
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from designs import FAMILIES, FRACTIONS, HORIZON, STAGGERED, STEP_UP, Design, all_designs
+from designs import FAMILIES, FRACTIONS, HORIZON, STAGGERED, STEP_UP, Design, Regression, all_designs, regressions
 from joblib import Parallel, delayed
 from scipy import stats
 
@@ -24,6 +26,7 @@ from skrel.fleet import forecast_failures
 from skrel.studies import interval_coverage
 
 COLUMNS = ["Shape", "B1", "B10", "B50", "Forecast"]
+REGRESSION_COLUMNS = ["Shape", "Effect", "B10, centre", "B10, weak", "B10, strong", "Risk"]
 #: The most that one end may miss, the same for a step-up test, and the least that both together may, in percent.
 MOST, MOST_STEP_UP, LEAST = 4.5, 5.0, 1.5
 
@@ -49,30 +52,49 @@ def trial(design: Design, method: str, rng: np.random.Generator) -> np.ndarray |
     return np.c_[~(bounds[:, 0] <= truth), ~(bounds[:, 1] >= truth)]
 
 
-def usable_trials(design: Design, method: str, seed: list[int], size: int) -> tuple[list[np.ndarray], int]:
+def regression_trial(design: Regression, method: str, rng: np.random.Generator) -> np.ndarray | None:
+    """As `trial`. The risk is that of the weak unit, between the ages of 35 and 40."""
+    family = design.family
+    X, y, units, mu = design(rng)
+    try:
+        model = family.estimator().fit(X, y)
+    except NotEstimableError:
+        return None
+    name, spread = family.spread
+    life = model.predict_life(units)
+    parameters = model.summary(method=method).loc[[name, "x0"], ["lower", "upper"]]
+    reliability = np.array(life[1].given(35).reliability_interval(5, method=method))
+    bounds = np.vstack([parameters, np.transpose(life.quantile_interval(0.1, method=method)), 1 - reliability[::-1]])
+    risk = 1 - (1 - family.cdf(mu[1], 40)) / (1 - family.cdf(mu[1], 35))
+    truth = np.r_[spread, design.effect, family.quantile(mu, 0.1), risk]
+    return np.c_[~(bounds[:, 0] <= truth), ~(bounds[:, 1] >= truth)]
+
+
+def usable_trials(design: Any, method: str, seed: list[int], size: int) -> tuple[list[np.ndarray], int]:
     """The results of that many usable data sets, and how many it took to find them."""
     rng = np.random.default_rng(seed)
+    run = regression_trial if isinstance(design, Regression) else trial
     results = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         for tried in count(1):
-            if (result := trial(design, method, rng)) is not None:
+            if (result := run(design, method, rng)) is not None:
                 results.append(result)
             if len(results) == size:
                 return results, tried
     raise AssertionError
 
 
-def measure(key: tuple[str, str], design: Design, arguments: argparse.Namespace) -> str:
+def measure(key: tuple[str, str], design: Any, columns: list[str], arguments: argparse.Namespace) -> str:
     """One row of a Markdown table. A cell that misses its floor is bold."""
     seed = zlib.crc32(" ".join(key).encode())
     jobs = (delayed(usable_trials)(design, arguments.method, [seed, i], 50) for i in range(arguments.trials // 50))
     results, tried = zip(*Parallel(arguments.jobs)(jobs))
     misses = 100 * np.concatenate(results).mean(0)
-    cells = [""] * len(COLUMNS)
+    cells = [""] * len(columns)
     for column, (high, low) in enumerate(misses):
         # A forecast's bounds are whole numbers, and so cover more than they claim.
-        too_wide = high + low < LEAST and COLUMNS[column] != "Forecast"
+        too_wide = high + low < LEAST and columns[column] != "Forecast"
         too_narrow = max(high, low) > (MOST_STEP_UP if key in STEP_UP else MOST)
         cells[column] = ("**{:.1f}, {:.1f}**" if too_wide or too_narrow else "{:.1f}, {:.1f}").format(high, low)
     unusable = 100 * (1 - 50 * len(results) / sum(tried))
@@ -98,16 +120,18 @@ def main() -> int:
     parser.add_argument("--method", default="auto")
     parser.add_argument("--only", default="", help="a regular expression for 'model design'")
     parser.add_argument("--others", action="store_true", help="measure the estimators that have no likelihood fit")
+    parser.add_argument("--covariates", action="store_true", help="measure regressions with 1 to 8 covariates")
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     if arguments.others:
         print(measure_others(arguments.trials, arguments.jobs).round(3).to_string())
         return 0
-    print(f"| Model | Design | {' | '.join(COLUMNS)} | Unusable |\n|{'---|' * (len(COLUMNS) + 3)}")
+    designs, columns = (regressions(), REGRESSION_COLUMNS) if arguments.covariates else (all_designs(), COLUMNS)
+    print(f"| Model | Design | {' | '.join(columns)} | Unusable |\n|{'---|' * (len(columns) + 3)}")
     missed = False
-    for key, design in all_designs().items():
+    for key, design in designs.items():
         if re.search(arguments.only, " ".join(key)):
-            row = measure(key, design, arguments)
+            row = measure(key, design, columns, arguments)
             print(row, flush=True)
             missed |= "**" in row
     return int(missed)

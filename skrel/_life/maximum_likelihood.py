@@ -1,7 +1,7 @@
 """Calibrated, likelihood-ratio, Wald and bootstrap limits for any maximum-likelihood fit."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._data.observations import Observations
 from .._data.types import Array
 from .._numerics.arrays import chunks, quiet
 from .._numerics.region import LikelihoodRegion
-from .._numerics.signed_root import calibrate
+from .._numerics.signed_root import Correction, bayesian_log_q, calibrate
 from .._numerics.solvers import Derivatives, Objective, differentiate
 from .._posterior.importance import ImportancePosterior
 from .._posterior.sample import Posterior, Sample
@@ -73,14 +73,14 @@ class MaximumLikelihoodModel(ParametricModel):
         """Whether the quantity is sure to have no local extremes on the likelihood region."""
         return False
 
-    def boundary_points(self, radius: float) -> Array | None:
-        """Points round a region that may be unbounded in any direction, from which to start a search as well."""
-        return None
+    def outlying_points(self, radius: float, calibrated: bool) -> list[Array]:
+        """Sets of points in a region that may be unbounded or in pieces. A search also starts at the best of each."""
+        return []
 
     @property
-    def calibration(self) -> tuple[LikelihoodRegion, Callable[[Array], Array]]:
-        """The region in which to find calibrated limits, and the part of the log prior that is not already in it."""
-        return self.fit.region, self.fit.log_prior
+    def calibration(self) -> tuple[LikelihoodRegion, Correction]:
+        """The region in which to find calibrated limits, and the form of r* that corrects them."""
+        return self.fit.region, partial(bayesian_log_q, self.fit.region, self.fit.log_prior)
 
     def curves(self, points: Array, row: Array) -> TransformedCurves:
         projection = self.projection(row)
@@ -136,7 +136,7 @@ class MaximumLikelihoodModel(ParametricModel):
 
     def search(self, query: Query, sign: Array, radius: float, calibrated: bool) -> tuple[Array, Array]:
         """The extremes of the quantities on a likelihood region, and the points at which they are met."""
-        region, log_prior = self.calibration if calibrated else (self.fit.region, self.fit.log_prior)
+        region = self.calibration[0] if calibrated else self.fit.region
         value, gradient, _ = self._derivatives(query, np.tile(region.centre, (len(sign), 1)))
         direction = gradient @ region.root
         error = np.sqrt((direction * direction).sum(1))
@@ -149,19 +149,30 @@ class MaximumLikelihoodModel(ParametricModel):
         origin = np.where(usable, value, 0)[cases]
         scale = (sign / np.where(usable, error, 1))[cases]
         ahead = np.where(usable[:, None], direction / error[:, None], np.eye(direction.shape[1])[0]) * sign[:, None]
-        starts = [region.to_boundary(radius * ahead[cases], radius)]
-        if not self.is_convex(query):
-            starts += [np.tile(corner, (len(cases), 1)) for corner in region.shape_extremes(radius)]
-
-        if (boundary_points := self.boundary_points(radius)) is not None:
-            starts.append(region.whiten(self._most_extreme(boundary_points, query.take(cases), sign[cases])))
-
         objective = self.objective(query.take(cases), origin, scale)
-        extreme = region.maximise(objective, radius, np.array(starts))
-        height, u = calibrate(region, log_prior, objective, radius, extreme) if calibrated else extreme[:2]
+        other_starts = self._other_starts(region, query.take(cases), sign[cases], radius, calibrated)
+
+        if calibrated:
+            height, u, radii = calibrate(*self.calibration, objective, radius, ahead[cases])
+            if other_starts:
+                height, u = region.maximise(objective, radii, np.array([u, *other_starts]))[:2]
+        else:
+            start = region.to_boundary(radius * ahead[cases], radius)
+            height, u = region.maximise(objective, radius, np.array([start, *other_starts]))[:2]
         value[cases] = origin + height / scale
         points[cases] = region.points(u)
         return self.natural(query, value), points
+
+    def _other_starts(
+        self, region: LikelihoodRegion, query: Query, sign: Array, radius: float, calibrated: bool
+    ) -> list[Array]:
+        """Where each case may have a second local extreme, in whitened coordinates."""
+        starts = []
+        if not self.is_convex(query):
+            starts += [np.tile(corner, (len(sign), 1)) for corner in region.shape_extremes(radius)]
+        for points in self.outlying_points(radius, calibrated):
+            starts.append(region.whiten(self._most_extreme(points, query, sign)))
+        return starts
 
     def _most_extreme(self, points: Array, query: Query, sign: Array) -> Array:
         def position(values: Array, part: slice) -> Array:

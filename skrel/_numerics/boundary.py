@@ -14,6 +14,12 @@ from .._data.types import Array
 from .solvers import all_finite, ascent_step
 
 _MOST_ROUNDS = 400
+#: A search that reaches a limit of the parameters, or starts at one, may still have to find the boundary there.
+_ROUNDS_AT_LIMIT = 8
+#: Much further beyond that limit, the likelihood is lost in rounding.
+_MOST_REMOTE = 1.25
+#: The most that is taken off a quantity for lying outside the region. On a level likelihood that is only a guess.
+_ROUGH = 0.05
 _TINY = 1e-150  # keeps a quotient finite where a gradient vanishes
 
 
@@ -40,6 +46,11 @@ class Evaluation(NamedTuple):
         return _norm(self.constraint_gradient) + _TINY
 
     @property
+    def normal(self) -> Array:
+        """The unit vector that points out of the region."""
+        return self.constraint_gradient / self.steepness[:, None]
+
+    @property
     def multiplier(self) -> Array:
         """The Lagrange multiplier: the rate at which the maximum rises with the constraint's goal."""
         return _norm(self.gradient) / self.steepness + _TINY
@@ -58,14 +69,16 @@ class Extreme(NamedTuple):
 Evaluate = Callable[[Array, Array], Evaluation]
 
 
-def maximise_on_boundary(evaluate: Evaluate, at_limit: Callable[[Array], Array], start: Array, goal: Array) -> Extreme:
+def maximise_on_boundary(
+    evaluate: Evaluate, remoteness: Callable[[Array], Array], start: Array, goal: Array
+) -> Extreme:
     """Search from each `start`, of shape (tries, quantities, u), and keep the best try for each quantity.
 
-    `at_limit` says which points are so far out that the region must be unbounded. If the best try has not converged,
-    the answer is infinity: no bound, never a false one.
+    `remoteness` is above 1 for points so far out that the region must be unbounded. If the best try has not
+    converged, the answer is infinity: no bound, never a false one.
     """
     tries, size = start.shape[:2]
-    search = _Search(evaluate, at_limit, np.concatenate(start), np.tile(goal, tries))
+    search = _Search(evaluate, remoteness, np.concatenate(start), np.tile(goal, tries))
     search.run()
     best = search.reached().reshape(tries, size).argmax(0) * size + np.arange(size)
     # A quantity that is minus infinity from every start is so throughout.
@@ -88,9 +101,9 @@ class _Step(NamedTuple):
 class _Search:
     """After `run`, `u` holds where each search ended, and `maximum` its value, or NaN if it did not converge."""
 
-    def __init__(self, evaluate: Evaluate, at_limit: Callable[[Array], Array], start: Array, goal: Array) -> None:
+    def __init__(self, evaluate: Evaluate, remoteness: Callable[[Array], Array], start: Array, goal: Array) -> None:
         self.evaluate = evaluate
-        self.at_limit = at_limit
+        self.remoteness = remoteness
         self.goal = goal
         self.u = start
         self.here = evaluate(start, np.arange(len(start)))
@@ -98,6 +111,7 @@ class _Search:
         self.solved = np.zeros(len(start), bool)
         self.trust_radius = np.sqrt(2 * goal)
         self.last_increase = np.full(len(start), np.inf)
+        self.rounds_at_limit = np.zeros(len(start), int)
 
     def run(self) -> None:
         active = np.flatnonzero(self.here.usable)
@@ -113,8 +127,10 @@ class _Search:
 
     def reached(self) -> Array:
         """How high each search got, converged or not. One that ended well outside the region got nowhere."""
-        near_region = self.here.constraint < 1.2 * self.goal
-        value = np.where(np.isnan(self.maximum), np.where(near_region, self.here.value, np.nan), self.maximum)
+        here = self.here
+        near_region = here.constraint < 1.2 * self.goal
+        overshoot = np.clip(here.multiplier * (here.constraint - self.goal), 0, _ROUGH * (1 + np.abs(here.value)))
+        value = np.where(np.isnan(self.maximum), np.where(near_region, here.value - overshoot, np.nan), self.maximum)
         return np.where(np.isnan(value), -np.inf, value)
 
     def _test_convergence(self, active: Array, here: Evaluation, step: _Step, out_of_time: bool) -> Array:
@@ -130,13 +146,17 @@ class _Search:
         solved = on_boundary & stationary & trusted
 
         step_collapsed = self.trust_radius[active] < 1e-7
-        stopped = self.at_limit(self.u[active]) | step_collapsed | out_of_time
+        at_limit = self.remoteness(self.u[active]) > 1
+        self.rounds_at_limit[active] += at_limit
         # A quantity can have a finite limit on an unbounded region. Four digits of that will do.
         levelled_off = np.minimum(self.last_increase[active], step.predicted_increase) < 1e-4 * size
         near_boundary = np.abs(excess) < 0.1 * goal
-        converged = solved | (stopped & levelled_off & near_boundary & (np.abs(correction) < 0.05 * size))
+        settled = levelled_off & near_boundary & (np.abs(correction) < _ROUGH * size)
+        has_run_off = self.rounds_at_limit[active] > _ROUNDS_AT_LIMIT
+        stopped = (at_limit & settled & on_boundary) | has_run_off | step_collapsed | out_of_time
+        converged = solved | (stopped & settled)
         self.maximum[active[converged]] = (here.value - correction)[converged]
-        self.solved[active[solved]] = True
+        self.solved[active[solved & ~at_limit]] = True
         return solved | stopped
 
     def _try(self, active: Array, here: Evaluation, step: _Step) -> None:
@@ -148,7 +168,8 @@ class _Search:
         rounding = 1e-13 * (1 + np.abs(here.value)) + 1e-10 * step.multiplier
         allowed_miss = np.maximum(goal / 5, np.abs(here.constraint - goal))
         stays_near_boundary = np.abs(there.constraint - goal) < allowed_miss
-        better = there.usable & (increase > -rounding) & stays_near_boundary
+        computable = there.usable & (self.remoteness(ahead) < _MOST_REMOTE)
+        better = computable & (increase > -rounding) & stays_near_boundary
 
         taken = active[better]
         self.u[taken] = ahead[better]
@@ -169,7 +190,7 @@ def _newton_step(here: Evaluation, excess: Array, trust_radius: Array) -> _Step:
     """Step back onto the boundary along its normal, and uphill along its tangent, each within the trust radius."""
     steepness = here.steepness
     multiplier = here.multiplier
-    normal = here.constraint_gradient / steepness[:, None]
+    normal = here.normal
     back = np.clip(-excess / steepness, -trust_radius, trust_radius)
 
     # The Lagrangian is in the constraint's units. Its gradient is taken where the step back will have led.

@@ -74,12 +74,10 @@ class LikelihoodRegion:
         value, gradient, hessian = self._whitened(self.log_likelihood(self.points(u)))
         return self.peak - value, -gradient, -hessian
 
-    def _at_limit(self, u: Array) -> Array:
-        """Whether each point has left all plausible parameters behind."""
+    def _remoteness(self, u: Array) -> Array:
+        """Above 1, a point has left all plausible parameters behind."""
         moved = np.abs(u @ self.root.T)
-        spread_at_limit = moved[:, -self.spreads :].max(1) > FAR
-        location_diverged = moved[:, 0] > _HUGE
-        return spread_at_limit | location_diverged
+        return np.maximum(moved[:, -self.spreads :].max(1) / FAR, moved[:, 0] / _HUGE)
 
     @quiet
     def maximise(self, quantity: Objective, radius: Array | float, start: Array) -> Extreme:
@@ -92,7 +90,7 @@ class LikelihoodRegion:
         def evaluate(u: Array, which: Array) -> Evaluation:
             return Evaluation(*self._half_deviance(u), *self._whitened(quantity(self.points(u), which % size)))
 
-        return maximise_on_boundary(evaluate, self._at_limit, start, np.broadcast_to(radius, size) ** 2 / 2)
+        return maximise_on_boundary(evaluate, self._remoteness, start, np.broadcast_to(radius, size) ** 2 / 2)
 
     @quiet
     def to_boundary(self, u: Array, radius: Array | float) -> Array:
@@ -120,7 +118,7 @@ class LikelihoodRegion:
             halved = np.clip((low[active] + high[active]) / 2, now - 1, now + 1)
             proposal = np.where((proposal >= low[active]) & (proposal <= high[active]), proposal, halved)
             at_limit = inside & (now >= limit[active])
-            log_factor[active] = np.where(at_limit, now, proposal)
+            log_factor[active] = np.where(at_limit, now, np.minimum(proposal, limit[active]))
             active = active[~(at_limit | (np.abs(miss) < 0.1))]
         return u * np.exp(log_factor)[:, None]
 

@@ -1,9 +1,10 @@
-"""Barndorff-Nielsen's r*, in its Bayesian form: a posterior's tail probabilities without integrating that posterior.
+"""Barndorff-Nielsen's r*: the signed root of the deviance, corrected so that it is normal even with few failures.
 
-With r the signed root of the deviance at a bound, the tail beyond it is that of a normal at r* = r + log(q / r) / r,
-with an error that falls as the number of failures to the power -3/2. q compares the slope and the curvature of the
-likelihood at the bound with those at the estimate, and the prior at the two. So each quantity gets its own radius of
-the likelihood region, the one at which r* is right.
+With r the signed root at a bound, the tail beyond it is that of a normal at r* = r + log(q / r) / r. So each quantity
+gets its own radius of the likelihood region, the one at which r* is right. There are two forms of q. The frequentist
+one gives a confidence bound, and the Bayesian one a quantile of a posterior, without integrating that posterior.
+
+Both are worked out in the region's whitened coordinates, where the information at the estimate is the identity.
 """
 
 from collections.abc import Callable
@@ -16,47 +17,86 @@ from .boundary import Evaluation, Extreme, project_hessian
 from .region import LikelihoodRegion
 from .solvers import Objective
 
+#: Maps the extremes of some quantities on a region to their log q.
+Correction = Callable[[Extreme], Array]
+#: Maps points to a canonical parameter, of the same shape, and its Jacobian.
+Canonical = Callable[[Array], tuple[Array, Array]]
+
 #: Nearer to the estimate than this, the correction is a ratio of two roundings.
 _LEAST_RADIUS = 0.05
 #: A smaller step of the radius is taken along the tangent, which errs by its square.
 _LAST_STEP = 2e-3
+#: How often the radius may be halved in search of an extreme that is not a limit.
+_RETREATS = 3
+
+
+def bayesian_log_q(region: LikelihoodRegion, log_prior: Callable[[Array], Array], extreme: Extreme) -> Array:
+    """The size of the score, times the root of the nuisance information, over the prior's change."""
+    at = extreme.evaluation
+    prior = log_prior(np.vstack([region.centre, region.points(extreme.u)]))
+    return np.log(at.steepness) + _log_nuisance_information(at) / 2 + prior[0] - prior[1:]
+
+
+def frequentist_log_q(region: LikelihoodRegion, canonical: Canonical, extreme: Extreme) -> Array:
+    """How far the canonical parameter has moved across the quantity's contour, in its standard errors."""
+    at = extreme.evaluation
+    value, jacobian = canonical(np.vstack([region.centre, region.points(extreme.u)]))
+    moved = (value[1:] - value[0]) @ region.root
+    jacobian = region.root.T @ jacobian @ region.root
+    # The Jacobian keeps its columns along the contour, and has the move in place of the one across it.
+    across = np.einsum("bij,bj->bi", jacobian[1:], at.normal)
+    sign, log_volume = np.linalg.slogdet(jacobian[1:] + (moved - across)[:, :, None] * at.normal[:, None, :])
+    log_q = log_volume - np.linalg.slogdet(jacobian[0])[1] - _log_nuisance_information(at) / 2
+    return np.where(sign > 0, log_q, np.nan)
+
+
+def _log_nuisance_information(at: Evaluation) -> Array:
+    """The log determinant of the information along the quantity's contour; NaN where the contour has no maximum."""
+    lagrangian_hessian = at.hessian / at.multiplier[:, None, None] - at.constraint_hessian
+    sign, log_determinant = np.linalg.slogdet(-project_hessian(lagrangian_hessian, at.normal)[1])
+    return np.where(sign > 0, log_determinant, np.nan)
 
 
 @quiet
 def calibrate(
-    region: LikelihoodRegion, log_prior: Callable[[Array], Array], quantity: Objective, goal: float, first: Extreme
-) -> tuple[Array, Array]:
-    """The values and the u at which r* equals `goal`, by secant steps from the extremes at which r does.
+    region: LikelihoodRegion, log_q: Correction, quantity: Objective, goal: float, uphill: Array
+) -> tuple[Array, Array, Array]:
+    """The value, the u and the radius at which each quantity's r* equals `goal`, by secant steps in the radius.
 
-    An extreme that is only a limit has no curvature to correct by, and stands as it is.
+    `uphill` is the unit vector along which each rises at the estimate. An extreme that is only a limit, such as a
+    shape of 0, has no curvature to correct by. It takes the correction of a smaller radius, which changes slowly.
     """
-    value = first.value.copy()
-    u = first.u.copy()
-    prior_at_centre = log_prior(region.centre[None])
-    active = np.arange(len(u))
-    radius = np.full(len(u), goal)
-    before = np.full((2, len(u)), np.nan)  # the last radius, and its r*
-    extreme = first
-    for _ in range(12):
-        log_q = _log_q(extreme.evaluation) + prior_at_centre - log_prior(region.points(extreme.u))
-        r_star = radius + (log_q - np.log(radius)) / radius
+    value = np.empty(len(uphill))
+    u = np.empty(uphill.shape)
+    final_radius = np.empty(len(uphill))
+    active = np.arange(len(uphill))
+    radius = np.full(len(uphill), goal)
+    direction = uphill
+    before = np.full((2, len(uphill)), np.nan)  # the last radius that had an r*, and that r*
+    for iteration in range(12):
+        start = region.to_boundary(direction * radius[:, None], radius)
+        extreme = region.maximise(_restricted(quantity, active), radius, start[None])
+        r_star = radius + (log_q(extreme) - np.log(radius)) / radius
         step = _secant_step(radius, r_star, before, goal)
         usable = extreme.solved & np.isfinite(step)
         finished = usable & (np.abs(step) < _LAST_STEP)
-        value[active[finished]] += (extreme.evaluation.multiplier * radius * step)[finished]
-        going = usable & ~finished
+        uncorrected = ~usable & np.isnan(before[0])
+
+        last_step = np.where(finished, step, 0)
+        found = extreme.value + np.where(finished, extreme.evaluation.multiplier * radius * step, 0)
+        kept = finished | (radius >= goal)  # only a solution may be narrower than the likelihood's bound
+        value[active[kept]] = found[kept]
+        u[active[kept]] = extreme.u[kept]
+        final_radius[active[kept]] = (radius + last_step)[kept]
+
+        going = (usable & ~finished) | (uncorrected & (iteration < _RETREATS))
         if not going.any():
             break
+        direction = np.where(usable[:, None], extreme.u / radius[:, None], uphill[active])[going]
+        before = np.where(usable, [radius, r_star], np.nan)[:, going]
+        radius = np.where(usable, radius + step, radius / 2)[going]
         active = active[going]
-        before = np.array([radius, r_star])[:, going]
-        radius = (radius + step)[going]
-        start = region.to_boundary(extreme.u[going] * (radius / before[0])[:, None], radius)
-        extreme = region.maximise(_restricted(quantity, active), radius, start[None])
-        # A smaller region cannot hold a greater maximum, so one that seems to is a failed search.
-        shrank = radius < before[0]
-        value[active] = np.where(shrank, np.minimum(extreme.value, value[active]), extreme.value)
-        u[active] = extreme.u
-    return value, u
+    return value, u, final_radius
 
 
 def _restricted(quantity: Objective, cases: Array) -> Objective:
@@ -66,15 +106,4 @@ def _restricted(quantity: Objective, cases: Array) -> Objective:
 def _secant_step(radius: Array, r_star: Array, before: Array, goal: float) -> Array:
     # r* rises with r at a rate near 1, which serves for the first step and bounds the later ones.
     rate = np.clip(np.nan_to_num((r_star - before[1]) / (radius - before[0]), nan=1.0), 0.25, 4)
-    return np.clip((goal - r_star) / rate, np.maximum(_LEAST_RADIUS - radius, -radius / 2), 1 + radius / 2)
-
-
-def _log_q(at: Evaluation) -> Array:
-    """Without the prior: the size of the score, times the root of the nuisance information's determinant.
-
-    The determinant of the information at the estimate, by which that is divided, is 1 in whitened coordinates.
-    """
-    normal = at.constraint_gradient / at.steepness[:, None]
-    lagrangian_hessian = at.hessian / at.multiplier[:, None, None] - at.constraint_hessian
-    sign, log_determinant = np.linalg.slogdet(-project_hessian(lagrangian_hessian, normal)[1])
-    return np.where(sign > 0, np.log(at.steepness) + log_determinant / 2, np.nan)
+    return np.clip((goal - r_star) / rate, np.maximum(_LEAST_RADIUS - radius, -radius / 2), 1 + goal)

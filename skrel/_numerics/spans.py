@@ -26,10 +26,10 @@ class Spans(NamedTuple):
     row: Array  #: position in the data
 
     @classmethod
-    def of(cls, data: Observations) -> "Spans":
+    def of(cls, data: Observations, design: Array | None = None) -> "Spans":
         watched = np.flatnonzero(data.lower > data.entries)
         inspected = np.flatnonzero(data.failed & ~data.exact)
-        survivor = ~data.failed[watched] & (not stopped_at_failures(data))
+        survivor = ~data.failed[watched] & (not stopped_at_failures(data, design))
         row = np.concatenate([watched, inspected])
         return cls(
             start=np.concatenate([data.entries[watched], data.lower[inspected]]),
@@ -68,6 +68,14 @@ class Spans(NamedTuple):
         # Young units hold little of the fitted hazard but much of it at a small shape, so a share goes to them too.
         return spans.sampled(0.75 * counts + 0.25 / len(first), most)
 
+    def standing_for(self, share: Array, leverage: Array, most: int) -> "Spans":
+        """A sample for a regression, from each span's share of the information and its leverage."""
+        if len(share) <= most:
+            return self
+        chance = (share + leverage / leverage.sum()) / 2  # so that a rare level of a covariate keeps its spans
+        order = np.argsort(chance / self.weight)  # whatever the order of the rows, and however they were counted
+        return self.take(order).sampled(chance[order], most)
+
     def sampled(self, chance: Array, most: int) -> "Spans":
         """At even steps through the chances, which add up to 1, with weights that make up for the rest."""
         marks = (np.arange(most) + 0.5) / most
@@ -85,15 +93,21 @@ def widening(dated_share: float, n_failures: float) -> float:
     return 1 + 0.1 * dated_share / np.sqrt(max(n_failures, 1))
 
 
-def stopped_at_failures(data: Observations) -> bool:
+def stopped_at_failures(data: Observations, design: Array | None = None) -> bool:
     """Whether every survivor left at the age of a failure, as in a test that is stopped by one.
 
-    In a register kept in whole years some survivors tie with a failure by accident, so only all of them count.
+    In a register kept in whole years some survivors tie with a failure by accident, so only all of them count. In a
+    regression that failure must have the survivor's own covariates, or the flat prior is not exact.
     """
-    survivors = data.lower[~data.failed & (data.lower > data.entries)]
+    survived = ~data.failed & (data.lower > data.entries)
+    survivors = data.lower[survived]
     failures = np.append(np.sort(data.lower[data.exact]), np.inf)
     nearest = failures[np.searchsorted(failures, survivors * (1 - TIE))]
-    return bool((nearest <= survivors * (1 + TIE)).all())
+    all_tie = bool((nearest <= survivors * (1 + TIE)).all())
+    if design is None or not all_tie:
+        return all_tie
+    levels = np.unique(design[:, survived], axis=1).T
+    return all(stopped_at_failures(data.take((level == design.T).all(1))) for level in levels)
 
 
 def found_failed(data: Observations) -> Array:

@@ -1,12 +1,14 @@
 """The likelihood region, the search of its boundary, and r*, on likelihoods whose answers have closed forms."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from skrel._numerics.region import LikelihoodRegion
-from skrel._numerics.signed_root import calibrate
+from skrel._numerics.signed_root import bayesian_log_q, calibrate
 from skrel._numerics.solvers import differentiate
 
 RADIUS = stats.norm.ppf(0.975)
@@ -117,8 +119,8 @@ def corrected_bounds(power):
     """Above the mean, and above and below log sigma, under the prior sigma ** power for log sigma."""
     region = normal_sample()
     slopes = np.array([[1.0, 0], [0, 1], [0, -1]])
-    found = calibrate(region, lambda points: power * points[:, 1], linear(slopes), RADIUS, maxima(region, slopes))[0]
-    return found * [1, 1, -1]
+    log_q = partial(bayesian_log_q, region, lambda points: power * points[:, 1])
+    return calibrate(region, log_q, linear(slopes), RADIUS, slopes)[0] * [1, 1, -1]
 
 
 @pytest.mark.parametrize("power", [-2, 0, 1])

@@ -1,7 +1,7 @@
 """Weibull, log-logistic, lognormal and Normal lives by maximum likelihood (Dent and Gray).
 
 Read `estimators`, `fit`, `likelihood` and `model`, in that order; `weibull` is the fast path. For bounds go on to
-`prior` and, without covariates, to `two_parameters` and `posterior`.
+`prior`; then to `two_parameters` and `posterior` without covariates, or to `canonical` and `thresholds` with them.
 """
 
 from .demonstration import demonstrated_life, demonstration_plan

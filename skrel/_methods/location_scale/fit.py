@@ -1,8 +1,8 @@
 """Maximum likelihood for the four location-scale families, or the reason why the likelihood has no maximum."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.optimize import linprog
@@ -13,10 +13,13 @@ from ..._data.types import Array
 from ..._numerics.arrays import quiet
 from ..._numerics.families import WEIBULL, Family
 from ..._numerics.region import LikelihoodRegion
+from ..._numerics.signed_root import Correction, bayesian_log_q, frequentist_log_q
 from ..._numerics.solvers import Derivatives, Maximum, maximise
 from ...exceptions import Message, NotEstimableError
+from .canonical import CanonicalParameter
 from .likelihood import CensoredLikelihood, InLogTau
 from .prior import CalibratingPrior
+from .thresholds import threshold_points
 from .weibull import WeibullLikelihood, solve_batch, solve_weibull
 
 #: A spread a million times that of the ages themselves is an infinite one, give or take rounding.
@@ -43,6 +46,7 @@ class LocationScaleFit:
     covariance: Array  #: with a last row and column of 0 when sigma is fixed
     log_likelihood: float
     ridge: float = 0.0
+    _threshold_points: dict[float, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def coefficients(self) -> Array:
@@ -72,6 +76,34 @@ class LocationScaleFit:
     def log_prior(self) -> CalibratingPrior:
         return CalibratingPrior(self)
 
+    @cached_property
+    @quiet
+    def calibration(self) -> tuple[LikelihoodRegion, Correction]:
+        """Of a regression: Bayesian where the flat prior is exact, as for a complete sample, and otherwise frequentist.
+
+        That prior's power of tau moves into the likelihood, as in restricted maximum likelihood, because with many
+        coefficients the plain maximum is far from the posterior. Inspections alone have no such power to take it from.
+        """
+        region = self.region
+        prior = self.log_prior
+        if self.design is not None and not prior.is_flat:
+            return region, partial(frequentist_log_q, region, CanonicalParameter(self, self.design))
+        exact_failures = self.data.weights @ self.data.exact
+        slope = np.zeros(len(self.point))
+        slope[-1] = -np.clip(prior.n_fitted, 0, max(exact_failures - 1, 0)) * self.free[-1]
+        if slope.any() and (restricted := region.tilted(slope)) is not None:
+            return restricted, partial(bayesian_log_q, restricted, partial(_less_tilt, prior, slope))
+        return region, partial(bayesian_log_q, region, prior)
+
+    def threshold_points(self, radius: float) -> Array:
+        """Points in the distant pieces of the region. The Weibull has none: its hazard is an exponential family."""
+        all_failures_entered_late = self.data.entries[self.data.failed].all()
+        if self.design is None or self.family.name == WEIBULL.name or not all_failures_entered_late:
+            return np.empty((0, len(self.point)))
+        if radius not in self._threshold_points:
+            self._threshold_points[radius] = threshold_points(self, self.design, self.region.peak - radius**2 / 2)
+        return self._threshold_points[radius]
+
     def log_posterior(self, points: Array) -> Array:
         return self.log_likelihood_at.values(points) + self.log_prior(points)
 
@@ -91,6 +123,10 @@ class LocationScaleFit:
             points[usable] = np.c_[best.point[:, :-1], np.log(best.point[:, -1])]
             converged[usable] = best.converged
         return points, converged
+
+
+def _less_tilt(log_prior: Callable[[Array], Array], slope: Array, points: Array) -> Array:
+    return log_prior(points) - points @ slope
 
 
 def standardise(X: Array, weight: Array | None) -> tuple[Array, Array, Array]:

@@ -168,25 +168,36 @@ class CensoredLikelihood:
         log_survival = self.standard.log_sf(z)
         return -log_survival if block.kind == "entry" else log_survival
 
+    def _row_terms(self, block: Block, parameters: Array) -> tuple[Array, ...]:
+        """Each row's term and its derivatives, as the standard distribution gives them."""
+        z = parameters @ block.slopes
+        if block.kind in _WITH_WIDTH:
+            find = self.standard.interval_terms if block.kind == "interval" else self.standard.truncated_interval_terms
+            return find(z, parameters[:, -1:] * block.width)
+        if block.kind == "exact":
+            return self.standard.density_terms(z)
+        return self.standard.left_terms(z) if block.kind == "left" else self.standard.survivor_terms(z)
+
+    def row_derivatives(self, block: Block, parameters: Array) -> tuple[Array, Array, Array]:
+        """Each row's log-likelihood, its derivative by z, and its derivative by tau at a fixed z. Not for entries."""
+        value, by_z, *others = self._row_terms(block, parameters)
+        tau = parameters[:, -1:]
+        if block.kind == "exact":
+            return value + np.log(tau), by_z, np.broadcast_to(1 / tau, value.shape)
+        return value, by_z, others[0] * block.width if block.kind in _WITH_WIDTH else np.zeros(value.shape)
+
     def _block_terms(self, block: Block, parameters: Array, weight: Array) -> Derivatives:
         slopes = block.slopes
         tau = parameters[:, -1]
-        z = parameters @ slopes
         if block.kind in _WITH_WIDTH:
-            find = self.standard.interval_terms if block.kind == "interval" else self.standard.truncated_interval_terms
-            terms = find(z, tau[:, None] * block.width)
-            value, first, by_width, second, mixed, by_width_twice = terms
-        elif block.kind == "exact":
-            value, first, second = self.standard.density_terms(z)
-        elif block.kind == "left":
-            value, first, second = self.standard.left_terms(z)
+            value, first, by_width, second, mixed, by_width_twice = self._row_terms(block, parameters)
         else:
-            value, first, second = self.standard.survivor_terms(z)
+            value, first, second = self._row_terms(block, parameters)
             weight = -weight if block.kind == "entry" else weight
         total = (weight * value).sum(1)
         gradient = (weight * first) @ slopes.T
         scaled = (weight * second)[:, None, :] * slopes
-        hessian = (scaled.reshape(-1, slopes.shape[1]) @ slopes.T).reshape(len(z), len(slopes), -1)
+        hessian = (scaled.reshape(-1, slopes.shape[1]) @ slopes.T).reshape(len(tau), len(slopes), -1)
         if block.kind == "exact":
             failures = weight.sum(1)
             total += failures * np.log(tau)

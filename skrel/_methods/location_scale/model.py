@@ -1,8 +1,5 @@
 """The life models of a location-scale fit: with any covariates, and with a known shape and no failures."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
-
 import numpy as np
 from scipy import special
 
@@ -13,15 +10,14 @@ from ..._life.curves import LocationScaleCurves, TransformedCurves
 from ..._life.maximum_likelihood import MaximumLikelihoodModel
 from ..._numerics.arrays import log_sum_exp, quiet
 from ..._numerics.families import Family
-from ..._numerics.region import FAR, LikelihoodRegion
+from ..._numerics.region import LikelihoodRegion
+from ..._numerics.signed_root import Correction
 from ..._numerics.solvers import solve_increasing
 from ..._posterior.sample import InverseTransform, Posterior, Sample
 from .fit import LocationScaleFit
 
 #: With this many failures for each parameter, a region at any usual level is bounded.
 _MANY = 30
-#: A factor of 9,000 in tau or in a hazard, which no bounded region spans.
-_RUN_OFF = 0.7 * FAR
 
 
 class LocationScaleModel(MaximumLikelihoodModel):
@@ -60,56 +56,25 @@ class LocationScaleModel(MaximumLikelihoodModel):
         sigma = self.fit.unit * np.exp(-log_tau)
         return LocationScaleCurves(self.fit.family, self.origin[row] + sigma * gamma, sigma)
 
-    def boundary_points(self, radius: float) -> Array | None:
+    def outlying_points(self, radius: float, calibrated: bool) -> list[Array]:
         fit = self.fit
         may_be_unbounded = fit.data.entry is not None or not fit.data.exact.any()
         if not (may_be_unbounded and fit.free.sum() > 1 and fit.data.n_failures < _MANY * len(self.centre)):
-            return None
-        return fit.region.boundary_points(radius, fit.log_likelihood_at.values)
+            return []
+        sets = [fit.region.boundary_points(radius, fit.log_likelihood_at.values)]
+        # r* belongs to the piece of the region that holds the estimate, and keeps its tails without the others.
+        if not calibrated and len(distant := fit.threshold_points(radius)):
+            sets.append(distant)
+        return sets
 
-    @cached_property
-    @quiet
-    def calibration(self) -> tuple[LikelihoodRegion, Callable[[Array], Array]]:
-        """The flat prior's power of tau moves into the likelihood, as in restricted maximum likelihood.
-
-        With many coefficients the plain maximum is far from the posterior, and a correction from there is poor.
-        Late entry and inspections can leave the likelihood level as tau falls, and then it has to stay plain.
-        """
-        fit = self.fit
-        prior = fit.log_prior
-        if fit.free[-1] and fit.data.entry is None and fit.data.exact.any():
-            exact_failures = fit.data.weights @ fit.data.exact
-            slope = np.zeros(len(self.centre))
-            slope[-1] = -np.clip(prior.n_fitted * (1 - prior.dated_share), 0, max(exact_failures - 1, 0))
-            if (region := fit.region.tilted(slope)) is not None:
-                return region, partial(_less_tilt, prior, slope)
-        return fit.region, prior
-
-    @cached_property
-    def is_unbounded(self) -> bool:
-        """Whether the likelihood region at 99% runs off to a limit of the parameters."""
-        boundary_points = self.boundary_points(float(special.ndtri(0.995)))
-        return boundary_points is not None and bool((np.abs(boundary_points - self.centre) > _RUN_OFF).any())
-
-    def calibrated_limits(self, query: Query, signs: Array, radius: float) -> Array:
-        """r* corrects by the curvature at a bound, which on an unbounded region can mean nothing.
-
-        There, one region serves every quantity. Its deviance is enlarged as Bartlett's correction would a regression's.
-        """
-        if not self.is_unbounded:
-            return super().calibrated_limits(query, signs, radius)
-        prior = self.fit.log_prior
-        enlargement = np.sqrt(1 + (prior.n_fitted + 1) / (2 * max(self.fit.data.n_failures, 1)))
-        return self.likelihood_limits(query, signs, radius * prior.widening * enlargement)
+    @property
+    def calibration(self) -> tuple[LikelihoodRegion, Correction]:
+        return self.fit.calibration
 
     def is_convex(self, query: Query) -> bool:
         # Without truncation the region is convex in (gamma, tau), where these have flat contours.
         flat = query.kind in ("log_cumhaz", "quantile", "parameter") and query.age is None
         return not self.fit.free[-1] or (flat and self.fit.data.entry is None and not self.fit.ridge)
-
-
-def _less_tilt(log_prior: Callable[[Array], Array], slope: Array, points: Array) -> Array:
-    return log_prior(points) - points @ slope
 
 
 class NoFailureModel(ParametricModel):

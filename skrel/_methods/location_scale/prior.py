@@ -47,7 +47,7 @@ class CalibratingPrior:
         self.n_fitted = len(fit.anchor) - self.penalty * np.trace(fit.covariance[1:-1, 1:-1])
         # A unit found failed says nothing of when it failed.
         self.resolved = max(1 - data.weights @ found_failed(data) / data.n_failures, _FLOOR)
-        self._place(fit, Spans.of(data))
+        self._place(fit, Spans.of(data, fit.design))
         log_counts = self.spans.log_counts(self._log_cumhazes(*self._ends(fit.point[None])))[0]
         self.dated_share = self.spans.dated_share(log_counts)
         self.widening = widening(self.dated_share, data.n_failures)
@@ -68,12 +68,7 @@ class CalibratingPrior:
         leverage = share * (solved * self.design).sum(0)
         local_share = np.clip((solved @ (share * self.spans.dated)) @ self.design, 0, 1)
         self.local_excess = self.design @ (leverage * (local_share - self.dated_share))
-
-        most = _SPANS_EACH * len(self.design)
-        if len(share) > most:
-            chance = (share + leverage / leverage.sum()) / 2  # so that a rare level of a covariate keeps its spans
-            order = np.argsort(chance)
-            self._place(fit, self.spans.take(order).sampled(chance[order], most))
+        self._place(fit, self.spans.standing_for(share, leverage, _SPANS_EACH * len(self.design)))
 
     def _place(self, fit: "LocationScaleFit", spans: Spans) -> None:
         self.spans = spans

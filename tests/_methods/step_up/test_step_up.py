@@ -6,6 +6,8 @@ from reference import maximum
 from scipy import integrate, special, stats
 
 from skrel import CensoredWeibullMLE, StepUpCumulativeExposure, StepUpIndependence, make_interval_target, make_target
+from skrel._life.maximum_likelihood import MaximumLikelihoodModel
+from skrel._methods.location_scale import LocationScaleModel
 from skrel.datasets import load_insulating_fluid, load_step_up
 from skrel.exceptions import IdentifiabilityWarning, NotEstimableError
 from skrel.fleet import forecast_failures, optimal_replacement_age
@@ -276,8 +278,9 @@ def test_calibrated_bounds_at_constant_stress_have_the_exact_tails(estimator):
 
 
 @both_models
-def test_calibrated_bounds_of_a_stopped_test_are_near_those_of_the_regression(estimator):
-    """With a time limit the two priors are built differently, and are only close."""
+def test_calibrated_bounds_of_a_stopped_test_are_near_those_of_the_regression(estimator, monkeypatch):
+    """Under the regression's own prior. With a time limit the two are built differently, and are only close."""
+    monkeypatch.setattr(LocationScaleModel, "calibration", MaximumLikelihoodModel.calibration)
     volts, y = load_insulating_fluid(return_X_y=True)
     y = make_target(np.minimum(y["time"], 20), y["time"] < 20)
     model = estimator().fit([Constant(kv) for kv in volts.kv], y)
