@@ -244,8 +244,8 @@ class LifeDistribution:
         ----------
         Likelihood-ratio and Wald bounds are as in Meeker and Escobar. Calibrated bounds are skrel's own blend of two
         known ones: the conditional bounds in Lawless, and credible bounds under Jeffreys' prior. With covariates their
-        tails come from Barndorff-Nielsen's r*, in the Bayesian form of DiCiccio et al. The bootstrap of a likelihood
-        fit or a step function uses the random weights of Xu et al.
+        tails come from Barndorff-Nielsen's r*: in the Bayesian form of DiCiccio et al. for a complete sample, and else
+        in Skovgaard's. The bootstrap of a likelihood fit or a step function uses the random weights of Xu et al.
 
         Meeker, W. Q. and Escobar, L. A. (1998). *Statistical Methods for Reliability Data*. Wiley.
 
@@ -259,6 +259,9 @@ class LifeDistribution:
 
         DiCiccio, T. J., Field, C. A. and Fraser, D. A. S. (1990). Approximations of marginal tail probabilities and
         inference for scalar parameters. *Biometrika*, 77, 77-95.
+
+        Skovgaard, I. M. (1996). An explicit large-deviation approximation to one-parameter tests. *Bernoulli*, 2,
+        145-165.
 
         Xu, L., Gotwalt, C., Hong, Y., King, C. B. and Meeker, W. Q. (2020). Applications of the
         fractional-random-weight bootstrap. *The American Statistician*, 74, 345-358.

@@ -42,7 +42,7 @@ def threshold_points(fit: "LocationScaleFit", design: Array, floor: float) -> Ar
         points = np.vstack([points, found])
         values = np.r_[values, or_no_mass(log_likelihood(found))]
         # Every piece of the region is wanted. So all that come near it may be parents, though the best more often.
-        n_parents = max(_FEWEST_PARENTS, np.count_nonzero(values > floor - 1))
+        n_parents = max(_FEWEST_PARENTS, int((values > floor - 1).sum()))
         ranks = (n_parents * rng.random(_PLANES) ** 3).astype(int)
         parents = _unit_vectors(points[np.argsort(-values)[ranks], 1:-1])
         noise = 10 ** rng.uniform(-2, 0, (_PLANES, 1)) * rng.normal(size=slopes.shape)
