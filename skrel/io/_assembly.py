@@ -1,4 +1,4 @@
-"""The steps of a read, in order: open, choose columns, work out lives, check them, and leave out bad rows."""
+"""The steps of a read, in order. Each records its questions and bad rows, so that one error can list them all."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,170 +7,117 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from .._data.checks import with_options
 from .._data.types import Array
 from ..exceptions import InputError
+from ._checks.plausibility import check_lives, note_stray_ages
+from ._checks.totals import find_totals
+from ._checks.unused_columns import ask_about_unused_columns
 from ._formats.files import open_tables
 from ._formats.sheets import check_other_sheets
 from ._lives.ages import AgeReader
 from ._lives.end_states import EndStates
 from ._lives.histories import Histories
-from ._lives.labels import covariate_frame, read_causes, read_ids, read_labels, refuse_groups_by_fate
+from ._lives.labels import add_causes, covariate_frame, read_groups, read_ids
 from ._lives.lives import Lives
 from ._lives.log import Log
-from ._lives.plausibility import check_ages_against_dates, note_stray_ages
 from ._lives.timeline import Timeline
-from ._lives.totals import refuse_totals
+from ._lives.units import join_spells
 from ._options import Options
-from ._roles.choosing import choose_roles
-from ._roles.survivors import refuse_assuming_failure
-from ._roles.unused_columns import UnusedColumnChecks
-from ._values.column import listed
-from ._values.status import RUNNING, UNKNOWN, in_service
+from ._roles.roles import Roles
+from ._roles.rules import choose_roles
+from ._roles.selection import Selection
+from ._values.dates import AmbiguousDatesError
+from ._values.status import in_service
 
 
-class Assembly:
-    def __init__(self, options: Options) -> None:
-        self.options = options
-        self.table, log = open_tables(options)
-        self.log = None if log is None else Log(log, options)
-        pa.default_memory_pool().release_unused()  # the parser's buffers, before the next steps need the room
-        self.logged_causes = self._claim_options_for_log()
-        has_date_option = options.as_of is not None or options.observed_since is not None
-        self.roles = choose_roles(self.table, self.options, has_date_option or bool(self.log and self.log.holds_dates))
-        self.table.choices |= {role: found.column.name for role, found in self.roles.chosen.items()}
-        self.not_yet_installed = np.zeros(len(self.table), bool)
-
-    def parts(self) -> dict[str, Any]:
-        """The fields of a Register."""
-        table = self.table
-        roles = self.roles
-        refuse_totals(table, roles, self.options.all_failed)
-        if self.log is not None:
-            self.log.join(table, roles["id"].column if "id" in roles else None)
-        lives = self._from_dates() if roles.layout == "dates" else self._from_ages()
-        check_other_sheets(table, self.options, bool(in_service(lives.state).any()), bool(lives.failed.any()))
-        self._add_causes(lives)
-        lives.check(table.faults)
-        lives, skipped = self._without_bad_rows(lives)
-        if "by" in roles:
-            refuse_groups_by_fate(roles["by"], lives, lives.cause is not None)
-        note_stray_ages(table, lives)
-        pa.default_memory_pool().release_unused()
-        parts = {
-            "target": lives.as_target(),
-            "ids": read_ids(table, roles["id"].column if "id" in roles else None, lives.rows),
-            "in_service": in_service(lives.state),
-            "groups": read_labels(roles["by"].column, table.notes)[lives.rows] if "by" in roles else None,
-            "time_unit": lives.unit,
-            "age_now": lives.age_now,
-            "skipped": skipped,
-        }
-        parts["columns"] = dict.fromkeys(table.names, "") | {
-            found.column.name: role for role, found in roles.chosen.items()
-        }
-        return parts | {"covariates": self._covariates(lives.rows), "choices": table.choices, "notes": table.notes[:]}
-
-    def _claim_options_for_log(self) -> Array | None:
-        """Take out of the options those that name the log's columns. Returns its causes, if it has them."""
-        if self.log is None:
-            return None
-        options = self.options
-        log = self.log.table
-
-        def is_in_log_only(name: str | None) -> bool:
-            return name is not None and bool(log.named(name)) and not self.table.named(name)
-
-        if options.covariates:
-            self.options = replace(
-                options, covariates=tuple(name for name in options.covariates if not is_in_log_only(name))
-            )
-        if is_in_log_only(options.ended):
-            self.options = replace(self.options, ended=None)
-        if is_in_log_only(options.id):
-            self.options = replace(self.options, id=None)
-        if options.cause is None or not is_in_log_only(options.cause):
-            return None
-        column = log.find(options.cause, "cause")
-        self.options = replace(self.options, cause=None)
-        self.table.choices["cause"] = column.name
-        return read_causes(column, self.table.notes)
-
-    def _from_dates(self) -> Lives:
-        timeline = Timeline(self.table, self.roles, self.options, self.log)
-        end_states = EndStates(self.table, self.roles, self.options, timeline, self.log)
-        stated_running = (end_states.state == RUNNING) & ("event" in self.roles)
-        UnusedColumnChecks(self.roles, self.options, end_states.state, stated_running).refuse()
-        histories = Histories(self.table, self.roles, self.options, end_states)
-        self.not_yet_installed = histories.not_yet_installed
-        return histories.lives()
-
-    def _from_ages(self) -> Lives:
-        reader = AgeReader(self.table, self.roles, self.options, self.log)
-        lives = reader.read()
-        if reader.assumes_failure and not self.options.all_failed:
-            refuse_assuming_failure(self.roles)
-        state = np.full(len(self.table), UNKNOWN)
-        state[lives.rows[::-1]] = lives.state[::-1]  # where a row gives several lives, the first
-        UnusedColumnChecks(self.roles, self.options, state, state == RUNNING).refuse()
-        check_ages_against_dates(self.table, self.roles, lives)
-        return lives
-
-    def _add_causes(self, lives: Lives) -> None:
-        if self.log is not None and self.logged_causes is not None:
-            causes = np.append(self.logged_causes, np.array(None))[self.log.first]
-        elif "cause" in self.roles:
-            causes = read_causes(self.roles["cause"].column, self.table.notes)
-        else:
-            return
-        lives.cause = causes[lives.rows]
-        unexplained = np.isin(np.arange(len(self.table)), lives.rows[lives.failed & pd.isna(lives.cause)])
-        self.table.faults.add(unexplained, "A failure has no cause", "Write one, such as 'unknown'.")
-        good = lives.failed & ~self.table.faults.bad[lives.rows]
-        tally = pd.Series(lives.units[good]).groupby(lives.cause[good]).sum().sort_values(ascending=False)
-        if len(tally):
-            counts = ", ".join(f"{cause!r:.40} {count:g}" for cause, count in tally.iloc[:30].items())
-            self.table.notes.add(f"Failures by cause: {counts}.")
-
-    def _without_bad_rows(self, lives: Lives) -> tuple[Lives, pd.DataFrame]:
-        faults = self.table.faults
-        if faults.found or faults.questions:
-            consequence = _consequence(lives.take(faults.bad[lives.rows] & ~faults.harmless[lives.rows]))
-            if not (self.options.skip_bad_rows and faults.skippable) or faults.bad.all() or faults.questions:
-                raise faults.error(consequence)
-            self.table.notes.add(f"{faults.bad.sum():,} bad row(s) were left out. {consequence}")
-        faults.add(self.not_yet_installed, "The unit was installed after the as-of date", "")
-        if faults.bad.all():
-            raise InputError("Every unit was installed after the as-of date.", "Check that date.")
-        lives = lives.take(~faults.bad[lives.rows])
-        if not len(lives.rows):
-            raise InputError("Every count is 0.", "The file needs at least one unit.")
-        return lives, faults.as_frame()
-
-    def _covariates(self, rows: Array) -> pd.DataFrame:
-        roles = self.roles
-        in_use = [found.column for role, found in roles.chosen.items() if role != "by"]
-        others = [column for column in self.table.columns if column not in in_use]
-        unused = [column.name for column in others if not ("by" in roles and column is roles["by"].column)]
-        if unused:
-            self.table.notes.add(f"Columns that were not used for the lives: {listed(unused, 100)}.")
-        if self.options.covariates is not None:
-            others = list(dict.fromkeys(found.column for found in roles.disowned))
-        elif "by" in roles and roles["by"].column not in others:
-            others.append(roles["by"].column)
-        return covariate_frame(self.table, others, rows)
+def read(options: Options) -> dict[str, Any]:
+    """The fields of a Register."""
+    selection = Selection(*open_tables(options), options)
+    pa.default_memory_pool().release_unused()  # the parser's buffers, before the next steps need the room
+    table = selection.table
+    faults = table.faults
+    try:
+        log = None if selection.log is None else Log(selection.log, options)
+        has_dates = options.as_of is not None or options.observed_since is not None or bool(log and log.holds_dates)
+        roles = Roles(table, selection.options)
+        choose_roles(roles, has_dates)
+        lives, not_yet_installed = _checked_lives(roles, log)
+    except InputError as error:  # the read cannot go on, but what it has found so far still needs an answer
+        if not (faults.questions or faults.found):
+            raise
+        faults.ask(error.cause, error.remedy)
+        raise faults.error("") from None
+    consequence = lives.take(faults.bad[lives.rows] & ~faults.harmless[lives.rows]).effect_of_leaving_out()
+    if faults.questions or (faults.found and not (options.skip_bad_rows and faults.skippable)) or faults.bad.all():
+        raise faults.error(consequence)
+    if faults.found:
+        table.notes.add(f"{faults.bad.sum():,} bad row(s) were left out. {consequence}")
+    faults.add(not_yet_installed, "The unit was installed after the as-of date", "")
+    if faults.bad.all():
+        raise InputError("Every unit was installed after the as-of date.", "Check that date.")
+    if "n_failed" in roles:
+        faults.add(~np.isin(np.arange(len(table)), lives.rows), "The row counts no units", "")
+    lives = lives.take(~faults.bad[lives.rows])
+    if not len(lives.rows):
+        raise InputError("Every count is 0.", "The file needs at least one unit.")
+    skipped = faults.as_frame()
+    if log is not None:
+        skipped = pd.concat([skipped.assign(in_log=False), log.skipped()], ignore_index=True)
+    note_stray_ages(table, lives)
+    pa.default_memory_pool().release_unused()
+    used = [*(("by", found) for found in roles.by), *reversed(roles.chosen.items())]
+    return {
+        "target": lives.as_target(),
+        "ids": read_ids(roles, lives.rows),
+        "in_service": in_service(lives.state),
+        "groups": read_groups(roles, lives.rows),
+        "time_unit": lives.unit,
+        "age_now": lives.age_now,
+        "skipped": skipped,
+        "columns": selection.roles | {found.title: role for role, found in used},
+        "covariates": covariate_frame(roles, selection.covariates, lives.rows),
+        "choices": table.choices,
+        "notes": table.notes[:],
+    }
 
 
-def _consequence(left_out: Lives) -> str:
-    """What leaving these lives out does to the fit."""
-    if not len(left_out.rows):
-        return "That does not bias the lives."
-    units = np.where(np.isfinite(left_out.units) & (left_out.units >= 0), left_out.units, 1)
-    failures = units[left_out.failed].sum()
-    survivors = units[~left_out.failed & (left_out.state != UNKNOWN)].sum()
-    unknown = units[left_out.state == UNKNOWN].sum()
-    text = f"They hold {failures:g} failure(s)" + (", and leaving those out lengthens the lives" if failures else "")
-    if survivors:
-        text += f"; {survivors:g} unit(s) that did not fail, and leaving those out shortens the lives"
-    if unknown:
-        text += f"; {unknown:g} unit(s) of unknown status"
-    return f"{text}."
+def _checked_lives(roles: Roles, log: Log | None) -> tuple[Lives, Array]:
+    """The lives of all rows, bad ones too; and a mask of the rows that were installed after the as-of date."""
+    table = roles.table
+    options = roles.options
+    find_totals(roles)
+    if log is not None:
+        log.join(roles)
+    if roles.scale == "dates":
+        try:
+            timeline = Timeline(table, roles, options, log)
+        except AmbiguousDatesError as error:  # either order will do to find the other questions
+            table.faults.ask(error.cause, error.remedy)
+            timeline = Timeline(table, roles, replace(options, date_order="dmy"), log)
+        histories = Histories(table, roles, options, EndStates(roles, timeline, log))
+        lives, assumes_failure, not_yet_installed = histories.lives(), False, histories.not_yet_installed
+    else:
+        reader = AgeReader(roles, log if roles.layout == "ages" else None)
+        lives, assumes_failure, not_yet_installed = reader.read(), reader.assumes_failure, np.zeros(len(table), bool)
+    _apply_censoring(lives, roles)
+    add_causes(lives, roles, log)
+    lives.check(table.faults)
+    check_lives(roles, lives)
+    units = join_spells(lives, roles)
+    ask_about_unused_columns(roles, lives, assumes_failure)
+    check_other_sheets(table, options, bool(in_service(lives.state).any()), bool(lives.failed.any()))
+    return units, not_yet_installed
+
+
+def _apply_censoring(lives: Lives, roles: Roles) -> None:
+    """A unit that is left-censored, or was inspected only once, failed at some time before its age."""
+    is_left = np.full(len(lives.rows), roles.options.inspected_once)
+    if "event" in roles and roles.scale != "intervals":
+        status = roles["event"]
+        is_left |= status.is_left_censored[lives.rows]
+        if "inspected" not in roles and (status.is_interval_censored[lives.rows] & lives.failed).any():
+            remedy = with_options("Set {inspected=} to the column where they begin, or give {lower=} and {upper=}.")
+            roles.faults.ask(f"Column {status.title!r} says that some failures lie in intervals.", remedy)
+    roles.table.choices |= {"inspected_once": "yes"} if roles.options.inspected_once else {}
+    lives.lower = np.where(is_left & lives.failed & ~np.isnan(lives.lower), 0, lives.lower)

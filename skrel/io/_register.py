@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._data.types import Array, Labels
 from ..exceptions import Message
-from ._assembly import Assembly
+from ._assembly import read
 from ._options import Options
 from ._tidy import read_tidy, tidy_frame, with_tidy_roles, write_tidy
 
@@ -192,4 +192,4 @@ def read_register(
         Naming the cause, the lines of all bad rows, and the option that settles it.
     """
     options = Options.of(locals())
-    return Register(**(read_tidy(options) or Assembly(with_tidy_roles(options)).parts()))
+    return Register(**(read_tidy(options) or read(with_tidy_roles(options))))

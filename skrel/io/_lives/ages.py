@@ -1,225 +1,170 @@
 """Lives from a register that gives ages, or intervals of age."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow.compute as pc
 
-from ..._data.checks import with_options
+from ..._data.checks import option, with_options
 from ..._data.types import Array
-from ...exceptions import InputError, Text
-from .._formats.table import Table
-from .._options import Options
+from ...exceptions import InputError
 from .._roles.contents import SURVIVOR_MARK
-from .._roles.roles import Roles
-from .._values.column import Column
+from .._roles.roles import TALLIES, Roles
 from .._values.names import unit_of
-from .._values.numbers import read_numbers
-from .._values.status import (
-    FAILED,
-    NOT_FAILED,
-    RETIRED,
-    RUNNING,
-    UNKNOWN,
-    in_service,
-    read_status,
-    states_from_causes,
-    with_failure_causes,
-)
-from .life_table import expand_life_table, refuse_if_flags_may_count
+from .._values.status import FAILED, NOT_FAILED, RETIRED, RUNNING, UNKNOWN, in_service, read_status
+from .end_states import with_failure_causes
+from .life_table import expand_life_table
 from .lives import Lives
 from .log import Log
 
 _AGE_ROLES = ("time", "lower", "upper", "inspected", "survivor_time", "entry")
-_COUNT_ROLES = ("count", "n_failed", "n_survived", "at_risk")
 
 
 class AgeReader:
-    def __init__(self, table: Table, roles: Roles, options: Options, log: Log | None) -> None:
-        self.table = table
+    def __init__(self, roles: Roles, log: Log | None) -> None:
         self.roles = roles
-        self.options = options
+        self.table = roles.table
+        self.faults = roles.faults
         self.log = log
-        self.every_row = np.arange(len(table))
-        self.survivor_marks = np.zeros(len(table), bool)
+        self.every_row = np.arange(len(self.table))
+        self.survivor_marks = self._take_marks_off()
+        self.numbers = roles.numbers(*_AGE_ROLES, "count", *TALLIES, *["removed"] * ("n_failed" in roles))
+        self.stated: Array | None = None  #: the states that a status column gives
+        self.insisted = np.zeros(len(self.table), bool)
+        if "event" in roles:
+            self.stated, self.insisted = read_status(roles["event"].column, roles.options, None, self.table)
         self.assumes_failure = False  #: set if nothing says which units failed
-        self.numbers = self._read_numbers()
 
     def read(self) -> Lives:
-        if self.options.observed_since is not None or self.options.as_of is not None:
-            remedies = ["Leave the date out"]
-            if not {"time", "lower"} & self.roles.given:
-                remedies.append(with_options("set {installed=}"))
-            if "entry" not in self.roles:
-                remedies.append(with_options("give the ages at which records began with {entry=}"))
-            raise InputError("A date was given, but ages are being read.", Text(", or ").join(remedies) + ".")
         numbers = self.numbers
-        if self.roles.layout == "intervals":
+        if self.roles.scale == "intervals":
             lives = self._from_intervals()
-        elif "survivor_time" in numbers:
+        elif "survivor_time" in numbers and "n_failed" not in numbers:
             lives = self._from_two_lists()
         else:
-            lives = self._from_ages(numbers["time"], None)
+            lives = self._from_ages(numbers["time"], self._state())
         lives.entry = numbers["entry"][lives.rows] if "entry" in numbers else None
         lives.count = numbers["count"][lives.rows] if "count" in numbers else None
         lives.unit = self._common_unit()
-        if "n_failed" in numbers:
-            return expand_life_table(lives, numbers, self.table, self.roles)
-        if {"n_survived", "at_risk"} & set(numbers):
-            raise InputError(
-                "A life table needs its numbers of failures.", with_options("Set {n_failed=} to their column.")
-            )
-        if not self.options.failed:
-            refuse_if_flags_may_count(lives, self.roles)
-        return lives
+        if "n_failed" not in numbers:
+            return lives
+        has_survivors = self.roles.has_any("count", "n_survived", "at_risk", "removed")
+        self.assumes_failure = not has_survivors and (self.roles.scale == "ages" or bool(lives.failed.all()))
+        return expand_life_table(lives, numbers, self.roles)
 
-    def _read_numbers(self) -> dict[str, Array]:
-        counted = (*_COUNT_ROLES, "removed") if "n_failed" in self.roles else _COUNT_ROLES
-        columns = {role: self.roles[role].column for role in (*_AGE_ROLES, *counted) if role in self.roles}
-        if "time" in columns and not columns["time"].is_floats:
-            columns["time"] = self._without_marks(columns["time"])
-        delimiter = self.table.choices.get("delimiter")
-        values, decimal = read_numbers(list(columns.values()), self.options.decimal, delimiter, self.table.faults)
-        self.table.choices |= {"decimal": decimal} if decimal else {}
-        return dict(zip(columns, values))
-
-    def _without_marks(self, column: Column) -> Column:
-        marked = column.matching(SURVIVOR_MARK)
-        if not marked.any():
-            return column
-        self.survivor_marks = column.spread(marked)
-        self.table.notes.add(f"{self.survivor_marks.sum()} age(s) marked with + or > are those of survivors.")
+    def _take_marks_off(self) -> Array:
+        ages = self.roles.chosen.get("time")
+        if ages is None or ages.column.is_floats or not (marked := ages.column.matching(SURVIVOR_MARK)).any():
+            return np.zeros(len(self.table), bool)
+        column = ages.column
         bare = pc.replace_substring_regex(column.texts, SURVIVOR_MARK, "")
-        held = bare if column.is_text else np.where(marked, bare.to_numpy(zero_copy_only=False), column.held)
-        return Column(column.name, held, column.codes)
+        ages.column = replace(column, held=bare if column.is_text else np.where(marked, bare.to_pylist(), column.held))
+        self.table.notes.add(f"{column.spread(marked).sum()} age(s) marked with + or > are those of survivors.")
+        return column.spread(marked)
 
     def _common_unit(self) -> str | None:
         columns = [self.roles[role].column for role in _AGE_ROLES if role in self.roles]
         units = {column.name: unit for column in columns if (unit := column.unit or unit_of(column.name))}
         if len(set(units.values())) > 1:
             stated = ", but ".join(f"{name!r} is in {unit}" for name, unit in units.items())
-            raise InputError(f"Column {stated}.", "Give all ages in one unit.")
+            self.faults.ask(f"Column {stated}.", "Give all ages in one unit.")
         return units.get(columns[0].name)
 
-    def _status(self) -> tuple[Array | None, Array]:
-        """The states that the status column gives, and the rows where an option insists on them."""
-        if "event" not in self.roles:
-            return None, np.zeros(len(self.table), bool)
-        status = read_status(self.roles["event"].column, self.options, None, self.table.faults, self.table.notes)
-        self.table.choices |= status.meanings
-        return status.state, status.insisted
-
-    def _from_ages(self, ages: Array, failed_by_column: Array | None) -> Lives:
-        state, insisted = self._status()
-        if state is None:
-            state = self._state_without_status(failed_by_column)
-        remedy = "Remove the mark, or correct the status."
-        self.table.faults.add(self.survivor_marks & (state == FAILED), "A failure has a survivor's mark", remedy)
-        state = self._with_marks(state, insisted)
-        if self.log is not None:
-            logged = self.log.first_ages(self.options.decimal)
-            ages = np.where(state == FAILED, np.fmin(ages, logged), np.where(np.isnan(logged), ages, logged))
-            state = np.where(np.isnan(logged), state, FAILED)
-        lower = ages
-        if "inspected" in self.numbers:
-            known = (state == FAILED) & ~np.isnan(self.numbers["inspected"]) & ~np.isnan(ages)
-            lower = np.where(known, self.numbers["inspected"], ages)
-        return Lives(self.every_row, state, lower, ages)
-
-    def _state_without_status(self, failed_by_column: Array | None) -> Array:
+    def _state(self) -> Array:
         roles = self.roles
-        if failed_by_column is not None:
-            return np.where(failed_by_column, FAILED, NOT_FAILED)
+        if self.stated is not None:
+            return self.stated
         if self.survivor_marks.any():
             return np.where(self.survivor_marks, NOT_FAILED, FAILED)
         if self.log is not None or "n_failed" in roles:
-            self.assumes_failure = self.log is None and not roles.has_any("count", "n_survived", "at_risk", "removed")
             return np.full(len(self.table), NOT_FAILED)
-        if self.options.all_failed or not roles.has_any("ended", "cause"):
+        if roles.options.all_failed or not roles.has_any("ended", "cause"):
             self.assumes_failure = True
             self.table.notes.add("There is no status column, so every unit counts as failed.")
             return np.full(len(self.table), FAILED)
         marks = roles["ended" if "ended" in roles else "cause"]
-        self.table.notes.add(f"There is no status column, so units with a {marks.column.name!r} count as failed.")
-        return np.where(marks.marked, FAILED, NOT_FAILED) if "ended" in roles else states_from_causes(marks.column)
+        self.table.notes.add(f"There is no status column, so units with a {marks.title!r} count as failed.")
+        return np.where(marks.marked if "ended" in roles else marks.gives_causes, FAILED, NOT_FAILED)
 
-    def _with_marks(self, state: Array, insisted: Array) -> Array:
+    def _from_ages(self, ages: Array, state: Array) -> Lives:
+        is_failure = (state == FAILED) | ("n_failed" in self.roles)
+        self.faults.add(self.survivor_marks & is_failure, "A failure has a survivor's mark", "Correct one of them.")
+        state = self._with_marks(state)
+        if self.log is not None:
+            logged = self.log.first_ages()
+            ages = np.where(state == FAILED, np.fmin(ages, logged), np.where(np.isnan(logged), ages, logged))
+            state = np.where(np.isnan(logged), state, FAILED)
+        inspected = self.numbers.get("inspected", ages)
+        is_bounded = ((state == FAILED) | is_failure) & ~np.isnan(inspected + ages)
+        return Lives(self.every_row, state, np.where(is_bounded, inspected, ages), ages)
+
+    def _with_marks(self, state: Array) -> Array:
         """A date of failure or of removal is not needed for the age, but still tells what became of the unit."""
         roles = self.roles
         if "n_failed" in roles:
             return state
-        remedy = with_options(
-            "Correct the status or this cell. If the column means something else, name it in {covariates=}."
-        )
+        remedy = with_options("Correct the status or this cell. If the column means something else, {ignore=} it.")
         if roles.dates_failures:
-            dated = roles["ended"].marked & ~insisted
-            self.table.faults.add(
-                dated & in_service(state), "dates a unit that has not failed", remedy, roles["ended"].column
-            )
+            dated = roles["ended"].marked & ~self.insisted
+            denied = dated & in_service(state)
+            self.faults.add(denied, "dates a unit that has not failed", remedy, roles["ended"].column)
             state = np.where(dated & (state == RETIRED), FAILED, state)
+        elif "ended" in roles and "event" in roles:
+            state = np.where(roles["ended"].marked & (state == NOT_FAILED), RETIRED, state)
         if "removed" in roles:
-            column = roles["removed"].column
-            removed = roles["removed"].marked
-            if self.assumes_failure and removed.any() and not self.options.all_failed:
-                raise InputError(
-                    f"Column {column.name!r} says which units were removed, but nothing says which failed.",
-                    with_options("Set {event=} to a status column, or {all_failed=True} if every unit failed."),
-                )
-            self.table.faults.add(removed & (state == RUNNING), "marks a unit that is in service", remedy, column)
-            state = np.where(removed & (state == NOT_FAILED), RETIRED, state)
-        if "cause" in roles:
-            state = with_failure_causes(state, insisted, roles["cause"].column, self.table.notes)
-        return state
+            removed = roles["removed"]
+            if self.assumes_failure and removed.marked.any() and not roles.options.all_failed:
+                cause = f"Column {removed.title!r} says which units were removed, but nothing says which failed."
+                self.faults.ask(cause, with_options("Set {event=} to a status, or {all_failed=True} if all failed."))
+            self.faults.add(removed.marked & (state == RUNNING), "marks a unit in service", remedy, removed.column)
+            state = np.where(removed.marked & (state == NOT_FAILED), RETIRED, state)
+        return with_failure_causes(state, self.insisted, roles)
 
     def _from_two_lists(self) -> Lives:
         """Ages of failures in one column and of survivors in another: side by side, or one unit to a row."""
+        roles = self.roles
         failures = self.numbers["time"]
         survivors = self.numbers["survivor_time"]
-        has_failure = self.roles["time"].column.filled
-        has_survivor = self.roles["survivor_time"].column.filled
-        name = self.roles["survivor_time"].name
+        has_failure = roles["time"].column.filled
+        has_survivor = roles["survivor_time"].column.filled
+        both = f"Columns {roles['time'].title!r} and {roles['survivor_time'].title!r}"
         # Lists are written from the top down, so neither has a gap.
         are_packed = all((np.diff(filled.astype(int)) <= 0).all() for filled in (has_failure, has_survivor))
-        leaves_before_failing = (survivors < failures).any()  # which one unit cannot do
-        is_a_list = name.suggests("survival") or "survivor_time" in self.roles.given or leaves_before_failing
-        shares_rows = (has_failure & has_survivor).any()
-        if is_a_list and shares_rows and not are_packed and not self.roles.has_any("event", "id"):
-            raise InputError(
-                f"Columns {self.roles['time'].column.name!r} and {self.roles['survivor_time'].column.name!r} may be "
-                "two lists, but one has a gap.",
-                "Close it; or, if each row is one unit, add a column of status.",
-            )
-        if "event" in self.roles or not (are_packed and is_a_list and shares_rows):
-            lives = self._from_ages(np.where(has_failure, failures, survivors), has_failure)
-        elif {"id", "count", "entry"} & set(self.roles.chosen):
-            raise InputError(
-                f"Columns {self.roles['time'].column.name!r} and {self.roles['survivor_time'].column.name!r} are both "
-                "filled in one row, whose other cells can belong to only one of them.",
-                with_options(
-                    "Give each its own row; or name the second in {covariates=} if it is no list of survivors."
-                ),
-            )
+        is_a_list = roles.is_named("survivor_time", "survival") or "survivor_time" in roles.given
+        is_a_list |= bool((survivors < failures).any())  # one unit cannot leave before it fails
+        are_side_by_side = is_a_list and (has_failure & has_survivor).any() and "event" not in roles
+        if are_side_by_side and not are_packed and "id" not in roles:
+            remedy = "Close it; or, if each row is one unit, add a column of status."
+            raise InputError(f"{both} may be two lists, but one has a gap.", remedy)
+        if not (are_side_by_side and are_packed):
+            state = np.where(has_failure, FAILED, NOT_FAILED) if self.stated is None else self.stated
+            lives = self._from_ages(np.where(has_failure, failures, survivors), state)
+        elif roles.has_any("id", "count", "entry", "ended", "removed", "inspected"):
+            remedy = "Give each its own row; or, if the second is no list of survivors, set "
+            remedy += option("ignore", roles["survivor_time"].title) + "."
+            raise InputError(f"{both} are both filled in one row, whose other cells can belong to only one.", remedy)
         else:
-            self.table.faults.add(~has_failure & ~has_survivor, "The age is missing", "Fill it in.")
+            self.faults.add(~has_failure & ~has_survivor, "The age is missing", "Fill it in.")
             rows = np.concatenate([self.every_row[has_failure], self.every_row[has_survivor]])
             ages = np.concatenate([failures[has_failure], survivors[has_survivor]])
             lives = Lives(rows, np.repeat([FAILED, NOT_FAILED], [has_failure.sum(), has_survivor.sum()]), ages, ages)
-        if name.suggests("removal"):
+        if roles.is_named("survivor_time", "removal"):
             lives.state = np.where(lives.state == NOT_FAILED, RETIRED, lives.state)
         return lives
 
     def _from_intervals(self) -> Lives:
-        if self.log is not None:
-            raise InputError("A log of failures cannot be joined to intervals of age, which already tell the failures.")
+        """Beside a status, the one age of a right- or left-censored unit may stand in both columns."""
         lower = self.numbers["lower"]
         upper = self.numbers["upper"]
-        faults = self.table.faults
-        faults.add(np.isnan(lower) & np.isnan(upper), "The lower and upper ages are both missing", "Give at least one.")
-        failed = np.isfinite(upper)
-        state, insisted = self._status()
-        if state is None:
-            state = np.where(failed, FAILED, NOT_FAILED)
-        contradicts = (failed != (state == FAILED)) & (state != UNKNOWN)
-        faults.add(contradicts, "The status contradicts the upper age", "Give an upper age to failures only.")
-        state = self._with_marks(state, insisted)
-        only_failures = bool(failed.all()) and not self.roles.has_any("count", "n_survived", "at_risk", "removed")
-        self.assumes_failure = "n_failed" in self.roles and only_failures
-        return Lives(self.every_row, state, np.where(np.isnan(lower), 0.0, lower), upper, as_intervals=True)
+        self.faults.add(np.isnan(lower) & np.isnan(upper), "The lower and upper ages are both missing", "Give one.")
+        state = np.where(np.isfinite(upper), FAILED, NOT_FAILED)
+        if self.stated is not None:
+            state = self.stated
+            is_left = self.roles["event"].is_left_censored & ~(lower < upper)
+            upper = np.where((state != FAILED) & (lower == upper), np.inf, upper)
+            upper = np.where(is_left, np.fmax(lower, upper), upper)
+            lower = np.where(is_left, 0, lower)
+            contradicts = (np.isfinite(upper) != (state == FAILED)) & (state != UNKNOWN)
+            self.faults.add(contradicts, "The status contradicts the upper age", "Give an upper age to failures only.")
+        lower = np.where(np.isnan(lower), 0, lower)
+        return Lives(self.every_row, self._with_marks(state), lower, upper, as_intervals=True)

@@ -4,130 +4,135 @@ import numpy as np
 
 from ..._data.checks import with_options
 from ..._data.types import Array
-from ...exceptions import InputError
-from .._formats.table import Table
-from .._options import Options
 from .._roles.roles import Roles
 from .._values.column import listed
-from .._values.status import (
-    FAILED,
-    NOT_FAILED,
-    RETIRED,
-    RUNNING,
-    UNKNOWN,
-    Status,
-    in_service,
-    read_status,
-    states_from_causes,
-    with_failure_causes,
-)
+from .._values.status import FAILED, NOT_FAILED, RETIRED, RUNNING, UNKNOWN, in_service, read_status
 from .log import Log
 from .timeline import Timeline
+
+#: So many ends on the very last day, and so large a share of all ends, are no coincidence.
+_HEAP = 3
+_HEAP_SHARE = 0.1
 
 
 class EndStates:
     """Its results are `state`, and `end` for the units that left."""
 
-    def __init__(self, table: Table, roles: Roles, options: Options, timeline: Timeline, log: Log | None) -> None:
-        self.table = table
+    def __init__(self, roles: Roles, timeline: Timeline, log: Log | None) -> None:
+        self.table = roles.table
+        self.faults = roles.faults
         self.roles = roles
         self.timeline = timeline
-        status = None
+        stated = np.full(len(self.table), UNKNOWN)
         if "event" in roles:
-            status = read_status(roles["event"].column, options, timeline.first_end.filled, table.faults, table.notes)
-            table.choices |= status.meanings
-        timeline.clear_false_dates(np.zeros(len(table), bool) if status is None else in_service(status.state))
+            stated, insisted = read_status(roles["event"].column, roles.options, timeline.first_end.filled, self.table)
+        timeline.clear_false_dates(in_service(stated))
         self.end = timeline.first_end
-        self.state = self._from_dates(options.all_failed, log) if status is None else self._from_status(status)
+        self.at_export = timeline.is_at_export(self.end)
+        self.state = self._from_status(stated, insisted) if "event" in roles else self._from_dates(log)
         if "removed" in roles and roles["removed"].holds_flags:
             self.state[roles["removed"].marked & in_service(self.state)] = RETIRED
-        if status is not None and "cause" in roles:
-            self.state = with_failure_causes(self.state, status.insisted, roles["cause"].column, table.notes)
+        if "event" in roles:
+            self.state = with_failure_causes(self.state, insisted, roles)
         if log is not None:
             self._apply_log(log)
         self._check_ends()
 
-    def _from_dates(self, all_failed: bool, log: Log | None) -> Array:
+    def _ends_are_named(self, *hints: str) -> Array:
+        """By the column that each row has its end from."""
+        named = [self.roles.is_named(role, *hints) for role in ("ended", "removed")]
+        return np.where(self.timeline["ended"].filled, *named)
+
+    def _from_dates(self, log: Log | None) -> Array:
         roles = self.roles
-        is_said_elsewhere = all_failed or log is not None or "cause" in roles
+        failed = np.zeros(len(self.table), bool)
+        is_said_elsewhere = roles.options.all_failed or log is not None or "cause" in roles
         if roles.dates_failures or ("ended" in roles.given and not is_said_elsewhere):
             failed = self.timeline["ended"].filled | self.timeline.unreadable_ends
-            name = roles["ended"].column.name
+            name = roles["ended"].title
             self.table.notes.add(f"There is no status column, so every date in {name!r} counts as a failure.")
-        elif all_failed:
+            self._ask_about_last_day()
+        elif roles.options.all_failed:
             failed = self.end.filled
-        elif log is not None:
-            failed = np.zeros(len(self.table), bool)
-        elif "cause" in roles:
-            failed = states_from_causes(roles["cause"].column) == FAILED
-        else:
-            raise InputError(
-                "Nothing says which units failed.",
-                with_options(
-                    "Among {}, set {event=} to a status column, or {ended=} to a column that holds failure dates only. "
-                    "Or name a log of them with {failures=}.",
-                    listed(self.table.names),
-                ),
+        elif "cause" in roles and log is None:
+            failed = roles["cause"].gives_causes
+        elif log is None:
+            remedy = with_options(
+                "Among {}, set {event=} to a status, {cause=} to causes of failure, or {ended=} to a column that holds "
+                "failure dates only. Or name a log of them with {failures=}.",
+                listed(self.table.names),
             )
-        state = np.where(failed, FAILED, np.where(self.end.filled, RETIRED, RUNNING))
+            self.faults.ask("Nothing says which units failed.", remedy)
+        left = self.end.filled & ~(self.at_export & ~self._ends_are_named("removal"))
+        state = np.where(failed, FAILED, np.where(left, RETIRED, RUNNING))
         # A placeholder may stand for "has not failed" as well as for "nobody knows when".
         return np.where(self.timeline.placeholder_ends, UNKNOWN, state)
 
-    def _from_status(self, status: Status) -> Array:
-        state = status.state
-        left = self.end.filled
-        if (as_of := self.timeline.as_of) is not None:
-            # Some registers give the date of the export as the end of a running unit.
-            left &= np.floor(self.end.local) != np.floor(as_of.local)
-            left &= ~((state == RUNNING) & (self.end.local > as_of.local))
-        remedy = "Clear the date, or correct the status."
-        if guessed := [role for role in ("event", "removed") if role in self.roles and role not in self.roles.given]:
-            names = " or ".join(repr(self.roles[role].column.name) for role in guessed)
-            remedy += with_options(" If {} means something else, name it in {covariates=}.", names)
-        was_repaired = self.timeline.logged.filled
-        self.table.faults.add(left & (state == RUNNING) & ~was_repaired, "A unit in service has an end date", remedy)
-        if self.roles.dates_failures:
-            state = self._with_failure_dates(status, left)
-        return np.where(left & (state == NOT_FAILED), RETIRED, state)
+    def _ask_about_last_day(self) -> None:
+        """Where every unit has an end, those in service may have been given the date of the export."""
+        days = np.floor(self.end.local)
+        last = (days == np.fmax.reduce(days)) & (self.end.length <= 1)
+        is_heap = last.sum() >= max(_HEAP, _HEAP_SHARE * len(days)) and not last.all()
+        if is_heap and self.end.filled.all() and not self.roles.dates_failures:
+            cause = f"In {self.roles['ended'].title!r}, {last.sum()} units end on the last day, and may still run."
+            self.faults.ask(cause, with_options("If so, set {event=} or {cause=}; if not, {all_failed=True}."))
 
-    def _with_failure_dates(self, status: Status, left: Array) -> Array:
-        """A unit that failed is usually scrapped too, so that status does not deny the failure."""
-        dated = self.timeline["ended"].filled
-        scrapped = dated & (status.state == RETIRED) & ~status.insisted
-        if scrapped.any():
-            self.table.notes.add(
-                f"{scrapped.sum()} removed unit(s) have a date in {self.roles['ended'].column.name!r}, and count as "
-                "failed.",
-                with_options("If that is only when they were removed, name their status with {retired=}."),
-            )
-        if denied := np.count_nonzero(dated & left & (status.state == NOT_FAILED)):
-            self.table.notes.add(f"{denied} unit(s) have a failure date, but by their status did not fail.")
-        return np.where(scrapped, FAILED, status.state)
+    def _from_status(self, state: Array, insisted: Array) -> Array:
+        roles = self.roles
+        left = self.end.filled & ~self.at_export
+        if (as_of := self.timeline.as_of) is not None:
+            left &= ~((state == RUNNING) & (self.end.local > as_of.local))
+        # Nothing is known of a unit after it was last seen, whatever it was doing then.
+        state = np.where(left & (state == RUNNING) & self._ends_are_named("last seen"), NOT_FAILED, state)
+        remedy = "Clear the date, or correct the status."
+        if guessed := [repr(roles[role].title) for role in ("event", "removed") if roles.is_guessed(role)]:
+            remedy += with_options(" If {} means something else, name it in {ignore=}.", " or ".join(guessed))
+        was_repaired = self.timeline.logged.filled
+        self.faults.add(left & (state == RUNNING) & ~was_repaired, "A unit in service has an end date", remedy)
+        if roles.dates_failures:  # a unit that failed is usually scrapped too, so that status does not deny the failure
+            dated = self.timeline["ended"].filled
+            if (scrapped := dated & (state == RETIRED) & ~insisted).any():
+                note = f"{scrapped.sum()} removed unit(s) have a date in {roles['ended'].title!r}, and count as failed."
+                remedy = with_options("If that is only when they were removed, name their status with {retired=}.")
+                self.table.notes.add(note, remedy)
+            if denied := np.count_nonzero(dated & left & (state == NOT_FAILED)):
+                self.table.notes.add(f"{denied} unit(s) have a failure date, but by their status did not fail.")
+            state = np.where(scrapped, FAILED, state)
+        return np.where(left & (state == NOT_FAILED), RETIRED, state)
 
     def _apply_log(self, log: Log) -> None:
         """The first failure ends the life, even if the unit was then repaired."""
         logged = self.timeline.logged
         remedy = "Correct one of the dates. A unit that replaced another needs an id of its own."
-        is_late = (self.state == RETIRED) & self.end.is_before(logged)
-        self.table.faults.add(is_late, "A logged failure follows the unit's removal", remedy)
+        is_late = (self.state == RETIRED) & self.end.is_before(logged) & ~self._ends_are_named("last seen")
+        self.faults.add(is_late, "A logged failure follows the unit's removal", remedy)
         failed_earlier = (self.state == FAILED) & (self.end.moment < logged.moment)
         self.end = self.end.replaced(logged.filled & ~failed_earlier, logged)
         self.state[log.first >= 0] = FAILED
 
     def _check_ends(self) -> None:
-        faults = self.table.faults
         failed = self.state == FAILED
         left = failed | (self.state == RETIRED)
         remedy = "Fill the date in"
         remedy += "." if "ended" in self.roles else with_options(", or set {ended=} to the column that holds it.")
-        if "ended" not in self.roles and self.roles.candidates("time"):
+        if "ended" not in self.roles and self.roles.alike("time"):
             remedy += " To go by the ages, give no as-of date and no other date."
         if failed.any() and not self.end.filled.any():  # leaving them out would lose every failure
-            faults.skippable = False
-        faults.add(left & ~self.end.filled, "A failed or retired unit has no end date", remedy)
+            self.faults.skippable = False
+        self.faults.add(left & ~self.end.filled, "A failed or retired unit has no end date", remedy)
         remedy = "Correct one of the dates."
-        faults.add(
-            failed & self.timeline["removed"].is_before(self.end), "The failure follows the unit's removal", remedy
-        )
+        if not self.roles.is_named("removed", "last seen"):
+            is_late = failed & self.timeline["removed"].is_before(self.end)
+            self.faults.add(is_late, "The failure follows the unit's removal", remedy)
         is_reversed = left & self.end.is_before(self.timeline["installed"])
-        faults.add(is_reversed, "The end date is before the installation date", remedy)
+        self.faults.add(is_reversed, "The end date is before the installation date", remedy)
+
+
+def with_failure_causes(state: Array, insisted: Array, roles: Roles) -> Array:
+    """A unit that was scrapped and has a "Failure mode" failed. A "Removal reason" says no such thing."""
+    if not roles.is_named("cause", "failure"):
+        return state
+    if (explained := (state == RETIRED) & ~insisted & roles["cause"].gives_causes).any():
+        name = roles["cause"].title
+        roles.table.notes.add(f"{explained.sum()} removed unit(s) have a {name!r}, and count as failed.")
+    return np.where(explained, FAILED, state)

@@ -14,9 +14,8 @@ from ..._data.types import Array
 from ...exceptions import InputError
 from .._formats.table import Table
 from .._options import Options
-from .._roles.roles import TALLIES, Roles
+from .._roles.roles import Roles
 from .._values.dates import Dates
-from .._values.numbers import read_numbers
 from .._values.spellings import LAST_YEAR
 from .._values.status import FAILED, RETIRED, RUNNING, in_service
 from .end_states import EndStates
@@ -96,7 +95,7 @@ class Histories:
     def lives(self) -> Lives:
         running = in_service(self.state)
         failed = self.state == FAILED
-        numbers = self._numbers()
+        numbers = self.roles.numbers("entry", "count")
         entry = numbers.get("entry")
         first_age = np.zeros(len(failed))
         if (since := self.timeline.since) is not None:
@@ -178,22 +177,6 @@ class Histories:
                 "forecast by 5% or more. The bounds do not allow for that.",
                 "Give finer dates if you have them.",
             )
-
-    def _numbers(self) -> dict[str, Array]:
-        columns = {role: self.roles[role].column for role in ("entry", "count") if role in self.roles}
-        if "entry" in columns and self.timeline.since is not None:
-            raise InputError(
-                with_options("{entry=} and {observed_since=} both say when records began."), "Keep one of them."
-            )
-        if self.roles.has_any(*TALLIES):
-            raise InputError(
-                "A life table needs ages, but dates are being read.",
-                with_options("Set {time=}, or {lower=} and {upper=}."),
-            )
-        delimiter = self.table.choices.get("delimiter")
-        values, decimal = read_numbers(list(columns.values()), self.options.decimal, delimiter, self.table.faults)
-        self.table.choices |= {"decimal": decimal} if decimal else {}
-        return dict(zip(columns, values))
 
 
 def _first_moment_after(as_of: Dates | None) -> float:

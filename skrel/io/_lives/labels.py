@@ -1,39 +1,52 @@
 """The columns that describe units: ids, groups, causes and covariates."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from ..._data.checks import with_options
 from ..._data.types import Array
-from ...exceptions import InputError
 from .._formats.table import Table
 from .._roles.contents import Contents
-from .._values.column import BLANKS, UNSAVED, Column, as_text
+from .._roles.roles import Roles
+from .._values.column import BLANKS, UNSAVED, Column, as_text, listed
 from .._values.faults import Faults, Notes
 from .._values.numbers import read_numbers
-from .._values.status import NOT_FAILED, RUNNING, WORDS, in_service, key_of
 from .lives import Lives
+from .log import Log
 
 #: Text with more values than this is not labels, and as Python strings would take ten times the memory.
 _MOST_LABELS = 100_000
-#: Real columns have slips, so "only for failures" allows this share of exceptions.
-_SLIPS = 0.05
 
 
-def read_ids(table: Table, column: Column | None, rows: Array) -> Array:
-    if column is None:
-        return np.array([f"line {line}" for line in table.lines[rows].tolist()], object)
-    texts = column.texts.to_numpy(zero_copy_only=False)
+def read_ids(roles: Roles, rows: Array) -> Array:
+    faults = roles.faults
+    if "id" not in roles:
+        lines = np.array([f"line {line}" for line in faults.lines[rows].tolist()], object)
+        return lines if faults.sheets is None else lines + " of " + faults.sheets[rows].astype(object)
+    ids = roles["id"].column
+    texts = ids.texts.to_numpy(zero_copy_only=False)
     kept = np.flatnonzero(np.bincount(rows))  # each once, though a row of a life table gives several lives
-    if (repeats := pd.Index(texts[column.codes[kept]], dtype=object).duplicated()).any():
-        line = table.lines[kept[repeats.argmax()]]
-        table.notes.add(f"{repeats.sum()} row(s) repeat an id, the first at line {line}. Each counts as another unit.")
-    return texts[column.codes[rows]]
+    if (repeats := kept[pd.Index(texts[ids.codes[kept]], dtype=object).duplicated()]).size:
+        where = faults.at(repeats[:1])
+        roles.table.notes.add(f"{len(repeats)} row(s) repeat an id, the first at {where}. Each counts as another unit.")
+    return texts[ids.codes[rows]]
+
+
+def read_groups(roles: Roles, rows: Array) -> Array | None:
+    """Several columns are crossed, as in "ABB / North"."""
+    if not roles.by:
+        return None
+    roles.table.choices["by"] = ", ".join(found.title for found in roles.by)
+    labels = [read_labels(found.column, roles.table.notes)[rows] for found in roles.by]
+    if len(labels) == 1:
+        return labels[0]
+    codes, crossed = pd.MultiIndex.from_arrays(labels).factorize()
+    names = [" / ".join(f'"{part}"' if " / " in f" {part} " else part for part in parts) for parts in crossed]
+    return np.array(names, object)[codes]
 
 
 def read_labels(column: Column, notes: Notes) -> Array:
@@ -53,43 +66,33 @@ def read_labels(column: Column, notes: Notes) -> Array:
     return column.spread([commonest[key] for key in keys], object)
 
 
-def read_causes(column: Column, notes: Notes) -> Array:
-    """None where there is none."""
-    return np.where(column.filled, read_labels(column, notes), np.array(None))
-
-
-def refuse_groups_by_fate(groups: Contents, lives: Lives, cause_is_given: bool) -> None:
-    """Groups that are known only once a unit fails would each be fitted without their survivors."""
-    column = groups.column
-    running = in_service(lives.state)
-    if not (running.any() and lives.failed.any()):
+def add_causes(lives: Lives, roles: Roles, log: Log | None) -> None:
+    table = roles.table
+    logged = [] if log is None or "cause" in roles else log.named(log.options.cause)
+    if not (logged or "cause" in roles):
         return
-    keys = [key_of(value) for value in column.values]
-    means_none = column.among(BLANKS) | np.array(
-        [len(key) > 1 and WORDS.get(key) in (RUNNING, NOT_FAILED) for key in keys]
-    )
-    codes = column.codes[lives.rows]
-    unlabelled = means_none[codes]
-    if groups.name.suggests("reason", "failure", "status"):  # such a column has its own word for "none"
-        unlabelled |= codes == np.bincount(codes[running]).argmax()
-    if unlabelled.all() or unlabelled[running].mean() < 1 - _SLIPS or running[~unlabelled].mean() > _SLIPS:
-        return
-    if cause_is_given:
-        remedy = with_options("Leave {by=} out.")
-    else:
-        remedy = with_options("To fit competing causes, name it with {cause=} in place of {by=}.")
-    raise InputError(
-        f"Column {column.name!r} is filled only for units that failed or left, so each of its groups would be fitted "
-        "without its survivors.",
-        remedy,
-    )
+    column = (logged[0] if logged else roles["cause"]).column
+    causes = np.where(column.filled, read_labels(column, table.notes), np.array(None))
+    table.choices["cause"] = column.name
+    lives.cause = (np.append(causes, np.array(None))[log.first] if log and logged else causes)[lives.rows]
+    unexplained = np.isin(np.arange(len(table)), lives.rows[lives.failed & pd.isna(lives.cause)])
+    table.faults.add(unexplained, "A failure has no cause", "Write one, such as 'unknown'.")
+    good = lives.failed & ~table.faults.bad[lives.rows]
+    tally = pd.Series(lives.units[good]).groupby(lives.cause[good]).sum().sort_values(ascending=False)
+    if counts := ", ".join(f"{cause!r:.40} {count:g}" for cause, count in tally.iloc[:30].items()):
+        table.notes.add(f"Failures by cause: {counts}.")
 
 
-def covariate_frame(table: Table, columns: Sequence[Column], rows: Array) -> pd.DataFrame:
-    """Numbers where they plainly are, and text otherwise."""
+def covariate_frame(roles: Roles, named: Iterable[Column], rows: Array) -> pd.DataFrame:
+    """Those that were named, or else all that have no role. Numbers where they plainly are, and text otherwise."""
+    table = roles.table
+    others = [found for found in roles.everything if found not in roles.chosen.values()]
+    if unused := [found.title for found in others if found not in roles.by]:
+        table.notes.add(f"Columns that were not used for the lives: {listed(unused, 100)}.")
     is_every_row = np.array_equal(rows, np.arange(len(table)))
     values: dict[str, Any] = {}
-    for column in columns:
+    columns = [found.column for found in others + roles.by] if roles.options.covariates is None else named
+    for column in dict.fromkeys(columns):
         name = column.name
         while name in values:
             name += " (again)"
@@ -110,7 +113,7 @@ def _covariate(table: Table, column: Column) -> Any:
     for decimal in dict.fromkeys([table.choices.get("decimal"), None]):
         if (numbers := _as_numbers(table, column, decimal)) is not None:
             return numbers
-    if column.is_text and len(column.held) > _MOST_LABELS:
+    if column.is_text and len(column.held) > _MOST_LABELS and column.n_distinct > _MOST_LABELS:
         blank = column.among(BLANKS)
         texts = pd.arrays.ArrowExtensionArray(pc.if_else(blank, None, column.held) if blank.any() else column.held)
         return texts if np.array_equal(column.codes, np.arange(len(texts))) else texts[column.codes]

@@ -9,7 +9,7 @@ from ..._data.checks import TIE
 from ..._data.target import make_interval_target, make_target
 from ..._data.types import Array
 from .._values.faults import Faults
-from .._values.status import FAILED
+from .._values.status import FAILED, UNKNOWN
 
 
 @dataclass
@@ -65,6 +65,16 @@ class Lives:
             add(self.entry > first_record * (1 + TIE), "The entry age is after the unit's first record", remedy)
             remedy = "A unit must be on record before it fails: give an earlier entry or a finer age."
             add(failed & (self.entry >= self.upper * (1 - TIE)), "The entry age equals the age at failure", remedy)
+
+    def effect_of_leaving_out(self) -> str:
+        units = np.where(np.isfinite(self.units) & (self.units >= 0), self.units, 1)
+        failures = units[self.failed].sum()
+        text = f"They hold {failures:g} failure(s)" + ", and leaving those out lengthens the lives" * bool(failures)
+        if survivors := units[~self.failed & (self.state != UNKNOWN)].sum():
+            text += f"; {survivors:g} unit(s) that did not fail, and leaving those out shortens the lives"
+        if unknown := units[self.state == UNKNOWN].sum():
+            text += f"; {unknown:g} unit(s) of unknown status"
+        return f"{text}." if len(self.rows) else "That does not bias the lives."
 
     def as_target(self) -> Array:
         failed = self.failed

@@ -3,19 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from ..._data.checks import with_options
+from ..._data.checks import option, with_options
 from ..._data.types import Array
 from ...exceptions import InputError
 from .._formats.table import Table
 from .._options import Options
 from .._roles.contents import Contents
-from .._roles.guesses import likely_role
-from .._values.column import Column, listed
+from .._roles.roles import Roles
+from .._values.column import listed
 from .._values.dates import AmbiguousDatesError, Dates, read_dates
-from .._values.faults import at_lines
 from .._values.numbers import read_numbers
 from .._values.placeholders import future_rows, placeholder_rows
 from .._values.status import FAILED, YES, is_status_word
+from .units import id_keys
 
 _UPKEEP = r"^(pm|(prevent|planned|scheduled|routine|inspect|overhaul|wartung).*|maintenance|service)$"
 
@@ -27,101 +27,95 @@ class Log:
         self.table = table
         self.options = options
         self.contents = [Contents(column) for column in table.columns]
-        self.when = self._time_column()
-        self.holds_dates = likely_role(self.when) != "time"
-        self._refuse_other_events()
+        self.times = self.named(options.ended) or self._time_columns()
+        self.when = self.times[0]
+        self.holds_dates = self.when.meaning != "time"
 
-    def _time_column(self) -> Contents:
-        named = [found for found in self.contents if self.options.ended == found.column.name]
-        dates = [found for found in self.contents if likely_role(found) == "ended"]
-        any_dates = [found for found in self.contents if found.holds_dates and likely_role(found) != "installed"]
-        failures = [found for found in any_dates if found.name.suggests("failure")]
-        ages = [found for found in self.contents if likely_role(found) == "time"]
-        candidates = named or [found for found in dates if found in failures] or failures or dates or any_dates or ages
-        if len(candidates) != 1:
-            raise InputError(
-                f"The log of failures needs one column of dates or ages, and has {listed(self.table.names)}.",
-                "Name that column 'Failure date' or 'Age at failure'.",
-            )
-        return candidates[0]
+    def named(self, *names: str | None) -> list[Contents]:
+        columns = [column for name in names if name is not None for column in self.table.named(name)]
+        return [found for found in self.contents if found.column in columns]
 
-    def _refuse_other_events(self) -> None:
-        """A list of all work orders is not a log of failures."""
-        for found in self.contents:
-            words = [label for label in found.labels if is_status_word(label) and len(label) > 2]
-            mixes_events = bool(words) and (found.states == FAILED).any() and (found.states != FAILED).any()
-            denies_some = found.name.familiar == "event" and found.holds_flags and not YES.issuperset(found.labels)
-            upkeep = found.column.matching(_UPKEEP) & bool(found.labels)
-            lists_upkeep = upkeep.any() and not (self.when.name.suggests("failure") or found.name.suggests("reason"))
-            is_settled = found.column.name in [*(self.options.covariates or []), self.options.cause]
-            if (mixes_events or denies_some or lists_upkeep) and not is_settled:
-                raise InputError(
-                    f"In the log, column {found.column.name!r} marks only some rows as failures.",
-                    with_options(
-                        "Keep only those rows; or name the column in {covariates=} if every row is a failure."
-                    ),
-                )
+    def _time_columns(self) -> list[Contents]:
+        dates = [found for found in self.contents if found.holds_dates or found.meaning == "ended"]
+        dates = [found for found in dates if found.meaning != "installed"]
+        failures = [found for found in dates if found.suggests("failure")]
+        plain = [found for found in failures if found.meaning == "ended"]
+        incidents = [found for found in dates if found.suggests("incident")]
+        ages = [found for found in self.contents if found.meaning == "time"]
+        if times := plain or failures or incidents or dates or ages:
+            return times
+        cause = f"The log of failures needs one column of dates or ages, and has {listed(self.table.names)}."
+        raise InputError(cause, "Name that column 'Failure date' or 'Age at failure'.")
 
-    def join(self, register: Table, ids: Column | None) -> None:
-        if ids is None:
-            raise InputError(
-                "A log of failures is joined by id.", with_options("Set {id=} to one of {}.", listed(register.names))
-            )
-        self.register = register
-        keys = _keys(ids)
-        own = self._id_column(ids, keys)
-        self.rows = _places(keys, _keys(own))
+    def join(self, roles: Roles) -> None:
+        self.register = register = roles.table
+        if len(self.times) > 1:
+            cause = f"The log needs one column of dates or ages, and has {listed([each.title for each in self.times])}."
+            register.faults.ask(cause, with_options("Set {ended=} to that of the failures."))
+        self._ask_about_other_events()
+        if "id" not in roles:
+            remedy = with_options("Set {id=} to one of {}.", listed(register.names))
+            raise InputError("A log of failures is joined by id.", remedy)
+        ids = roles["id"]
+        keys = id_keys(ids.column)
+        own = self._id_column(ids.title, keys)
+        self.rows = _places(keys, own)  #: of the register, or -1
         unknown = self.rows < 0
-        if unknown.all():
-            raise InputError(
-                f"No id in the log's {own.name!r}, such as {own.shown(0)}, is in the register's {ids.name!r}.",
-                "Write the ids in the same way in both.",
-            )
+        if unknown.all() and not register.faults.left_out:
+            cause = f"No id in the log's {own.title!r}, such as {own.column.shown(0)}, is in {ids.title!r}."
+            raise InputError(cause, "Write the ids in the same way in both.")
         if unknown.any():
-            examples = listed([own.shown(row).strip("'") for row in np.flatnonzero(unknown)[:6]], 5)
+            examples = listed([own.column.shown(row).strip("'") for row in np.flatnonzero(unknown)[:6]], 5)
+            kind = "an id that was not chosen or is unknown" if register.faults.left_out else "an unknown id"
             register.notes.add(
-                f"{unknown.sum()} logged failure(s) have an unknown id ({examples}), at {self._where(unknown)}. They "
-                "are left out, which lengthens the lives if those units belong to this fleet."
+                f"{unknown.sum()} logged failure(s) have {kind} ({examples}), at {self._where(unknown)}. They are left "
+                "out, which lengthens the lives if those units belong to this fleet."
             )
-        is_logged = np.isin(np.arange(len(register)), self.rows)
-        is_shared = keys.duplicated(keep=False) & keys.isin(keys[is_logged])
-        register.faults.add(is_shared, "has a logged failure, but is not unique", "Give each unit its own id.", ids)
-        register.choices["failures"] = f"{self.when.column.name}, by {own.name}"
-        used = (self.when.column.name, own.name, self.options.cause)
-        if unused := [name for name in self.table.names if name not in used]:
+        self._skip(unknown, "The id is not that of a unit that was read")
+        is_shared = keys.duplicated(keep=False) & keys.isin(keys[self.rows[~unknown]])
+        register.faults.add(is_shared, "has a logged failure, but is not unique", "Give each its own.", ids.column)
+        register.choices["failures"] = f"{self.when.title}, by {own.title}"
+        used = [self.when, own, *self.named(self.options.cause, *self.options.where)]
+        if unused := [found.title for found in self.contents if found not in used]:
             self.table.notes.add(f"Every row counts as a failure, whatever it holds in {listed(unused)}.")
         for note in self.table.notes:
             register.notes.add("In the log: " + note.cause, note.remedy)
+        for question in self.table.faults.questions:
+            register.faults.ask("In the log: " + question.cause, question.remedy)
 
-    def _id_column(self, ids: Column, keys: pd.Index) -> Column:
+    def _ask_about_other_events(self) -> None:
+        """A list of all work orders is not a log of failures."""
+        settled = self.named(*self.options.covariates or (), self.options.cause, *self.options.where)
+        for found in (found for found in self.contents if found.labels and found not in settled):
+            has_words = any(is_status_word(label) and len(label) > 2 for label in found.labels)
+            mixes_events = has_words and (found.states == FAILED).any() and (found.states != FAILED).any()
+            denies_some = found.name.familiar == "event" and found.holds_flags and not YES.issuperset(found.labels)
+            is_excused = self.when.suggests("failure") or found.suggests("reason")
+            if mixes_events or denies_some or (found.column.matching(_UPKEEP).any() and not is_excused):
+                remedy = with_options("Choose them with {where=}, among {}", listed(sorted(found.labels)))
+                remedy += "; or set " + option("ignore", found.title) + " if every row is a failure."
+                self.table.faults.ask(f"Column {found.title!r} marks only some rows as failures.", remedy)
+
+    def _id_column(self, name: str, keys: pd.Index) -> Contents:
         """A log often numbers its own rows under "ID", and has the unit's id in another column."""
         others = [found for found in self.contents if found is not self.when]
-        asked_for = self.options.id is not None and self.table.named(self.options.id)
-        named = [found for found in others if found.column in (asked_for or self.table.named(ids.name))]
-        candidates = named or [found for found in others if found.name.familiar == "id"]
+        asked_for = self.named(self.options.id)
+        candidates = asked_for or self.named(name) or [found for found in others if found.meaning in ("id", "unit")]
         if not candidates:
-            raise InputError(
-                f"The log has no column of ids among {listed(self.table.names)}.", f"Name it {ids.name!r}."
-            )
-
-        def share_known(found: Contents) -> float:
-            return float(np.mean(_places(keys, _keys(found.column)) >= 0))
-
-        best = max(candidates, key=share_known)
+            raise InputError(f"The log has no column of ids among {listed(self.table.names)}.", f"Name it {name!r}.")
+        best = max(candidates, key=lambda found: np.mean(_places(keys, found) >= 0))
         counts_its_rows = np.array_equal(best.numbers, np.arange(1, len(self.table) + 1))
-        rivals = [found for found in others if found is not best and share_known(found) > 0.5]
-        if not (counts_its_rows and rivals) or (asked_for and best.column.name != ids.name):
-            return best.column
-        also_ids = [found for found in rivals if found.name.familiar == "id"]
-        if len(also_ids) == 1:
-            return also_ids[0].column
-        raise InputError(
-            f"In the log, {best.column.name!r} may only number the rows, and {rivals[0].column.name!r} also holds ids "
-            "of the register.",
-            "Remove from the log the one that is not the unit's id.",
-        )
+        if not counts_its_rows or (asked_for and best.title != name):
+            return best
+        rivals = [found for found in others if found is not best and np.mean(_places(keys, found) >= 0) > 0.5]
+        if len(also_ids := [found for found in rivals if found.meaning == "id"]) == 1:
+            return also_ids[0]
+        if rivals:
+            cause = f"Column {best.title!r} may only number the rows, and {rivals[0].title!r} also holds ids."
+            self.table.faults.ask(cause, "Remove from the log the one that is not the unit's id.")
+        return best
 
-    def first_dates(self, order: str | None) -> Dates:
+    def first_dates(self, order: str | None, installed: Dates) -> Dates:
         faults = self.table.faults
         column = self.when.column
         if not self.holds_dates:
@@ -132,37 +126,52 @@ class Log:
             if order is None or not isinstance(error, AmbiguousDatesError):
                 raise InputError("In the log: " + error.cause, error.remedy) from None
             (dates,), _ = read_dates([column], order, self.table.day_zero, faults)
-        open_ends = np.isinf(dates.local)
-        if open_ends.any():
-            self.rows[open_ends] = -1
+        if (open_ends := np.isinf(dates.local)).any():
             self.register.notes.add(f"Open dates at {self._where(open_ends)} mean that there was no failure.")
-        faults.add((~dates.filled | placeholder_rows(dates)) & ~open_ends, "gives no date", "Fill it in.", column)
+        self._skip(open_ends, "An open date means no failure")
+        faults.add(~dates.filled | placeholder_rows(dates), "gives no date", "Fill it in.", column)
         faults.add(future_rows(dates, None), "is in the future", "Correct it.", column)
+        if (early := ~faults.bad & dates.is_before(installed.take(self.rows))).any():
+            cause = f"The failure at {self._where(early)} is before the installation, and may be of an earlier unit."
+            if self.options.skip_bad_rows:
+                self.register.notes.add(f"{cause} It is left out, and the unit is kept.")
+            else:
+                self.register.faults.ask(cause, with_options("Correct it, or drop it with {skip_bad_rows=True}."))
+        self._skip(early, "The failure is before the installation of its unit")
         first = self._first(dates.moment)
         return Dates.blank(len(first)).replaced(first >= 0, dates.take(first))
 
-    def first_ages(self, decimal: str | None) -> Array:
+    def first_ages(self) -> Array:
         column = self.when.column
         if self.holds_dates:
-            raise InputError(
-                f"The log has dates in {column.name!r}, but ages are being read.", "Give the log ages too."
-            )
-        (ages,), _ = read_numbers([column], decimal, self.table.choices.get("delimiter"), self.table.faults)
+            raise InputError(f"The log has dates in {column.name!r}, but ages are being read.", "Give it ages too.")
+        delimiter = self.table.choices.get("delimiter")
+        (ages,), _ = read_numbers([column], self.options.decimal, delimiter, self.table.faults)
         self.table.faults.add(np.isnan(ages), "gives no age", "Fill it in.", column)
         first = self._first(ages)
         return np.where(first >= 0, ages[first], np.nan)
 
+    def skipped(self) -> pd.DataFrame:
+        """The rows that are in no unit's history."""
+        self._skip(self.register.faults.bad[self.rows], "Its unit is left out")
+        frame = self.table.faults.as_frame()
+        return frame.assign(reason=["In the log: " + reason for reason in frame.reason], in_log=True)
+
+    def _skip(self, rows: Array, reason: str) -> None:
+        self.table.faults.add(rows, reason, "")
+        self.rows[rows] = -1
+
     def _where(self, rows: Array) -> str:
-        return f"{at_lines(self.table.lines[rows])} of the log"
+        return f"{self.table.faults.at(rows)} of the log"
 
     def _first(self, times: Array) -> Array:
         """For each row of the register, the row of its first failure in the log, or -1."""
-        known = self.rows >= 0
         for fault in self.table.faults.found:  # which of a unit's failures came first is then unknown
             units = np.isin(np.arange(len(self.register)), self.rows[fault.rows])
-            where = self._where(fault.rows)
-            self.register.faults.add(units, f"{fault.problem} at {where}{fault.example}, for the unit", fault.remedy)
-        in_order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
+            problem = f"{fault.problem} at {self._where(fault.rows)}{fault.example}, for the unit"
+            self.register.faults.add(units, problem, fault.remedy)
+        known = np.flatnonzero(self.rows >= 0)
+        in_order = known[np.argsort(times[known], kind="stable")]
         units, places = np.unique(self.rows[in_order], return_index=True)
         self.first = np.full(len(self.register), -1)
         self.first[units] = in_order[places]
@@ -174,14 +183,7 @@ class Log:
         return self.first
 
 
-def _keys(ids: Column) -> pd.Index:
-    """Ids without their letter case, or the zeros in front that a spreadsheet drops."""
-    texts = [text.casefold() for text in ids.texts.to_pylist()]
-    keys = [(text.lstrip("0") or "0") if text.isdecimal() else text for text in texts]
-    return pd.Index(ids.spread(keys, object), dtype=object)
-
-
-def _places(keys: pd.Index, wanted: pd.Index) -> Array:
-    """The first row with each wanted key, or -1."""
+def _places(keys: pd.Index, wanted: Contents) -> Array:
+    """The first row of the register with each wanted id, or -1."""
     firsts = np.flatnonzero(~keys.duplicated() & (keys != ""))
-    return np.append(firsts, -1)[keys[firsts].get_indexer(wanted)]
+    return np.append(firsts, -1)[keys[firsts].get_indexer(id_keys(wanted.column))]

@@ -36,7 +36,7 @@ class Timeline:
         self._note_first_days()
         self.as_of = self._read_as_of(options.as_of, order)
         self.since = self._read_option(options.observed_since, "observed_since", order)
-        self.logged = self.blank if log is None else log.first_dates(order)
+        self.logged = self.blank if log is None else log.first_dates(order, self["installed"])
         #: Such rows are bad, but whoever leaves one out should know whether it was a failure.
         self.unreadable_ends = np.isnan(self["ended"].local) & ("ended" in roles and roles["ended"].column.filled)
         self.placeholder_ends = np.zeros(len(table), bool)

@@ -1,44 +1,94 @@
-"""What kind of thing a column holds, judged from a sample of its rows."""
+"""What one column looks like, by its name and its values, before the other columns are considered."""
 
 import datetime
 import re
 from collections import Counter
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._data.types import Array
 from .._values.column import MISSING, UNSAVED, Column, as_text
 from .._values.dates import Spelt, parse_dates
-from .._values.names import Name, understand
+from .._values.names import understand, words_of
 from .._values.numbers import rough_numbers
-from .._values.status import NO, UNKNOWN, WORDS, YES, key_of
+from .._values.status import FAILED, INTERVAL, LEFT, NO, UNKNOWN, WORDS, YES, key_of, status_words
 
 #: A status has few values. A column with more than this is something else.
-MOST_LABELS = 40
+_MOST_LABELS = 40
 #: A column with more than this share of its dates in the future is a plan, and not a record with a few slips.
 _PLANNED = 0.4
-#: Ages of 1,900 or 2,000 hours look like years, but seldom do nearly all of them.
-_NEARLY_ALL = 0.9
+NEARLY_ALL = 0.9
 #: An age with one of these marks is that of a survivor: 200+ or >200.
 SURVIVOR_MARK = r"^>=? ?| ?\+$"
 _STATE_CODES = (
     "al ak az ar ca co ct de dc fl ga hi id il in ia ks ky la me md ma mi mn ms mo mt ne nv nh nj nm ny nc nd oh ok or "
     "pa ri sc sd tn tx ut vt va wa wv wi wy act nsw nt qld sa tas vic"
 )
-_STATES = frozenset(_STATE_CODES.split())
 
 
 class Contents:
-    """A column, with what its name suggests and what its values show. A few bad cells do not change its kind."""
+    """Its kind is judged from a sample of its rows, so a few bad cells do not change it."""
 
     def __init__(self, column: Column) -> None:
         self.column = column
-        self.name: Name = understand(column.name)
+        self.title = column.name
+        self.name = understand(column.name)
+        self.suggests = self.name.suggests
+        #: An "Oil test" may have failed in a unit that has not.
+        self.is_about_a_part = self.suggests("ordinary", "observation") and self.title.lower() != "condition"
 
-    @property
+    @cached_property
+    def meaning(self) -> str | None:
+        """A role; or "start" or "end" for ages that bound something, or "unit" for what may be ids."""
+        if self.name.familiar and self._fits_its_name():
+            return None if self.name.familiar == "removed" and self.lies_in_the_future else self.name.familiar
+        if self.suggests("unit number"):
+            return "unit"
+        if self.suggests("not a record") or not (self.name.is_clear or self.holds_status_words):
+            return None
+        return next((sign.meaning for sign in SIGNS if sign.holds == self.kind and sign.is_shown_by(self)), None)
+
+    def _fits_its_name(self) -> bool:
+        role = self.name.familiar
+        if role == "id" or self.has_unsaved_formulas:
+            return True
+        if self.is_empty:  # nothing has ended yet
+            return role in ("ended", "removed", "lower", "upper")
+        if role == "event":
+            return self.could_be_status
+        if role in ("ended", "removed", "installed"):  # "End" heads a column of ages as often as one of dates
+            return self.holds_dates if self.name.hints == {"end"} and self.holds_numbers else self.could_hold_dates
+        if self.suggests("in service") and not self.suggests("time"):  # it may head counts or years too
+            return self.holds_numbers and not self.holds_whole_numbers
+        return self.holds_numbers and not (role == "entry" and self.numbers_the_rows)
+
+    @cached_property
+    def kind(self) -> str:
+        if self.holds_status_words:
+            return "status words"
+        if self.is_empty or self.has_unsaved_formulas:
+            return "dates" if self.suggests("date") else "nothing"
+        if self.holds_dates:
+            return "plans" if self.lies_in_the_future else "dates"
+        if self.holds_flags:  # a 0 or a 1 under "Censored" is a flag, but under "Suspensions" it is a number of units
+            is_plural = re.search(r"(ures|sions|ivors|als|aths|faults|outs)\.?$", self.title.lower())
+            return "counts" if self.holds_whole_numbers and (is_plural or self.suggests("count")) else "flags"
+        if self.holds_numbers and self.suggests("time", "start", "end", "lower", "upper", "inspection", "truncation"):
+            return "ages"
+        if self.holds_whole_numbers:
+            return "counts"
+        return "codes" if any(label in WORDS for label in self.labels) and not self.holds_places else "other"
+
+    @cached_property
     def is_empty(self) -> bool:
         return not self.column.filled.any()
+
+    @property
+    def has_gaps(self) -> bool:
+        return not self.column.filled.all()
 
     @cached_property
     def has_unsaved_formulas(self) -> bool:
@@ -61,10 +111,24 @@ class Contents:
         numbers = self.sampled_numbers[np.isfinite(self.sampled_numbers)]
         return self.holds_numbers and bool(((numbers >= 0) & (numbers == np.floor(numbers))).all())
 
-    @cached_property
+    @property
+    def holds_measures(self) -> bool:
+        return self.holds_numbers and not (self.holds_flags or self.holds_dates)
+
+    @property
+    def starts_with_digits(self) -> bool:
+        """As numbers do, and bands such as "10-20"."""
+        return _most(self.column.sample.spread(self.column.sample.matching(r"^[<>]? ?\d")))
+
+    @property
     def numbers(self) -> Array:
-        """Of every row."""
+        """Of every row. They are not kept, as a wide table has no room for them."""
         return rough_numbers(self.column)
+
+    @cached_property
+    def numbers_the_rows(self) -> bool:
+        """Fewer than four rows may run 1, 2, 3 by chance."""
+        return len(self.column.codes) >= 4 and bool((np.diff(self.numbers) == 1).all())
 
     @cached_property
     def _sampled_dates(self) -> Spelt:
@@ -73,24 +137,16 @@ class Contents:
     @cached_property
     def could_hold_dates(self) -> bool:
         """Counting numbers that could be a spreadsheet's days, and a database's "no date"."""
-        is_date = ~np.isnan(self._sampled_dates.days).all(1)
-        return _most(self.column.sample.spread(is_date)) and not self.holds_flags
+        return _most(self.column.sample.spread(~np.isnan(self._sampled_dates.days).all(1))) and not self.holds_flags
 
     @cached_property
     def holds_dates(self) -> bool:
-        """Numbers count only if they are years, or if the name says that they are dates."""
+        """Numbers count if the name says so, or if nearly all are years, as ages of 2,000 hours seldom are."""
         if not self.could_hold_dates:
             return False
-        spelt = self._sampled_dates
-        years = spelt.is_year[~np.isinf(spelt.days).any(1)]
-        are_years = len(years) > 0 and years.mean() >= _NEARLY_ALL and not self.name.suggests("time", "count")
-        return not self.holds_numbers or are_years or self.name.suggests("date")
-
-    @property
-    def starts_with_digits(self) -> bool:
-        """As numbers do, and bands such as "10-20"."""
-        sample = self.column.sample
-        return _most(sample.spread(sample.matching(r"^[<>]? ?\d")))
+        years = self._sampled_dates.is_year[~np.isinf(self._sampled_dates.days).any(1)]
+        are_years = len(years) > 0 and years.mean() >= NEARLY_ALL and not self.suggests("time", "count")
+        return not self.holds_numbers or are_years or self.suggests("date")
 
     @cached_property
     def latest_days(self) -> Array:
@@ -99,7 +155,6 @@ class Contents:
 
     @property
     def lies_in_the_future(self) -> bool:
-        """As the dates of a plan do, and hardly any of a record."""
         days = np.fmin.reduce(self._sampled_dates.days, axis=1)
         days = days[np.isfinite(days)]
         return len(days) > 0 and bool(np.mean(days > datetime.date.today().toordinal() + 1) > _PLANNED)
@@ -107,14 +162,17 @@ class Contents:
     @cached_property
     def labels(self) -> Counter[str]:
         """The rows of each filled value. Empty if there are too many values for a status."""
-        if len(self.column.held) > 10 * MOST_LABELS:
-            return Counter()
-        rows = np.bincount(self.column.codes, minlength=len(self.column.held))
         labels: Counter[str] = Counter()
-        for value, count in zip(self.column.values, rows.tolist()):
-            if count and as_text(value).lower() not in MISSING:
-                labels[key_of(value)] += count
-        return labels if len(labels) <= MOST_LABELS else Counter()
+        if len(self.column.held) <= 10 * _MOST_LABELS:
+            for value, count in zip(self.column.values, np.bincount(self.column.codes).tolist()):
+                if count and as_text(value).lower() not in MISSING:
+                    labels[key_of(value)] += count
+        return labels if len(labels) <= _MOST_LABELS else Counter()
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """Of each value, whatever its spelling."""
+        return [key_of(value) for value in self.column.values]
 
     @cached_property
     def holds_flags(self) -> bool:
@@ -124,34 +182,104 @@ class Contents:
 
     @property
     def holds_places(self) -> bool:
-        return self.name.suggests("status") and bool(self.labels) and _STATES.issuperset(self.labels)
+        return self.suggests("status") and bool(self.labels) and set(_STATE_CODES.split()).issuperset(self.labels)
 
     @cached_property
     def holds_status_words(self) -> bool:
         """Whole words, which single letters and "OK" are not: those could be phases, classes or test results."""
-        known = sum(count for label, count in self.labels.items() if label in WORDS)
-        has_whole_word = any(len(label) > 2 and label in WORDS for label in self.labels)
-        return has_whole_word and known >= 0.8 * self.labels.total()
+        words = status_words(self.title, self.labels)
+        known = {label: rows for label, rows in self.labels.items() if label in words}
+        return any(len(label) > 2 for label in known) and sum(known.values()) >= 0.8 * self.labels.total()
 
     @property
     def could_be_status(self) -> bool:
         """For a column whose name says that it is one."""
-        has_status_word = any(label in WORDS or label in YES or label in NO for label in self.labels)
+        has_status_word = any(label in WORDS or label in YES | NO for label in self.labels)
         has_codes = bool(self.labels) and self.holds_whole_numbers
-        return (has_status_word or has_codes) and not self.holds_places
+        return (has_status_word or has_codes or self.holds_status_words) and not self.holds_places
 
     @cached_property
     def states(self) -> Array:
         """Of every row, by the usual status words alone."""
-        return self.column.spread([WORDS.get(key_of(value), UNKNOWN) for value in self.column.values])
+        words = status_words(self.title, self.labels)
+        return self.column.spread([words.get(key, UNKNOWN) for key in self.keys], np.int8)
+
+    @property
+    def is_left_censored(self) -> Array:
+        return self.column.spread([key in LEFT for key in self.keys]) & (self.states == FAILED)
+
+    @property
+    def is_interval_censored(self) -> Array:
+        return self.column.spread([key in INTERVAL for key in self.keys]) & (self.states == FAILED)
+
+    @cached_property
+    def gives_causes(self) -> Array:
+        """Any label does, but for the usual words for something else. A single letter may be a code."""
+        others = {key for key in NO.union(WORDS) if len(key) > 1 and WORDS.get(key) != FAILED} | {"0"}
+        return self.column.filled & self.column.spread([key not in others for key in self.keys])
 
     @cached_property
     def marked(self) -> Array:
         """The rows that say yes, or that hold a date, in a column that marks some units."""
         if self.holds_flags:
-            return self.column.spread([key_of(value) in YES | {"x"} for value in self.column.values])
+            return self.column.spread([key in YES | {"x"} for key in self.keys])
         return np.isfinite(self.latest_days)
 
 
 def _most(flags: Array) -> bool:
     return len(flags) > 0 and bool(flags.mean() >= 0.5)
+
+
+def _looks_counted(found: Contents) -> bool:
+    """A "No." may be a serial number, and a "Weight" a mass. Counts have rows of one unit, and repeats."""
+    if found.numbers_the_rows or {"50", "60", "400"}.issuperset(found.labels or [""]):  # frequencies of the mains
+        return False
+    is_vague = any(re.fullmatch(r"nos?|nr|num\w*|weights?|wt|total|obs\w*", word) for word in words_of(found.title))
+    says_of_what = found.suggests("status") or " of " in found.title.lower()
+    numbers = found.numbers
+    return says_of_what or not is_vague or (np.nanmin(numbers) <= 1 and len(np.unique(numbers)) < len(numbers))
+
+
+def _is_no_age(found: Contents) -> bool:
+    return found.name.familiar != "time" or not found.holds_numbers
+
+
+class Sign(NamedTuple):
+    meaning: str
+    holds: str  #: the kind of the column
+    says: str  #: hints, one of which its name must give; or "" for any name
+    but_not: str = ""
+    test: Callable[[Contents], bool] = bool
+
+    def is_shown_by(self, found: Contents) -> bool:
+        is_named = not self.says or found.suggests(*self.says.split(", "))
+        return is_named and not found.suggests(*self.but_not.split(", ")) and self.test(found)
+
+
+_NO_END = "inspection, start, last seen, truncation"
+_NO_AGE = "count, date, installation"
+_NO_LIFE = f"{_NO_AGE}, inspection, truncation, lower, upper"
+#: What a name that is not familiar means, by its parts. No column can show two of these signs.
+SIGNS = (
+    Sign("installed", "dates", "installation, in service", f"{_NO_END}, removal, failure, end, status"),
+    Sign("ended", "dates", "failure, end, status", f"{_NO_END}, removal"),
+    Sign("removed", "dates", "removal", _NO_END),
+    Sign("time", "ages", "time", f"{_NO_LIFE}, start, end, failure, survival, removal, status"),
+    Sign("time", "ages", "failure", f"{_NO_LIFE}, start"),
+    Sign("time", "ages", "status", f"{_NO_LIFE}, start, failure, survival, removal"),
+    Sign("end", "ages", "end", f"{_NO_LIFE}, start, failure, survival, removal, status"),
+    Sign("start", "ages", "start", _NO_LIFE),
+    Sign("survivor_time", "ages", "survival, removal", f"{_NO_LIFE}, start, failure"),
+    Sign("lower", "ages", "lower", f"{_NO_AGE}, truncation, upper"),
+    Sign("upper", "ages", "upper", f"{_NO_AGE}, truncation, lower"),
+    Sign("inspected", "ages", "inspection", f"{_NO_AGE}, truncation, lower, upper"),
+    Sign("entry", "ages", "truncation", f"{_NO_AGE}, end, upper, status"),
+    Sign("count", "counts", "count", "risk, failure, survival, removal", _looks_counted),
+    Sign("n_failed", "counts", "failure", "risk"),
+    Sign("n_survived", "counts", "survival, removal", "risk, failure"),
+    Sign("at_risk", "counts", "risk"),
+    Sign("event", "status words", "", "truncation", lambda found: not found.is_about_a_part),
+    Sign("event", "codes", "status, failure, survival", "reason, truncation"),
+    Sign("event", "flags", "status, failure, survival", "reason, truncation, removal", _is_no_age),
+    Sign("removed", "flags", "removal"),
+)

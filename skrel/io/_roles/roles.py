@@ -1,12 +1,13 @@
-"""The column for each role, and the means of picking them."""
+"""The column that has each role. The options give the first of them, and `rules` the rest."""
 
-from ..._data.checks import option, with_options
-from ...exceptions import InputError
+from functools import cached_property
+
+from ..._data.types import Array
 from .._formats.table import Table
 from .._options import Options
-from .._values.column import listed
+from .._values.numbers import read_numbers
+from .._values.status import keys_of
 from .contents import Contents
-from .guesses import likely_role
 
 TALLIES = ("n_failed", "n_survived", "at_risk")
 #: A column that is named in `covariates` has none of these roles.
@@ -14,19 +15,21 @@ _DISOWNED = ("event", "count", "ended", "removed", "survivor_time", *TALLIES)
 
 
 class Roles:
-    """It starts with the columns that the options name. `_choosing` and `_age_roles` pick the rest."""
-
-    layout: str  #: "ages", "intervals" or "dates"
+    scale: str  #: "ages", "intervals" or "dates"
+    layout: str  #: one of `LAYOUTS`
 
     def __init__(self, table: Table, options: Options) -> None:
-        self.names = table.names
+        self.table = table
+        self.options = options
+        self.faults = table.faults
         contents = {column: Contents(column) for column in table.columns}
         self.everything = list(contents.values())
-        named = options.columns | ({"by": options.by[0]} if options.by else {})
-        self.chosen = {role: contents[table.find(name, role)] for role, name in named.items()}
-        self.given = set(named)
-        self.disowned = [contents[table.find(name, "covariates")] for name in options.covariates or []]
-        self.guesses = {found: likely_role(found) for found in self.everything}
+        self.chosen = {role: contents[table.find(name, role)] for role, name in options.columns.items()}
+        self.given = set(self.chosen)
+        self.by = [contents[table.find(name, "by")] for name in options.by]
+        self.disowned = [contents[table.find(name, "covariates")] for name in options.covariates or ()]
+        self.in_question: list[Contents] = []  #: those that have been asked about, and need no second question
+        self.labels = keys_of(options.failed) or keys_of(options.retired)
 
     def __contains__(self, role: str) -> bool:
         return role in self.chosen
@@ -35,57 +38,40 @@ class Roles:
         return self.chosen[role]
 
     def has_any(self, *roles: str) -> bool:
-        return any(role in self.chosen for role in roles)
+        return any(role in self for role in roles)
+
+    def is_guessed(self, role: str) -> bool:
+        return role in self and role not in self.given
+
+    def is_named(self, role: str, *hints: str) -> bool:
+        return role in self and self[role].suggests(*hints)
 
     @property
     def free(self) -> list[Contents]:
-        """Those that can still take a role, which a column of labels can."""
-        taken = [found for role, found in self.chosen.items() if role not in ("by", "cause")]
+        """Those that can still take a role, which a column of causes or groups can."""
+        taken = [found for role, found in self.chosen.items() if role != "cause"] + self.in_question
         return [found for found in self.everything if found not in taken]
 
-    @property
-    def unused(self) -> list[Contents]:
-        """Those that nothing has accounted for."""
-        return [found for found in self.free if found not in self.disowned]
+    def alike(self, *meanings: str) -> list[Contents]:
+        """The free columns that have one of these meanings."""
+        alike = [found for found in self.free if found.meaning in meanings]
+        return [found for found in alike if found not in self.disowned or found.meaning not in _DISOWNED]
 
     @property
     def dates_failures(self) -> bool:
         """Whether the name of the `ended` column says that each of its dates is that of a failure."""
-        name = self["ended"].name if "ended" in self else None
-        return name is not None and name.suggests("failure") and not name.suggests("removal", "end")
+        return self.is_named("ended", "failure") and not self.is_named("ended", "removal", "end")
 
-    @property
+    @cached_property
     def rows_are_units(self) -> bool:
         """Whether each row has an id of its own, and so is unlikely to stand for several units."""
-        return "id" in self and len(self["id"].column.held) >= len(self["id"].column.codes) > 1
+        ids = [self["id"]] if "id" in self else self.alike("id")
+        return any(found.column.n_distinct >= len(self.table) > 1 for found in ids)
 
-    def guessed(self, role: str) -> list[Contents]:
-        pool = self.unused if role in _DISOWNED else self.free
-        return [found for found in pool if self.guesses[found] == role]
-
-    def candidates(self, role: str) -> list[Contents]:
-        """Those with a familiar name, if there are any; otherwise those that have a telling one."""
-        guessed = self.guessed(role)
-        return [found for found in guessed if found.name.familiar == role] or guessed
-
-    def take(self, role: str, candidates: list[Contents] | None = None) -> None:
-        """Give an open role to the one candidate, if there is one."""
-        candidates = self.candidates(role) if candidates is None else candidates
-        if role in self or not candidates:
-            return
-        if len(candidates) > 1:
-            names = listed([found.column.name for found in candidates])
-            raise InputError(
-                f"Several columns could be meant: {names}.", with_options("Set {} to one of them.", option(role))
-            )
-        self.chosen[role] = candidates[0]
-
-    def require(self, role: str, second_choice: str | None = None) -> None:
-        self.take(role)
-        self.take(role, self.candidates(second_choice or role))
-        # A column of this name with few good values is still the likeliest, and its errors say what is wrong.
-        self.take(role, [found for found in self.free if found.name.familiar == role])
-        if role not in self:
-            raise InputError(
-                "A column is missing.", with_options("Set {} to one of {}.", option(role), listed(self.names))
-            )
+    def numbers(self, *roles: str) -> dict[str, Array]:
+        """Of those roles that have a column."""
+        columns = {role: self[role].column for role in roles if role in self}
+        delimiter = self.table.choices.get("delimiter")
+        values, decimal = read_numbers(list(columns.values()), self.options.decimal, delimiter, self.faults)
+        self.table.choices |= {"decimal": decimal} if decimal else {}
+        return dict(zip(columns, values))

@@ -10,6 +10,7 @@ from ..._data.types import Array
 from ...exceptions import InputError, Message, Text
 from .column import Column
 
+NOT_CHOSEN = "The row was not chosen"
 #: Of runs of lines listed for one reason. More would bury the remedy.
 _MOST_RUNS = 50
 
@@ -48,6 +49,7 @@ class Faults:
         self.found: list[Fault] = []
         self.harmless = np.zeros(len(lines), bool)  #: bad rows whose loss cannot bias a fit
         self.skippable = True
+        self.left_out: list[pd.DataFrame] = []  #: rows that are no longer among the lines
 
     def add(self, bad: Array, problem: str, remedy: str, column: Column | None = None) -> None:
         """Record the rows of a mask. With a column, the problem is said of it, and one of its cells is shown."""
@@ -63,7 +65,17 @@ class Faults:
 
     def ask(self, cause: str, remedy: str) -> None:
         """Record what only the user can settle, and no skipping of rows. The read goes on, to find the rest."""
-        self.questions.append(Message(cause, remedy))
+        if (question := Message(cause, remedy)) not in self.questions:
+            self.questions.append(question)
+
+    def take(self, kept: Array) -> "Faults":
+        """For the rows of a mask. The others are still accounted for."""
+        taken = Faults(self.lines[kept], None if self.sheets is None else self.sheets[kept])
+        taken.questions = self.questions
+        taken.left_out = [self._frame(~kept, NOT_CHOSEN)]
+        for fault in self.found:
+            taken.add(np.isin(np.flatnonzero(kept), fault.rows), fault.problem, fault.remedy)
+        return taken
 
     def at(self, rows: Array) -> str:
         """Such as "line 4", or "lines 4, 5 of 'Old' and line 2 of 'New'". The rows are a mask, or in order."""
@@ -97,5 +109,9 @@ class Faults:
         reasons = np.empty(len(self.bad), object)
         for fault in self.found:
             reasons[fault.rows] = fault.problem
-        frame = pd.DataFrame({"line": self.lines[self.bad], "reason": reasons[self.bad]})
-        return frame if self.sheets is None else frame.assign(sheet=self.sheets[self.bad])
+        frame = pd.concat([*self.left_out, self._frame(self.bad, reasons[self.bad])])
+        return frame.sort_values("line", ignore_index=True) if self.sheets is None else frame.reset_index(drop=True)
+
+    def _frame(self, rows: Array, reasons: Array | str) -> pd.DataFrame:
+        frame = pd.DataFrame({"line": self.lines[rows], "reason": reasons})
+        return frame if self.sheets is None else frame.assign(sheet=self.sheets[rows])

@@ -1,4 +1,4 @@
-"""What the name of a column suggests. Its values have the last word: see `_roles`."""
+"""What the name of a column suggests. Its values have the last word: see `Contents`."""
 
 import re
 import unicodedata
@@ -68,6 +68,9 @@ _HINT_WORDS = {
     "removal": r"remov\w*|retire\w*|decom\w*|dispos(als?|ed)|scrap\w*|withdraw\w*|replace\w*|dismantl\w*|demoli\w*"
     r"|abandon\w*|sold|[du][en]install\w*|disconnect\w*|deenergi\w*|shutdown|disposition|clos(ed|ure)",
     "replacement": r"replace\w*",
+    "censoring": r"cens(or\w*)?|zensiert",
+    "truncation": r"trunc\w*",
+    "in service": r"inservice",
     "survival": r"susp(en\w*)?|cens(or\w*)?|zensiert|surviv\w*|unfailed|running|(in)?active|alive|working|runouts?"
     r"|inservice",
     "status": r"status|state|event|outcome|fate|disposition|indicator|etat|statut|zustand|estado|stato|stav",
@@ -76,11 +79,13 @@ _HINT_WORDS = {
     r"|pcs|pieces|wt|replicates|anzahl|nombre|cantidad|pocet|liczba|aantal",
     "size": r"batchsize|tested",
     "risk": r"risk|exposed|entering",
-    "time": r"times?|ages?|life|lives|lifetimes?|duration|ttf",
+    "time": r"times?|ages?|life|lives|lifetimes?|duration|ttf|futime",
     "date": r"dates?|dt|datum|year|when",
     "installation": r"install\w*|commission\w*|energi[sz]\w*",
-    "start": r"start|begin|from|left",
-    "end": r"end|ended|stop(ped)?|right",
+    "start": r"t?start|begin|from|left",
+    "lower": r"lower",
+    "upper": r"upper",
+    "end": r"end|ended|t?stop(ped)?|right",
     "inspection": r"inspect\w*",
     # A plan, an estimate or a price is not a record of what happened.
     "not a record": r"plan(ned)?|expect\w*|due|next|target|forecast|estimat\w*|predict\w*|schedul\w*|design|rates?"
@@ -97,22 +102,35 @@ _HINT_WORDS = {
     "observation": r"tests?|condition|health|description|results?|remarks?|notes?|comments?|alarms?",
 }
 _HINTS = {hint: re.compile(words) for hint, words in _HINT_WORDS.items()}
+_EQUIPMENT = (
+    r"asset|unit|equipment|device|transformer|cable|breaker|engine|system|machine|vehicle|pump|motor|turbine|generator"
+    r"|compressor|pipe|locomotive|truck|car|aircraft|plane|subject|patient"
+)
+#: Hints that are not enough to make a name clear.
+_PHRASES = {
+    "unit number": rf"^({_EQUIPMENT}) ?(serial )?(number|num|no|nr|id|serial)$",
+    "last seen": r"(?<!since )\blast ?(\w+ )?(seen|obs|contact|known|heard|alive|working|ok\b|good|inserv)|follow ?up",
+    "entry": r"\b(entry|enter(ed)?|enrol\w*)\b|\bfirst (seen|obs)|\b(observ|record|monitor)\w* (start|since|from|beg)",
+    "kind of failure": r"(?=.*(fail|\bfault))(?=.*(type|kind|code|mechanism|categ|class|descr|component))",
+    "incident": r"\b(incident|outage|break|event|trip|leak)\b",
+}
 _GENERIC = re.compile(
     r"assets?|unit|equipment|items?|specimens?|devices?|transformers?|cables?|breakers?|parts?|current|actual"
-    r"|final|first|last|lifecycle|cycle|operat(ing|ion|ional)|service|code|flag|id|is|has|was|still|since|for|by|or|and|f|s|c"
-    r"|yes|true|false|de|du|d|la|thousands?|millions?|hundreds?|k|\d+"
+    r"|final|first|last|lifecycle|cycle|operat(ing|ion|ional)|service|code|flag|bound|id|is|has|was|still"
+    r"|since|for|by|or|and|f|s|c|yes|true|false|de|du|d|la|thousands?|millions?|hundreds?|k|\d+"
 )
-_NOT_FAILED = re.compile(r"\b(not|non|no|without|never) fail\w*")
-_IN_SERVICE = re.compile(r"\bin (service|operation|use)\b")
-_RUN_OUT = re.compile(r"\brun outs?\b")
-#: In "Censored (1=yes, 0=no)" and "Failed (Y/N)", the "no" and the "N" do not stand for "number".
-_YES_AND_NO = re.compile(r"\b(y(es)? (\d |or )?no?|no? (\d |or )?y(es)?)\b")
 _COLLECTIVE = "(sample|group|lot|batch|fleet|cohort)"
-_BATCH_SIZE = re.compile(
-    rf"\b({_COLLECTIVE} size|(number|no|n|units|qty) (in|per) {_COLLECTIVE}|(number|no|n) of samples)\b"
-)
-_RUNNING_TIME = re.compile(r"\b(running|working|active) (?=hours|hrs|cycles|days|km|miles)")
-_OUT_OF_SERVICE = re.compile(r"\bout of (service|operation|use)\b")
+#: Phrases whose words would mislead one by one. In "Failed (Y/N)", the "N" does not stand for "number".
+_IDIOMS = {
+    r"\b(y(es)? (\d |or )?no?|no? (\d |or )?y(es)?)\b": "flag",
+    r"\b(not|non|no|without|never) fail\w*": "unfailed",
+    r"\bin (service|operation|use)\b": "inservice",
+    r"\brun outs?\b": "runout",
+    r"\bout of (service|operation|use)\b": "inactive end",
+    rf"\b({_COLLECTIVE} size|(number|no|n|units|qty) (in|per) {_COLLECTIVE}|(number|no|n) of samples)\b": "batchsize",
+    r"\b(running|working|active) (?=hours|hrs|cycles|days|km|miles)": "operating ",
+    r"^to$": "end",
+}
 
 
 @dataclass(frozen=True)
@@ -130,14 +148,8 @@ def understand(name: str) -> Name:
     if len(name) > _LONGEST_NAME:
         return Name(None, frozenset(), False)
     phrase = " ".join(words_of(name))
-    phrase = _YES_AND_NO.sub("flag", phrase)
-    phrase = _NOT_FAILED.sub("unfailed", phrase)
-    phrase = _IN_SERVICE.sub("inservice", phrase)
-    phrase = _RUN_OUT.sub("runout", phrase)
-    phrase = _OUT_OF_SERVICE.sub("inactive end", phrase)
-    phrase = _BATCH_SIZE.sub("batchsize", phrase)
-    phrase = _RUNNING_TIME.sub("operating ", phrase)
-    phrase = "end" if phrase == "to" else phrase
+    for idiom, word in _IDIOMS.items():
+        phrase = re.sub(idiom, word, phrase)
     hints: set[str] = set()
     is_clear = True
     for word in phrase.split():
@@ -147,6 +159,7 @@ def understand(name: str) -> Name:
         hints |= found
         is_clear = is_clear and bool(found or word in _FILLERS or word in _UNITS or _GENERIC.fullmatch(word))
     is_clear = is_clear and bool(hints) and hints.isdisjoint(["ordinary", "observation", "not a record"])
+    hints |= {hint for hint, pattern in _PHRASES.items() if re.search(pattern, phrase)}
     return Name(_familiar_role(name), frozenset(hints), is_clear)
 
 
@@ -159,7 +172,11 @@ def words_of(name: str) -> list[str]:
 def _familiar_role(name: str) -> str | None:
     if words_of(name) in (["failed", "on"], ["failed", "at"]):
         return "ended"
-    words = [word for word in words_of(re.sub(r"[(\[].*", "", name)) if word not in _FILLERS]
+    heading, remark = re.split(r"(?=[(\[])|$", name, maxsplit=1)
+    remarks = understand(remark).hints - {"censoring", "in service"} if heading and remark else set()
+    if remarks == {"survival"} and _familiar_role(heading) == "time":
+        return "survivor_time"  # as in "Hours (not failed)"
+    words = [word for word in words_of(heading) if word not in _FILLERS]
     plain = "".join(words)
     if plain in _FAMILIAR:
         return _FAMILIAR[plain]

@@ -2,17 +2,20 @@
 
 import re
 import unicodedata
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._data.checks import option, with_options
 from ..._data.types import Array
-from ...exceptions import InputError
 from .._options import Options
 from .column import Column, as_text, is_blank, listed, tidy
-from .faults import Faults, Notes
+from .faults import Notes
 from .names import understand, words_of
+
+if TYPE_CHECKING:
+    from .._formats.table import Table
 
 #: NOT_FAILED is running unless a date says that the unit left. UNKNOWN is for rows that cannot be read.
 FAILED, RUNNING, RETIRED, NOT_FAILED, UNKNOWN = range(5)
@@ -21,7 +24,8 @@ NO = frozenset(["0", "false", "no", "n"])
 WORDS = {
     word: state
     for state, words in {
-        FAILED: "failed, failure, fail, f, fault, faulted, broken, breakdown, dead, exact",
+        FAILED: "failed, failure, fail, f, fault, faulted, broken, breakdown, dead, exact, uncensored, not censored, "
+        "left censored, interval censored",
         RUNNING: "running, in service, active, operating, operational, in operation, working, in use, alive, healthy",
         RETIRED: "retired, removed, decommissioned, withdrawn, scrapped, sold, disposed, dismantled",
         NOT_FAILED: "censored, right censored, suspended, suspension, s, c, ok, survived, survivor, not "
@@ -29,18 +33,20 @@ WORDS = {
     }.items()
     for word in words.split(", ")
 }
+#: The kinds of censoring, as textbooks write them. A unit that is left-censored failed before its age.
+_SIDES = {"left": FAILED, "interval": FAILED, "right": NOT_FAILED}
+LEFT = ("left", "l", "left censored")
+INTERVAL = ("interval", "i", "interval censored")
 #: In a column with one of these words in its name, 1 need not mean a failure.
 _OPPOSITE = re.compile(r"cens|susp|run|service|active|alive|surviv|working|operat|healthy|\bok\b|\bnot?\b")
 #: In a column with one of these, "no" can only mean a failure. "Not in service" could also mean retired.
 _CENSORED = re.compile(r"censored|suspended|survived")
 #: A code of one character, and the words up to the next code.
 _LEGEND_ENTRY = re.compile(r"\b(\w) ?[=:] ?([^\W\d](?:(?!\b\w ?[=:])[^\W\d]|[ -])*)")
-
-
-class Status(NamedTuple):
-    state: Array
-    insisted: Array  #: rows whose state an option gave, which no date overrules
-    meanings: dict[str, str]
+COUNTED = with_options(
+    "Beside {n_failed=}, set {count=} for each row's own units, {n_survived=} for its survivors, or {at_risk=} for all "
+    "that reached its age. Add {inspected_once=True} if a row's units were looked at only then, and had failed before."
+)
 
 
 def key_of(value: Any) -> str:
@@ -50,10 +56,17 @@ def key_of(value: Any) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
-def keys_of(labels: Any) -> set[str]:
-    if labels is None:
-        return set()
-    return set(map(key_of, labels if isinstance(labels, list | tuple | set) else [labels]))
+def keys_of(labels: Iterable[Any]) -> set[str]:
+    return set(map(key_of, labels))
+
+
+def status_words(name: str, keys: Collection[str]) -> dict[str, int]:
+    """The usual words. "Left" and "Right" are among them only where they cannot be places."""
+    if understand(name).suggests("censoring"):
+        sides = _SIDES | {side[0]: state for side, state in _SIDES.items()}
+        return WORDS | sides | ({} if sides.keys().isdisjoint(keys) else {"none": FAILED})
+    is_status = understand(name).familiar == "event" or "interval" in keys or FAILED in map(WORDS.get, keys)
+    return WORDS | _SIDES if is_status and ("right" in keys or {"left", "interval"} <= set(keys)) else WORDS
 
 
 def is_status_word(text: str) -> bool:
@@ -64,16 +77,13 @@ def in_service(state: Array) -> Array:
     return (state == RUNNING) | (state == NOT_FAILED)
 
 
-def states_from_causes(column: Column) -> Array:
-    """Any label is a cause of failure, unless it is blank or one of the usual words for something else."""
-    others = WORDS | dict.fromkeys(NO, NOT_FAILED)
-    # A single letter is as likely to be the code of a cause.
-    states = [others.get(key, FAILED) if len(key) > 1 or key == "0" else FAILED for key in map(key_of, column.values)]
-    return np.where(column.filled, column.spread(states), NOT_FAILED)
+def read_status(column: Column, options: Options, ended: Array | None, table: "Table") -> tuple[Array, Array]:
+    """The state of each row; and the rows whose state an option gave, which no date overrules.
 
-
-def read_status(column: Column, options: Options, ended: Array | None, faults: Faults, notes: Notes) -> Status:
-    """The state of each row. `ended` marks the rows that have an end date, where there are dates."""
+    `ended` marks the rows that have an end date, where there are dates.
+    """
+    faults = table.faults
+    notes = table.notes
     already_bad = faults.bad.copy()
     keys = [key_of(value) for value in column.values]
     failed = keys_of(options.failed)
@@ -82,10 +92,14 @@ def read_status(column: Column, options: Options, ended: Array | None, faults: F
     for name, labels in (("failed", failed), ("retired", retired)):
         could_have_matched = len(set(keys)) > 1 or WORDS.get(keys[0]) == FAILED
         if labels and could_have_matched and labels.isdisjoint(keys):
-            raise InputError(
-                f"No value of column {column.name!r} matches " + option(name) + ".", f"Its values are {shown}."
-            )
+            faults.ask(f"No value of column {column.name!r} matches " + option(name) + ".", f"Its values are {shown}.")
+        elif unmatched := sorted(labels.difference(keys)):
+            notes.add(f"No unit has the status {listed(unmatched)}.")
     known = _vocabulary(column.name, keys, bool(failed))
+    omitted = sorted({*LEFT, *INTERVAL}.intersection(keys, known) - failed - retired)
+    if failed and omitted:
+        cause = f"In column {column.name!r}, {listed(omitted)} marks failures whose age is not known exactly."
+        faults.ask(cause, with_options("Add that to {failed=}."))
     if not failed:
         known = _with_legend(column.name, keys, known, notes)
     known = known | dict.fromkeys(retired, RETIRED) | dict.fromkeys(failed, FAILED)
@@ -106,36 +120,33 @@ def read_status(column: Column, options: Options, ended: Array | None, faults: F
     if not failed and unknown.any():
         remedy = with_options("Its values are {}. Set {failed=} to those that mean failure", shown)
         remedy += "." if retired else with_options(", and {retired=} to any that mean removal.")
+        if understand(column.name).suggests("failure") and all(key.isdecimal() for key in keys):
+            counts = option("n_failed", column.name)
+            remedy = with_options("If it counts failures, set {}. {} If it holds codes: {}", counts, COUNTED, remedy)
         faults.add(column.spread(unknown), "has an unknown status", remedy, column)
         # The unknown words may be all the failures, or all the survivors. Leaving them out settles nothing.
-        has_both_kinds = FAILED in states and in_service(states).any()
+        has_both_kinds = (FAILED in states or options.failures is not None) and in_service(states).any()
         if not has_both_kinds and (column.spread(unknown) & ~already_bad).any():
             faults.skippable = False
     insisted = column.spread([key in retired or (bool(failed) and WORDS.get(key) != RETIRED) for key in keys])
-    return Status(column.spread(states), insisted, _meanings(keys, states))
-
-
-def with_failure_causes(state: Array, insisted: Array, causes: Column, notes: Notes) -> Array:
-    """A unit that was scrapped and has a "Failure mode" failed. A "Removal reason" says no such thing."""
-    if not understand(causes.name).suggests("failure"):
-        return state
-    explained = (state == RETIRED) & ~insisted & (states_from_causes(causes) == FAILED)
-    if explained.any():
-        notes.add(f"{explained.sum()} removed unit(s) have a {causes.name!r}, and count as failed.")
-    return np.where(explained, FAILED, state)
+    for word, group in {"failed": [FAILED], "not failed": [RUNNING, NOT_FAILED], "retired": [RETIRED]}.items():
+        if values := sorted({key for key, state in zip(keys, states) if state in group}):
+            table.choices[word] = listed(values)
+    return column.spread(states), insisted
 
 
 def _vocabulary(name: str, keys: list[str], failed_is_given: bool) -> dict[str, int]:
+    usual = status_words(name, keys)
     if failed_is_given:  # any other kind of failure took the unit out of service, and is censoring
-        words = {word: RETIRED if state == FAILED else state for word, state in WORDS.items() if word != "f"}
+        words = {word: RETIRED if state == FAILED else state for word, state in usual.items() if word != "f"}
         return words | dict.fromkeys(NO, NOT_FAILED)
     name = " ".join(words_of(re.sub(r"[(\[].*", "", name)))
     no = NO | {"f"} if "t" in keys else NO
     if not _OPPOSITE.search(name):
-        return WORDS | dict.fromkeys(YES, FAILED) | dict.fromkeys(no, NOT_FAILED)
+        return usual | dict.fromkeys(YES, FAILED) | dict.fromkeys(no, NOT_FAILED)
     if _CENSORED.fullmatch(name):  # but not 1 and 0, which programs use both ways round
-        return WORDS | dict.fromkeys(YES - {"1"}, NOT_FAILED) | dict.fromkeys(no - {"0"}, FAILED)
-    return WORDS
+        return usual | dict.fromkeys(YES - {"1"}, NOT_FAILED) | dict.fromkeys(no - {"0"}, FAILED)
+    return usual
 
 
 def _with_legend(name: str, keys: list[str], usual: dict[str, int], notes: Notes) -> dict[str, int]:
@@ -175,9 +186,3 @@ def _blank_means_running(
     if ended is not None and (marked := column.spread(~blank)).any() and ended[marked].mean() > 0.9:
         return True
     return failed_is_given and (not unknown.any() or understand(column.name).suggests("reason", "removal", "failure"))
-
-
-def _meanings(keys: list[str], states: Array) -> dict[str, str]:
-    groups = {"failed": [FAILED], "not failed": [RUNNING, NOT_FAILED], "retired": [RETIRED]}
-    found = {word: {key for key, state in zip(keys, states) if state in group} for word, group in groups.items()}
-    return {word: listed(sorted(values)) for word, values in found.items() if values}

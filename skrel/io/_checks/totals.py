@@ -19,33 +19,26 @@ _ENOUGH_TO_SUM = 4
 _FOOTER = 4
 
 
-def refuse_totals(table: Table, roles: Roles, all_failed: bool) -> None:
-    rows = _labelled_as_totals(table, roles)
-    if not all_failed:
-        sums = (_sums_of_the_rest(table, roles) | _subtotals(table, roles)) & ~rows
-        remedy = "Remove it."
-        if "event" not in roles:
-            remedy += with_options(" If it is a unit, and all failed, set {all_failed=True}.")
-        table.faults.add(sums, "The sum of the other rows, or a figure below it, stands among the units", remedy)
-        table.faults.harmless |= sums
+def find_totals(roles: Roles) -> None:
+    faults = roles.faults
+    labelled = np.zeros(len(roles.table), bool)
+    in_use = [found.column for role, found in roles.chosen.items() if role != "cause"]
+    for column in dict.fromkeys([roles.table.columns[0], *in_use]):
+        if not column.is_floats:
+            rows = column.spread(column.matching(_SUMMARY))
+            is_a_group = column not in in_use and ((rows[1:] & rows[:-1]).any() or rows.mean() > 1 / 3)
+            labelled |= rows & (not is_a_group)
+    if not roles.options.all_failed:
+        sums = (_sums_of_the_rest(roles.table, roles) | _subtotals(roles.table, roles)) & ~labelled
+        remedy = with_options("Remove it. If it is a unit, and all failed, set {all_failed=True}.")
+        problem = "The sum of the other rows, or a figure below it, stands among the units"
+        faults.add(sums, problem, "Remove it." if "event" in roles else remedy)
+        faults.harmless |= sums
     if "event" in roles and roles["event"].holds_status_words:  # a unit has a status; so has one made by Total
-        rows &= ~roles["event"].column.filled | roles["event"].column.spread(roles["event"].column.matching(_SUMMARY))
-    table.faults.add(rows, "A total stands among the units", "Remove it.")
-    table.faults.harmless |= rows
-
-
-def _labelled_as_totals(table: Table, roles: Roles) -> Array:
-    rows = np.zeros(len(table), bool)
-    in_use = [found.column for role, found in roles.chosen.items() if role not in ("by", "cause")]
-    for column in dict.fromkeys([table.columns[0], *in_use]):
-        if column.is_floats:
-            continue
-        labelled = column.spread(column.matching(_SUMMARY))
-        is_a_group = column not in in_use and (labelled[1:] & labelled[:-1]).any()
-        is_a_group = is_a_group or (column not in in_use and labelled.mean() > 1 / 3)
-        if not is_a_group:
-            rows |= labelled
-    return rows
+        status = roles["event"].column
+        labelled &= ~status.filled | status.spread(status.matching(_SUMMARY))
+    faults.add(labelled, "A total stands among the units", "Remove it.")
+    faults.harmless |= labelled
 
 
 def _sums_of_the_rest(table: Table, roles: Roles) -> Array:

@@ -1,0 +1,1 @@
+"""What is left over, and the lives as a whole, are checked against the reading."""

@@ -1,0 +1,125 @@
+"""Rows that repeat a unit are its history, and never independent lives."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._data.checks import TIE, option, with_options
+from ..._data.types import Array
+from .._roles.contents import Contents
+from .._roles.roles import Roles
+from .._values.column import MISSING, Column
+from .._values.names import is_unit
+from .lives import Lives
+
+_NO_ID = (*MISSING, "?", "unknown", "tbd")
+#: In a larger table only its name can show that a column holds ids, as each column would have to be sorted.
+_MOST_ROWS = 50_000
+#: Fewer units than this may look like histories by chance.
+_SEVERAL = 3
+
+
+def id_keys(ids: Column) -> pd.Index:
+    """Ids without their letter case, or the zeros in front that a spreadsheet drops. Blank where there is none."""
+    keys = pc.replace_substring_regex(pc.utf8_lower(ids.texts), r"^0+(\d+)$", r"\1")
+    keys = pc.if_else(pa.array(ids.among(_NO_ID)), "", keys)
+    return pd.Index(pd.arrays.ArrowExtensionArray(keys.take(ids.codes)))
+
+
+def join_spells(lives: Lives, roles: Roles) -> Lives:
+    """One life for each unit whose rows follow each other in age. Any other repeat of a unit is a question."""
+    named = [roles["id"]] if "id" in roles else []
+    if "id" not in roles.given:
+        named += [found for found in roles.alike("id", "unit") if found not in roles.by]
+    repeated = {found: _repeats(found, lives, roles) for found in named}
+    # A serial number of its own makes each row a unit, but a running number does not.
+    if any(not (len(pairs[0]) or found.has_gaps or found.numbers_the_rows) for found, pairs in repeated.items()):
+        return lives
+    if "id" not in roles.given and roles.scale != "dates" and len(roles.table) <= _MOST_ROWS:
+        others = [found for found in roles.free if found not in [*named, *roles.by, *roles.disowned]]
+        candidates = {found: _repeats(found, lives, roles) for found in others if not found.suggests("ordinary")}
+        repeated |= {found: pairs for found, pairs in candidates.items() if _shows_histories(*pairs, lives)}
+    repeated = {found: pairs for found, pairs in repeated.items() if len(pairs[0])}
+    bad = roles.faults.bad[lives.rows] & (lives.entry is not None)
+    for found, (earlier, later) in repeated.items():
+        follows = (_follows(earlier, later, lives) & ~lives.failed[earlier]) | bad[earlier] | bad[later]
+        if not follows.all():
+            _ask_about_repeats(found, earlier[~follows], later[~follows], lives, roles)
+        elif found in named and len(repeated) == 1:
+            roles.chosen["id"] = found
+            roles.table.choices["id"] = found.title
+            return _joined(earlier, later, lives, roles)
+        else:
+            remedy = "If so, set " + option("id", found.title) + ". If not, set " + option("ignore", found.title) + "."
+            roles.faults.ask(f"Column {found.title!r} may hold the ids of units that have several rows.", remedy)
+        roles.in_question.append(found)
+    return lives
+
+
+def _repeats(ids: Contents, lives: Lives, roles: Roles) -> tuple[Array, Array]:
+    """Pairs of lives, in order of age, that are on different rows and have one id and one date of installation."""
+    keys = id_keys(ids.column)
+    units = pd.factorize(keys)[0][lives.rows]
+    is_shared = np.bincount(units)[units] > 1
+    is_shared &= (keys != "")[lives.rows] & ~roles.faults.harmless[lives.rows]
+    is_shared &= ~np.isin(units, units[(lives.units > 1) & ~lives.failed])  # the label of a batch
+    places = np.flatnonzero(is_shared)
+    if not len(places) or (ids.labels and all(map(is_unit, ids.labels))):  # a "Unit" may be that of the ages
+        return places[:0], places[:0]
+    starts = [roles["installed"]] if "installed" in roles else roles.alike("installed")
+    start = starts[0].latest_days[lives.rows] if starts else np.zeros(len(units))
+    start = start if roles.scale == "dates" else np.nan_to_num(start)
+    order = places[np.lexsort((~lives.failed[places], lives.lower[places], start[places], units[places]))]
+    earlier = order[:-1]
+    later = order[1:]
+    same = (units[earlier] == units[later]) & (start[earlier] == start[later])
+    same &= lives.rows[earlier] != lives.rows[later]
+    return earlier[same], later[same]
+
+
+def _follows(earlier: Array, later: Array, lives: Lives) -> Array:
+    if lives.entry is None:
+        return np.zeros(len(later), bool)
+    meets = np.isclose(lives.entry[later], lives.lower[earlier], rtol=TIE, atol=0)
+    return meets & (lives.units[earlier] == lives.units[later])
+
+
+def _shows_histories(earlier: Array, later: Array, lives: Lives) -> bool:
+    """Under any name: each label's rows meet end to end, or are failures and then one end of the record."""
+    is_last = ~np.isin(np.arange(len(lives.rows)), earlier)
+    has_one_end = np.array_equal(is_last, ~lives.failed)
+    return bool(is_last[later].sum() >= _SEVERAL and (has_one_end or _follows(earlier, later, lives).all()))
+
+
+def _ask_about_repeats(ids: Contents, earlier: Array, later: Array, lives: Lives, roles: Roles) -> None:
+    where = roles.faults.at(np.unique(lives.rows[[earlier[0], later[0]]]))
+    cause = f"Column {ids.title!r} repeats a unit in {len(later):,} row(s), with ages from one start, as at {where}."
+    remedy = "If the rows are separate lives, set " + option("ignore", ids.title)
+    remedy += with_options(" in place of {id=}. ") if "id" in roles.given else ". "
+    if lives.failed[earlier].any():
+        remedy += "Repeated failures of one unit need " + option("repairs") + ", which skrel does not have yet; "
+        remedy += "to fit first failures, keep only the earliest row of each unit."
+    else:
+        remedy += with_options("If not, keep each unit's last row; or give as {entry=} the age of the row before.")
+    roles.faults.ask(cause, remedy)
+
+
+def _joined(earlier: Array, later: Array, lives: Lives, roles: Roles) -> Lives:
+    """Each unit keeps its last row, and the entry of its first."""
+    assert lives.entry is not None
+    is_first = ~np.isin(earlier, later)
+    is_last = ~np.isin(later, earlier)
+    unit = np.cumsum(is_first)  # the pairs of a unit stand together
+    bad = roles.faults.bad[lives.rows]
+    is_spoilt = np.isin(unit, unit[bad[earlier] | bad[later]])
+    spoilt = np.isin(np.arange(len(roles.table)), lives.rows[[earlier[is_spoilt], later[is_spoilt]]])
+    roles.faults.add(spoilt, "Another row of the same unit cannot be read", "Correct that one.")
+    for found in [*roles.by, *roles.disowned]:
+        keys = pd.factorize(id_keys(found.column))[0]
+        if (keys[lives.rows[earlier]] != keys[lives.rows[later]]).any():
+            remedy = "Leave it out; or set " + option("ignore", roles["id"].title) + " to count each row as a unit."
+            roles.faults.ask(f"Column {found.title!r} changes within the life of a unit.", remedy)
+    lives.entry[later[is_last]] = lives.entry[earlier[is_first]]
+    roles.table.notes.add(f"{is_first.sum():,} unit(s) have several rows, whose last gives their covariates.")
+    return lives.take(~np.isin(np.arange(len(lives.rows)), earlier))
