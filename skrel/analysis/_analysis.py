@@ -258,6 +258,7 @@ def _units_by_risk(job: Job, top: int | None = None) -> pd.DataFrame:
         order = risks.index if top else risks.index.append(table.index.difference(rows))
         table = table.join(risks.drop(columns="age")).loc[order]
     risk = [name + end for name in ("probability", "remaining_life") for end in ("", "_lower", "_upper")]
+    risk += ["earliest", "latest"]
     return table.assign(**{name: np.nan for name in risk if name not in table}).set_index("unit")
 
 

@@ -29,7 +29,9 @@ class Finding(NamedTuple):
 
 
 def finding(job: Job) -> Finding:
-    headline = " ".join([*job.total.warnings, *_forecast(job), *_do_not_rely(job)])
+    where = job.register.choices.get("where")
+    scope = [f"Only the rows with {where} are included."] if where else []
+    headline = " ".join([*job.total.warnings, *_forecast(job), *scope, *_do_not_rely(job)])
     return Finding(headline, failed_checks(job), _cautions(job), _other_checks(job))
 
 
@@ -106,7 +108,7 @@ def _cautions(job: Job) -> list[str]:
         cause = f"Left out, with too few failures: {titles} ({running} units in service)."
         remedy = with_options(" {pool=True} would give each an answer.") if job.could_pool else ""
         cautions.append(job.say(cause + remedy))
-    if left_out := len(job.register.skipped):
+    if left_out := len(job.lost_rows):
         cautions.append(f"{left_out:,} row(s) of the file were left out; see how the file was read.")
     by_topic = defaultdict(list)
     # A group with nothing left in service has no bearing on a decision about the others.

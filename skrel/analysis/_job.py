@@ -15,6 +15,7 @@ from .._data.checks import gathered
 from .._data.types import Array
 from ..exceptions import Term, Text
 from ..io import Register
+from ..io._values.faults import NOT_CHOSEN
 
 _BLANK = "(blank)"
 
@@ -138,6 +139,12 @@ class Job:
     @property
     def all_running(self) -> float:
         return sum(group.tally["running"] for group in self.groups)
+
+    @property
+    def lost_rows(self) -> pd.DataFrame:
+        """Those that were skipped, but not those that the user left out on purpose."""
+        skipped = self.register.skipped
+        return skipped[skipped.reason != NOT_CHOSEN]
 
     @cached_property
     def labels(self) -> Array:

@@ -128,9 +128,7 @@ def _groups_figure(job: Job) -> str:
     if has_forecast:
         _draw_bounds(axes[1], np.array([group.forecast.iloc[-1] for group in groups]), colours)
         axes[1].set_xlabel(f"Failures within {duration(job.horizons[-1], unit)}, {bounds}")
-    titles = [
-        printable(group.title)[:40] + " (failed a check)" * doubt for group, doubt in zip(groups, is_doubted)
-    ]
+    titles = [printable(group.title)[:40] + " (failed a check)" * doubt for group, doubt in zip(groups, is_doubted)]
     axes[0].set_yticks(range(len(groups)), titles, parse_math=False)
     axes[0].set_ylim(len(groups) - 0.5, -0.5)
     return _as_png(figure)

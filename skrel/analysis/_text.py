@@ -14,6 +14,7 @@ from ._job import Group, Job, Total
 from ._rounding import count, duration, rounded, with_bounds
 
 SIMULATED = "SIMULATED DATA: this register was generated to show the program, and describes no real equipment."
+_QUOTES = ("'", '"')
 
 
 def tally(group: Group) -> str:
@@ -50,10 +51,10 @@ def causes(group: Group) -> list[str]:
 
 
 def choices(job: Job) -> list[str]:
-    return [
-        f"{name}: {value}" if value.startswith(("'", '"')) else f"{name}: {value!r}"
-        for name, value in job.register.choices.items()
-    ]
+    register = job.register
+    ignored = ", ".join(repr(name) for name, role in register.columns.items() if role == "ignore")
+    chosen = register.choices | ({"ignore": ignored} if ignored else {})
+    return [f"{name}: {value if value.startswith(_QUOTES) else repr(value)}" for name, value in chosen.items()]
 
 
 def notes(job: Job) -> list[str]:
@@ -61,9 +62,13 @@ def notes(job: Job) -> list[str]:
 
 
 def skipped(job: Job) -> list[str]:
-    """The rows that were left out, by reason."""
-    by_reason = job.register.skipped.groupby("reason", sort=False).line
-    return [f"Left out {at_lines(lines.to_numpy())}: {reason}." for reason, lines in by_reason]
+    """The rows that were left out, by reason and sheet."""
+    rows = job.lost_rows
+    sheets = rows["sheet"].fillna("") if "sheet" in rows else np.full(len(rows), "")
+    return [
+        f"Left out {at_lines(lines.to_numpy())}{f' of {sheet!r}' if sheet else ''}: {reason}."
+        for (reason, sheet), lines in rows.groupby(["reason", sheets], sort=False).line
+    ]
 
 
 # The terminal.

@@ -98,7 +98,7 @@ def read_tidy(options: Options) -> dict[str, Any] | None:
     except (ValueError, KeyError):  # it was edited, and the ordinary reader can say what is wrong
         return None
     return fields | {
-        "covariates": pd.DataFrame(index=pd.RangeIndex(len(table))),
+        "covariates": pd.DataFrame(np.empty((len(table), 0))),
         "time_unit": unit,
         "choices": {role: title for role, title in titles.items() if role != "age_now"},
         "notes": [],

@@ -62,6 +62,12 @@ def test_a_register_is_not_rewound_into_a_period(read, as_of, eve):
     assert any(f"as of {eve}-12-31" in note for note in register.notes)
 
 
+def test_a_unit_installed_and_failed_after_as_of_is_no_bad_row(read):
+    assert read(OLD + "2019,2019,", as_of=2018).skipped.reason.tolist() == [
+        "The unit was installed after the as-of date"
+    ]
+
+
 def test_inspections_in_plain_years(read):
     content = "Installed,Seen,Failure date\n2000,2004,2006\n2000,2006,2006\n2000,2000,2003\n2000,2000-02-01,2000\n"
     assert_allclose(read(content, inspected="Seen").target.tolist(), [(4, 6), (5.5, 6.5), (0, 3), (0, 0.5)])

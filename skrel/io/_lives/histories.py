@@ -81,7 +81,7 @@ class Histories:
                 f"failure(s) and {np.sum(state[undone] == RETIRED)} later removal(s) count as in service, and "
                 f"{self.not_yet_installed.sum()} row(s) installed later are left out."
             )
-        return np.where(undone, RUNNING, state)
+        return np.where(undone | self.not_yet_installed, RUNNING, state)  # or their failures would be checked as lives
 
     def _last_moment(self, dates: Dates) -> Array:
         return np.where(dates.is_period, np.minimum(dates.last_moment, self.close), dates.moment)
@@ -134,7 +134,7 @@ class Histories:
 
     def _failure_ages(self, failed: Array, earliest: Array, latest: Array, entry: Array) -> tuple[Array, Array]:
         """The ages between which each unit failed. They are equal wherever that loses nothing."""
-        failed = failed & ~self.table.faults.bad & ~self.not_yet_installed
+        failed = failed & ~self.table.faults.bad
         middle = (earliest + latest) / 2
         lower, upper = self._between_inspections(earliest, latest, entry)
         at_once = failed & (latest == entry)
