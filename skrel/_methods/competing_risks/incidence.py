@@ -21,8 +21,8 @@ from ..._posterior.sample import weighted_quantiles
 from ...exceptions import InputError
 from .model import CombinedModel, batches_of_draws, require_draws
 
-#: The integral starts and ends at these log cumulative hazards of the earliest cause, which leave out under 1e-8.
-_LOG_CUMHAZ_RANGE = -19.0, 3.0
+#: Log cumulative hazards of each cause, between which steps are placed. The first and last leave out under 1e-8.
+_LANDMARKS = np.array([-19.0, -8.0, -3.0, 0.0, 3.0])
 #: The error falls with the square of the steps. It is about 1e-6 in an estimate, and 1e-4 in a draw.
 _STEPS = 2000
 _STEPS_IN_A_DRAW = 200
@@ -37,7 +37,9 @@ class SmoothIncidence(NamedTuple):
     @quiet
     def estimate(self, t: Array) -> Array:
         times = self._steps(t, _STEPS)
-        cumhaz = np.exp([lives.estimate("log_cumhaz", times) for lives in self._at_its_age()])
+        # The times 0 and infinity are asked apart, so that a Bayesian model can interpolate the rest.
+        parts = np.split(times, np.searchsorted(times, [1e-300, np.inf]))
+        cumhaz = np.exp([np.hstack([one.estimate("log_cumhaz", part) for part in parts]) for one in self._at_its_age()])
         return _shared_out(cumhaz)[:, np.searchsorted(times, t)].T
 
     def _at_its_age(self) -> list[Lives]:
@@ -45,14 +47,14 @@ class SmoothIncidence(NamedTuple):
 
     def _steps(self, t: Array, size: int) -> Array:
         """Further times that hold `t`. Some follow each cause's own hazard, which may rise all at once."""
-        levels = np.linspace(*_LOG_CUMHAZ_RANGE, size // 10)
-        own = np.clip([lives.estimate("quantile", levels) for lives in self._at_its_age()], 1e-300, 1e300)
+        landmarks = np.clip([lives.estimate("quantile", _LANDMARKS) for lives in self._at_its_age()], 1e-300, 1e300)
+        own = np.geomspace(landmarks[:, :-1], landmarks[:, 1:], size // 40, axis=2).reshape(len(landmarks), -1)
         end = np.clip(t.max(initial=0), 1e-300, 1e300)
         last = min(own[:, -1].min(), end)
         # Without failures an estimate has no hazard to follow, but its draws have.
         first = min(own.min(), 1e-6 * last)
         beyond = last * np.geomspace(1, 1e6, size // 5)  # where a draw may still have survivors
-        times = np.r_[np.geomspace(first, last, size // 2), np.linspace(0, last, size // 2), own.ravel(), beyond]
+        times = np.r_[np.geomspace(first, last, size // 2), np.linspace(first, last, size // 2), own.ravel(), beyond]
         return np.union1d(times[times < end], t)
 
     @quiet
