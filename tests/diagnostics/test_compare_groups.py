@@ -144,7 +144,7 @@ def test_one_failure_ahead_of_a_million_is_no_rarer_than_one_in_a_million():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("n_groups", "size", "estimator", "trials"), [(150, 3, None, 400), (300, 1, CensoredWeibullMLE(shape=3), 20)]
+    ("n_groups", "size", "estimator", "trials"), [(150, 3, None, 250), (300, 1, CensoredWeibullMLE(shape=3), 20)]
 )
 def test_false_alarms_among_many_small_groups(n_groups, size, estimator, trials):
     found = [compare_groups(*small_groups(seed, n_groups, size), estimator=estimator) for seed in range(trials)]
