@@ -22,8 +22,6 @@ _PROBE = 0.9 * np.pi
 #: An axis that passes is kept, so it is laid out with this much in hand: in log mass, and as a ratio of spacings.
 _SPARE_DEPTH = 3
 _SPARE_SPACING = 1.5
-#: Heavy tails make an axis long. It then gives up some of the spacing asked for, but nothing on aliasing.
-_AMPLE_NODES = 160
 MOST_NODES = 500
 #: The nodes through which a value between them is interpolated.
 _STENCIL = 7
@@ -46,6 +44,15 @@ class Tolerance(NamedTuple):
     #: The share of the mass that may oscillate from node to node. For a normal density, an integral's error is
     #: about the fourth power of this.
     aliasing: float
+    #: Heavy tails make an axis long. Past this many nodes it gives up some of the spacing, but nothing on aliasing.
+    ample_nodes: int = 160
+
+
+class Focus(NamedTuple):
+    """A value near which an axis needs close nodes, wherever most of its mass lies."""
+
+    value: float
+    spacing: float
 
 
 @dataclass(frozen=True)
@@ -73,10 +80,25 @@ class Axis:
 
     @classmethod
     def spanning(
-        cls, low: float, high: float, centre: float, sigma: float, spacing: float, is_spread: bool = False
+        cls,
+        low: float,
+        high: float,
+        centre: float,
+        sigma: float,
+        spacing: float,
+        is_spread: bool = False,
+        focus: Focus | None = None,
     ) -> "Axis":
-        """`spacing` is that of the nodes at the centre."""
+        """`spacing` is that of the nodes at the centre. If a focus needs closer ones, they spread out from there."""
         width = _EVEN * sigma
+        from_focus = np.hypot(width, 0 if focus is None else focus.value - centre)
+        if focus is not None and focus.spacing < spacing * from_focus / width:
+            at_focus = min(focus.spacing, spacing * width / from_focus)
+            width = at_focus * from_focus / spacing
+            centre = focus.value
+            spacing = at_focus
+            low = min(low, centre - width)
+            high = max(high, centre + width)
         folded = is_spread and low <= spacing
         step = spacing / width
         if folded:
@@ -88,9 +110,9 @@ class Axis:
         return cls(float(centre), float(width), float(first), float(last - first) / size, size, folded)
 
     @classmethod
-    def for_normal(cls, mean: float, sigma: float, spacing: float) -> "Axis":
+    def for_normal(cls, mean: float, sigma: float, spacing: float, focus: Focus | None = None) -> "Axis":
         """A first axis, for a density that is guessed to be this one. `spacing` is in standard deviations."""
-        return cls.spanning(mean - 9 * sigma, mean + 9 * sigma, mean, sigma, spacing * sigma)
+        return cls.spanning(mean - 9 * sigma, mean + 9 * sigma, mean, sigma, spacing * sigma, focus=focus)
 
     @classmethod
     def zero(cls) -> "Axis":
@@ -118,7 +140,13 @@ class Axis:
         return replace(self, size=size, step=self.step * self.size / size)
 
     def improved(
-        self, mass: Array, along: int, tolerance: Tolerance, limits: Limits = (-np.inf, np.inf), is_spread: bool = False
+        self,
+        mass: Array,
+        along: int,
+        tolerance: Tolerance,
+        limits: Limits = (-np.inf, np.inf),
+        is_spread: bool = False,
+        focus: Focus | None = None,
     ) -> "Axis":
         """This axis if it meets the tolerance, or a better one within the limits. It is dimension `along` of `mass`."""
         if self.size == 1:
@@ -126,19 +154,23 @@ class Axis:
         marginal = self._lines(mass, along).sum(0)
         centre, sigma = self.core(marginal)
         aliasing = self.aliasing(mass, along)
-        with_ample_nodes = _EVEN * self.step * self.size / _AMPLE_NODES  # the spacing that they would give this range
+        with_ample_nodes = _EVEN * self.step * self.size / tolerance.ample_nodes  # their spacing over this range
         wanted = max(tolerance.spacing, with_ample_nodes) * sigma
         present = float(self.spacing_at(centre))
         deep = marginal < marginal.max() * np.exp(_SPARE_DEPTH - tolerance.depth)
         lowest, highest = (0.0, np.inf) if is_spread else limits
         holds_the_mass = (deep[0] or self.starts_at(lowest)) and (deep[-1] or self.ends_at(highest))
-        if holds_the_mass and aliasing <= tolerance.aliasing and present <= _SPARE_SPACING * wanted:
+        is_in_focus = focus is None or self.spacing_at(focus.value) <= _SPARE_SPACING * focus.spacing
+        if holds_the_mass and is_in_focus and aliasing <= tolerance.aliasing and present <= _SPARE_SPACING * wanted:
             return self
         # A normal density has a aliasing of exp(-constant / spacing**2). Aim at a third of what is allowed.
         change = np.sqrt(np.log(np.clip(aliasing, 1e-12, 0.5)) / np.log(tolerance.aliasing / 3))
+        without_focus = _EVEN * self.step * sigma
+        if focus is not None and focus.spacing < without_focus:  # its close nodes say nothing of the rest
+            present = max(present, without_focus)
         spacing = min(wanted, present * change)
         low, high = self._range(marginal, centre, tolerance.depth)
-        return Axis.spanning(max(low, lowest), min(high, highest), centre, sigma, spacing, is_spread)
+        return Axis.spanning(max(low, lowest), min(high, highest), centre, sigma, spacing, is_spread, focus)
 
     def starts_at(self, limit: float) -> bool:
         """Give or take rounding."""

@@ -6,13 +6,14 @@ bends. After each pass the axes are checked, and those that are too short or too
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from .._data.types import Array
 from .._numerics.arrays import log_sum_exp, quiet
@@ -36,6 +37,9 @@ _FRINGE = 5
 #: A slice's cells are cut into this many to add up its law, which then errs by about 1e-5; or by 2e-4.
 _FINER = 8
 _FINER_IF_MANY = 2
+#: The steps between a slice's scores are halved, at most this often, until a cubic errs by less than this probability.
+_MOST_HALVINGS = 3
+_CUBIC_ERROR = 1e-3
 
 
 class Conditional(NamedTuple):
@@ -115,15 +119,29 @@ class Table(SlicedPosterior):
         return log_sum_exp(self.log_mass)
 
     @cached_property
+    @quiet
     def scored_points(self) -> Array:  # type: ignore[override]
-        return self.slice_points(SCORES)
+        """A slice with two peaks needs more scores than usual, as its values leap from the one to the other."""
+        values_at = self._inverse_cdf()
+        weight = np.exp(self.log_marginal).ravel()
+        scores = SCORES
+        for _ in range(_MOST_HALVINGS):
+            finer = np.linspace(scores[0], scores[-1], 2 * len(scores) - 1)
+            values = values_at(finer).reshape(len(weight), -1)
+            if _cubic_error(values, finer, weight) < _CUBIC_ERROR:
+                break
+            scores = finer
+        return self._points(values_at(scores))
 
     @quiet
     def slice_points(self, scores: Array) -> Array:
         """In each slice, the points at which the inner parameter has these normal scores."""
+        return self._points(self._inverse_cdf()(scores))
+
+    def _inverse_cdf(self) -> Callable[[Array], Array]:
         times = _FINER if len(self.outer) < 2 else _FINER_IF_MANY
         mass = refined_masses(np.moveaxis(self.log_mass, -1, 0), times)
-        return self._points(self.inner.at(places_at(mass, scores) / times))
+        return lambda scores: self.inner.at(places_at(mass, scores) / times)
 
     @cached_property
     @quiet
@@ -147,6 +165,15 @@ class Table(SlicedPosterior):
         aliasing += [axis.aliasing(by_slice, along) for along, axis in enumerate(self.outer)]
         # Twice the tolerance, which the table itself may have only just met.
         return (log_mass - log_probability, log_probability) if max(aliasing) <= 2 * tolerance.aliasing else None
+
+
+def _cubic_error(values: Array, scores: Array, weight: Array) -> float:
+    """About the greatest error in probability, if cubics through every other value of a slice gave the rest."""
+    known = values[:, ::2]
+    cubic = (9 * (known[:, 1:-2] + known[:, 2:-1]) - known[:, :-3] - known[:, 3:]) / 16
+    share_of_step = np.abs(cubic - values[:, 3:-3:2]) / np.diff(known)[:, 1:-1]
+    in_step = np.diff(special.ndtr(scores[::2]))[1:-1]
+    return float((weight @ np.nan_to_num(share_of_step).clip(0, 1) * in_step).max())
 
 
 @dataclass(eq=False)

@@ -1,9 +1,9 @@
 """A posterior held as slices, whose quantiles are far more exact than those of a sample of the same size.
 
-Each node of the outer axes is a slice, with a weight. In each, the inner parameter is held at fixed normal `SCORES` of
-its conditional law. Every quantity must be monotone in that parameter, as one that lengthens life makes it. The chance
-that a quantity lies below a value is then a weighted sum of normal probabilities, each found by interpolating a
-function that is nearly straight.
+Each node of the outer axes is a slice, with a weight. In each, the inner parameter is held at even normal `SCORES` of
+its conditional law, or at more over the same range. Every quantity must be monotone in that parameter, as one that
+lengthens life makes it. The chance that a quantity lies below a value is then a weighted sum of normal probabilities,
+each found by interpolating a function that is nearly straight.
 """
 
 from collections.abc import Sequence
@@ -22,18 +22,15 @@ REFINEMENTS = (2, 8, 32)
 #: Fibonacci numbers, which spread the shifts of neighbouring columns evenly.
 _SHIFTS = 8
 _SHIFT_STRIDE = 3
-_SCORE_STEP = 0.5
-SCORES = np.arange(-FURTHEST_SCORE, FURTHEST_SCORE + _SCORE_STEP, _SCORE_STEP)
-#: The probability that is nearer to each score than to any other.
-_CELLS = np.diff(special.ndtr(SCORES[1:] - _SCORE_STEP / 2), prepend=0, append=1)
-#: By the number of nodes below a value: the first of its four nearest, and the score that its position counts from,
-#: which is infinite for a value beyond all the nodes.
-_CUBIC_START = np.clip(np.arange(len(SCORES) + 1) - 2, 0, len(SCORES) - 4)
-_FIRST_SCORE = np.r_[-np.inf, np.full(len(SCORES) - 1, SCORES[0]), np.inf]
+SCORES = np.linspace(-FURTHEST_SCORE, FURTHEST_SCORE, 23)
 #: A slice with less of the mass cannot move a bound.
 _THIN_SLICE = 1e-12
 #: Stands in for an infinite value, with room to take differences.
 _VAST = 1e150
+
+
+def _score_step(n_scores: int) -> float:
+    return 2 * FURTHEST_SCORE / (n_scores - 1)
 
 
 class SlicedPosterior(Posterior):
@@ -77,8 +74,9 @@ class SlicedPosterior(Posterior):
             in_order = (below + np.arange(len(below))[:, None]).ravel()
             share = special.ndtr(np.clip(scores[:, axis], -FURTHEST_SCORE, FURTHEST_SCORE))
             chosen = np.searchsorted(in_order, chosen + share)
-        position = (np.clip(scores[:, -1], -FURTHEST_SCORE, FURTHEST_SCORE) + FURTHEST_SCORE) / _SCORE_STEP
-        nodes, weights = lagrange_weights(len(SCORES), position, 4)
+        n_scores = points.shape[-2]
+        position = (np.clip(scores[:, -1], -FURTHEST_SCORE, FURTHEST_SCORE) + FURTHEST_SCORE) / _score_step(n_scores)
+        nodes, weights = lagrange_weights(n_scores, position, 4)
         nearest = points.reshape(-1, *points.shape[-2:])[chosen[:, None], nodes]
         between = np.einsum("dn,dnp->dp", weights, nearest)
         return np.clip(between, nearest.min(1), nearest.max(1))  # a cubic can swing in a heavy tail
@@ -101,7 +99,7 @@ class SlicedPosterior(Posterior):
             weight = weight[matters]
             for part in chunks(len(pending), len(points) * quantity.cost):
                 cases = pending[part]
-                values = quantity.at(points, cases).reshape(len(cases), len(weight), len(SCORES))
+                values = quantity.at(points, cases).reshape(len(cases), len(weight), -1)
                 found[:, cases], is_pending[cases] = _sliced_quantiles(_rising(values, weight), weight, probabilities)
         return found
 
@@ -120,9 +118,12 @@ def _sliced_quantiles(values: Array, weight: Array, probabilities: Array) -> tup
     The second result marks the cases that need more slices, because they change too fast from one to the next.
     """
     goal = special.ndtri(probabilities)[:, None]
+    n_scores = values.shape[-1]
+    between_scores = (np.arange(n_scores - 1) + 0.5) * _score_step(n_scores) - FURTHEST_SCORE
+    cells = np.diff(special.ndtr(between_scores), prepend=0, append=1)
     # Counting whole nodes errs by less than one step of the scores, so these two hold the answer between them.
     around = special.ndtr(goal + np.array([-0.6, 0, 0.6])[:, None, None])
-    low, guess, high = weighted_quantiles(values.reshape(len(values), -1), np.outer(weight, _CELLS).ravel(), around)
+    low, guess, high = weighted_quantiles(values.reshape(len(values), -1), np.outer(weight, cells).ravel(), around)
     # A tail can be very heavy, so the search is in the arcsinh of the distance from the guess.
     origin = np.where(np.abs(guess) < _VAST, guess, np.where(guess > 0, low, high))
     gaps = np.abs([low - origin, high - origin])
@@ -149,13 +150,19 @@ class _ScoreFinder:
 
     def __init__(self, values: Array) -> None:
         self.values = np.ascontiguousarray(values)
-        self.first_node = np.arange(0, values.size, len(SCORES)).reshape(values.shape[:2])
+        n_scores = values.shape[-1]
+        self.first_node = np.arange(0, values.size, n_scores).reshape(values.shape[:2])
+        self.step = _score_step(n_scores)
+        # By the number of nodes below a value: the first of its four nearest, and the score that its position counts
+        # from, which is infinite for a value beyond all the nodes.
+        self.cubic_start = np.clip(np.arange(n_scores + 1) - 2, 0, n_scores - 4)
+        self.first_score = np.r_[-np.inf, np.full(n_scores - 1, -FURTHEST_SCORE), np.inf]
 
     def __call__(self, value: Array) -> Array:
         """Maps (signs, cases) to (signs, cases, slices)."""
         value = value[..., None]
-        passed = (self.values < value[..., None]).sum(-1, dtype=np.int8)
-        start = _CUBIC_START.take(passed)
+        passed = (self.values < value[..., None]).sum(-1, dtype=np.int16)
+        start = self.cubic_start.take(passed)
         nodes = self.values.take(np.add.outer(np.arange(4), self.first_node + start))
         a, b, c, d = nodes
         # Newton's divided differences of the node's number, which rises by 1 from each node to the next.
@@ -165,7 +172,7 @@ class _ScoreFinder:
         position = start + (value - a) * (first[0] + (value - b) * (second[0] + (value - c) * third))
         # Where a slice is level or infinite there is no cubic, and the answer is only known to lie between two nodes.
         position = np.fmin(np.fmax(position, passed - 1), passed)
-        return _FIRST_SCORE.take(passed) + _SCORE_STEP * position
+        return self.first_score.take(passed) + self.step * position
 
 
 def _changes_too_fast(scores: Array, weight: Array) -> Array:

@@ -26,7 +26,8 @@ class PerGroup(GroupedEstimator, CompositeEstimator):
     """A separate fit for each group, whose forecasts the fleet tools can add up.
 
     `X` is one column of labels of any type. It takes every kind of row that `estimator` takes. The groups borrow
-    nothing from each other, so where each has few failures, `PooledWeibullBayes` is the better model.
+    nothing from each other, so where each has few failures, `PooledWeibullBayes` is the better model. Their
+    number has no limit: the time is that of the separate fits.
 
     A group without an estimate does not stop the fit. Asking for its life is refused, as is a label that was not in
     the fit.

@@ -1,6 +1,6 @@
 """Weibull lives for groups that are alike but not the same.
 
-Read `estimator`, `population` (the model), `posterior` (the quadrature) and `model`, in that order.
+Read `estimator`, `population` (the model), `posterior` (the quadrature), `funnel` and `model`, in that order.
 """
 
 from .estimator import PooledWeibullBayes

@@ -20,6 +20,7 @@ from ..._numerics.arrays import quiet, running_sum
 from ..._posterior.axis import refined_masses
 from ..._posterior.grid import Table
 from ..._posterior.sample import Quantity, Sample
+from ...exceptions import InputError
 from ..maximum_entropy import (
     BootstrapPrior,
     MaxEntWeibullBayes,
@@ -32,6 +33,8 @@ from .model import PooledModel, table_of
 from .population import Population, hazard_level, typical_age
 from .posterior import PooledPosterior, check_typical_prior
 
+#: Time and memory grow with the groups. This many take about a minute and most of a gigabyte.
+_MOST_GROUPS = 2000
 #: A spread is interpolated to this many times more nodes, between which its distribution function is straight enough.
 _FINER = 16
 #: A group's shape may have no finite variance from a prior spread of 0.5, and no finite mean from 1. The mean rests on
@@ -45,7 +48,8 @@ class PooledWeibullBayes(GroupedEstimator):
 
     Life and shape both vary about those of a typical group. How much they vary is learnt from the data, and
     integrated over by quadrature. `X` is one column of labels of any type. A label that was not in the fit, or no
-    `X`, gives the wider life of a new group. It takes every kind of censoring, late entry and counts.
+    `X`, gives the wider life of a new group. It takes every kind of censoring, late entry and counts, and up to 2,000
+    groups.
 
     Parameters
     ----------
@@ -113,6 +117,11 @@ class PooledWeibullBayes(GroupedEstimator):
         if scale_spread == shape_spread == 0:
             self._fit_as_one(data)
             return
+        if len(self.groups_) > _MOST_GROUPS:
+            raise InputError(
+                f"X has {len(self.groups_):,} labels, and at most {_MOST_GROUPS:,} groups can be pooled.",
+                "Check that it is not a column of ids or of measurements, and group by a coarser one.",
+            )
         prior = as_moments(self.prior)[0]
         densities = densities_of(prior)
         if prior is None:

@@ -1,7 +1,7 @@
 """The life model of pooled groups. Row 0 is a new group, the fitted ones follow, and later rows are new too."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -16,7 +16,7 @@ from ..._numerics.arrays import chunks, quiet
 from ..._numerics.families import WEIBULL
 from ..._posterior.axis import Axis
 from ..._posterior.grid import Table
-from ..._posterior.sample import N_DRAWS, LogLikelihood, Sampling, Update, positions_at
+from ..._posterior.sample import N_DRAWS, LogLikelihood, Sample, Sampling, Update, positions_at
 from .population import TOLERANCE, Group, Population
 from .posterior import PooledPosterior
 
@@ -24,9 +24,11 @@ from .posterior import PooledPosterior
 _MORE_DRAWS = 4
 #: Draws times groups, beyond which they would cost seconds.
 _MOST_DRAWN = 2**19
-#: Gauss-Hermite nodes for each parameter. They give an expected number of failures to about 0.2%; or to 4% if there
-#: is only one failure in all, as the grid then does not resolve the greatest shapes.
-_EXPECTATION_NODES = 20
+#: Successive Fibonacci numbers: the points of the lattice over which expected values are averaged, and its stride.
+_LATTICE = 610
+_STRIDE = 377
+#: In normal scores. The lattice is cut to a disc of this radius, outside which lies 4e-6 of the weight.
+_RADIUS = 5.0
 
 
 def curves_at(population: Population, points: Array) -> Curves:
@@ -38,6 +40,16 @@ def curves_at(population: Population, points: Array) -> Curves:
 @quiet
 def table_of(u: Axis, w: Axis, mass: Array) -> Table:
     return Table([u], w, np.log(mass), depth=TOLERANCE.depth)
+
+
+@cache
+def expectation_rule() -> Sample:
+    """For two standard normal scores. No two points share a score, as Gauss's would, which matters across two peaks."""
+    steps = np.arange(_LATTICE)[:, None] * [1, _STRIDE] % _LATTICE
+    scores = _RADIUS * ((2 * steps + 1) / _LATTICE - 1)
+    squares = (scores * scores).sum(1)
+    inside = squares < _RADIUS**2
+    return Sample.of(scores[inside], -squares[inside] / 2)
 
 
 class _GroupPosterior(Table):
@@ -59,9 +71,8 @@ class _GroupPosterior(Table):
 
     @cached_property
     def expectation_points(self) -> Array:
-        """At each pair of Gauss-Hermite scores, whose weights are the same for every group."""
-        scores = special.roots_hermitenorm(_EXPECTATION_NODES)[0]
-        return self.points_at(np.stack(np.meshgrid(scores, scores), axis=-1).reshape(-1, 2))
+        """Their weights are the same for every group."""
+        return self.points_at(expectation_rule().points)
 
 
 class GroupModel(BayesianModel):
@@ -105,11 +116,8 @@ class PooledModel(GroupedModel):
         """An expected value needs only each group's own posterior, so these scenarios are not joint."""
         if few:
             return self._joint(Sampling.plain(np.random.default_rng(0)))
-        weight = special.roots_hermitenorm(_EXPECTATION_NODES)[1]
-        weight = np.outer(weight, weight).ravel()
-        return self._scenarios(
-            lambda row: self.models[self.place_of(row)].posterior.expectation_points, weight / weight.sum()
-        )
+        weight = expectation_rule().weight
+        return self._scenarios(lambda row: self.models[self.place_of(row)].posterior.expectation_points, weight)
 
     def draws(self, sampling: Sampling) -> Scenarios:
         groups = len(sampling.rows) or len(self.models)

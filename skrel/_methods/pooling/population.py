@@ -8,6 +8,7 @@ reaches a level that the data show, and not the Weibull scale, which usually lie
 Each spread has a half-normal prior, and the typical group has the prior of `MaxEntWeibullBayes`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from ..._posterior.axis import Axis, Tolerance
 from ..._posterior.sample import LogLikelihood
 from ..location_scale import WeibullLikelihood
 from ..maximum_entropy import WeibullPrior, log_prior
+from .funnel import Neck
 
 #: A normal density is summed to about 1e-5 by nodes that are at most 1 / this of its standard deviation apart.
 _NARROWEST = 0.8
@@ -181,15 +183,18 @@ class Group:
         """With this many times the nodes for u (0) or for w (1)."""
         return replace(self, w=self.w.resized(factor)) if which else replace(self, u=self.u.resized(factor))
 
-    def improved(self, mass: Array, shapes: RandomEffect, lives: RandomEffect, small_spreads: Array) -> "Group":
+    def improved(
+        self, mass: Array, shapes: RandomEffect, lives: RandomEffect, small_spreads: Array, necks: Sequence[Neck]
+    ) -> "Group":
         """This group, if its grid resolves these masses, and the kernels of all but the smallest spreads."""
         axes = []
         for which, (own, effect) in enumerate([(self.u, shapes), (self.w, lives)]):
             if effect.is_shared:
                 axes.append(effect.typical)
                 continue
-            tolerance = close_enough_for(small_spreads[which], own.core(mass.sum(1 - which))[1], TOLERANCE)
-            axes.append(own.improved(mass, which, tolerance))
+            sigma = own.core(mass.sum(1 - which))[1]
+            tolerance = close_enough_for(small_spreads[which], sigma, TOLERANCE)
+            axes.append(own.improved(mass, which, tolerance, focus=necks[which].for_group(sigma)))
         u, w = axes
         return self if (u, w) == (self.u, self.w) else replace(self, u=u, w=w)
 

@@ -23,6 +23,7 @@ from ..._posterior.sample import LogLikelihood, positions_at
 from ...exceptions import NotEstimableError
 from ..location_scale import WeibullLikelihood
 from ..maximum_entropy import HIGHEST_LOG_SHAPE, TIED_FAILURES, WEAK_LOG_SHAPE
+from .funnel import Neck, find_neck, guess_neck, least_visible_spread
 from .population import TOLERANCE, Group, Guess, Population, RandomEffect, close_enough_for, first_guess
 
 _TYPICAL = Tolerance(spacing=0.55, depth=22, aliasing=0.03)
@@ -54,6 +55,11 @@ class PopulationTable(NamedTuple):
         """The masses, with a row for each node of `shapes` and a column for each of `lives`."""
         return self.mass.reshape(self.shapes.typical.size * self.shapes.spread.size, -1)
 
+    @property
+    def affordable_typicals(self) -> int:
+        """The nodes for each typical value that would fill two thirds of the largest table, with these spreads."""
+        return int(np.sqrt(2 / 3 * _LARGEST_TABLE / (self.shapes.spread.size * self.lives.spread.size)))
+
     def marginal(self, kept: int) -> Array:
         return self.mass.sum(tuple(axis for axis in range(4) if axis != kept))
 
@@ -64,6 +70,13 @@ class PopulationTable(NamedTuple):
             if axis.size > 1 and ends.max() > _MOST_AT_AN_END:
                 return True
         return False
+
+    def necks(self, least_visible: Sequence[float]) -> list[Neck]:
+        """Of u and of w."""
+        return [
+            find_neck(self.shapes.typical, self.shapes.spread, self.mass.sum((2, 3)), least_visible[0]),
+            find_neck(self.lives.typical, self.lives.spread, self.mass.sum((0, 1)), least_visible[1]),
+        ]
 
     def small_spreads(self) -> Array:
         """The spreads of u and of w that have a tenth of the mass below them."""
@@ -80,7 +93,10 @@ class PooledPosterior:
         self.population = population
         self.age = age
         likelihoods = [WeibullLikelihood(part) for part in (parts[0].take(slice(0)), *parts)]
-        self._adapt(*_starting_grids(population, likelihoods, age))
+        broad = Guess(np.array([WEAK_LOG_SHAPE, np.log(age)]), np.array([1.0, 3.0]))
+        own = [first_guess(likelihood, population, broad) for likelihood in likelihoods[1:]]
+        self.least_visible = [least_visible_spread(sigmas) for sigmas in np.transpose([guess.sigma for guess in own])]
+        self._adapt(*_starting_grids(population, likelihoods, own))
 
     def _adapt(self, shapes: RandomEffect, lives: RandomEffect, groups: list[Group]) -> None:
         self.converged = False
@@ -89,27 +105,28 @@ class PooledPosterior:
             self.groups = groups
             self.table = _tabulate(self.population, shapes, lives, groups[1:])
             self.masses = [group.factors(shapes, lives).posterior(self.table.by_pairs) for group in groups]
-            wanted = self._improved_effects()
+            necks = self.table.necks(self.least_visible)
+            wanted = self._improved_effects(necks)
             shapes, lives = _within_limit(*wanted)
             small = self.table.small_spreads()
-            groups = [group.improved(mass, shapes, lives, small) for group, mass in zip(groups, self.masses)]
+            groups = [group.improved(mass, shapes, lives, small, necks) for group, mass in zip(groups, self.masses)]
             self.converged = wanted == self.table[:2] and all(map(operator.is_, groups, self.groups))
             is_at_a_limit = wanted != (shapes, lives) or any(MOST_NODES in (new.u.size, new.w.size) for new in groups)
             strained += is_at_a_limit
             if self.converged or strained > _MOST_STRAINED:
                 break
 
-    def _improved_effects(self) -> tuple[RandomEffect, RandomEffect]:
-        shapes = self._improved_effect(self.table.shapes, 0)
-        lives = self._improved_effect(self.table.lives, 1)
+    def _improved_effects(self, necks: Sequence[Neck]) -> tuple[RandomEffect, RandomEffect]:
+        shapes = self._improved_effect(self.table.shapes, 0, necks[0])
+        lives = self._improved_effect(self.table.lives, 1, necks[1])
         if shapes.typical.centre > HIGHEST_LOG_SHAPE:
             raise NotEstimableError(TIED_FAILURES)
         return shapes, lives
 
-    def _improved_effect(self, effect: RandomEffect, which: int) -> RandomEffect:
+    def _improved_effect(self, effect: RandomEffect, which: int, neck: Neck) -> RandomEffect:
         """`which` is 0 for u and 1 for w."""
         mass = self.table.mass
-        spread = effect.spread.improved(mass, 2 * which + 1, _SPREAD, is_spread=True)
+        spread = effect.spread.improved(mass, 2 * which + 1, _SPREAD, is_spread=True, focus=neck.for_spread)
         if effect.is_shared:
             # The groups use this axis too, so it must resolve each of their ridges.
             typical = effect.typical.improved(mass, 2 * which, TOLERANCE)
@@ -119,7 +136,8 @@ class PooledPosterior:
         # Where the spread may be small, the typical values must be close enough for their kernels to overlap.
         sigma = effect.typical.core(self.table.marginal(2 * which))[1]
         tolerance = close_enough_for(self.table.small_spreads()[which], sigma, _TYPICAL)
-        return RandomEffect(effect.typical.improved(mass, 2 * which, tolerance), spread)
+        tolerance = tolerance._replace(ample_nodes=min(tolerance.ample_nodes, self.table.affordable_typicals))
+        return RandomEffect(effect.typical.improved(mass, 2 * which, tolerance, focus=neck.for_typical), spread)
 
     @property
     def has_runaway_shape(self) -> bool:
@@ -157,7 +175,7 @@ class PooledPosterior:
                     "Under this model no unit reaches such an age, so it says nothing of the life beyond.",
                     "Check the unit of time. If a unit has reached it, add that unit to the data and refit.",
                 )
-            better = group.improved(mass, shapes, lives, table.small_spreads())
+            better = group.improved(mass, shapes, lives, table.small_spreads(), table.necks(self.least_visible))
             if better is group:
                 break
         if better is group and not table.is_cut_off():
@@ -209,36 +227,39 @@ def _tabulate(
 
 
 def _starting_grids(
-    population: Population, likelihoods: Sequence[WeibullLikelihood], age: float
+    population: Population, likelihoods: Sequence[WeibullLikelihood], own: Sequence[Guess]
 ) -> tuple[RandomEffect, RandomEffect, list[Group]]:
     """Coarse grids that are wide enough for the passes to zoom in from."""
-    broad = Guess(np.array([WEAK_LOG_SHAPE, np.log(age)]), np.array([1.0, 3.0]))
-    own = [first_guess(likelihood, population, broad) for likelihood in likelihoods[1:]]
     means, sigmas = np.array(own).transpose(1, 0, 2)
     prior_spread = np.array([population.shape_spread, population.scale_spread])
     # As in a meta-analysis: each group's guess counts by its precision, less what the groups may differ by.
     precision = 1 / (sigmas**2 + prior_spread**2)
     mean = (precision * means).sum(0) / precision.sum(0)
     sigma = 1.5 / np.sqrt(precision.sum(0))
-    effects = [_starting_effect(*values) for values in zip(mean, sigma, prior_spread)]
+    necks = [guess_neck(*values) for values in zip(means.T, sigmas.T, prior_spread)]
+    effects = [_starting_effect(*values) for values in zip(mean, sigma, prior_spread, necks)]
     around = sigma**2 + 2 * prior_spread**2
     groups = []
     for likelihood, guess in zip(likelihoods, [Guess(mean, 1e3 * sigma), *own]):
         shrunk_sigma = 1 / np.sqrt(1 / guess.sigma**2 + 1 / around)
         shrunk_mean = (guess.mean / guess.sigma**2 + mean / around) * shrunk_sigma**2
         u, w = [
-            effect.typical if effect.is_shared else Axis.for_normal(centre, width, TOLERANCE.spacing)
-            for effect, centre, width in zip(effects, shrunk_mean, shrunk_sigma)
+            effect.typical
+            if effect.is_shared
+            else Axis.for_normal(centre, width, TOLERANCE.spacing, neck.for_group(width))
+            for effect, centre, width, neck in zip(effects, shrunk_mean, shrunk_sigma, necks)
         ]
         groups.append(Group(population, likelihood, u, w))
     return effects[0], effects[1], groups
 
 
-def _starting_effect(mean: float, sigma: float, prior_spread: float) -> RandomEffect:
+def _starting_effect(mean: float, sigma: float, prior_spread: float, neck: Neck) -> RandomEffect:
     if not prior_spread:
         return RandomEffect(Axis.for_normal(mean, sigma, TOLERANCE.spacing), Axis.zero())
-    spread = Axis.spanning(0, 8 * prior_spread, 0, prior_spread / 2, prior_spread / 2, is_spread=True)
-    return RandomEffect(Axis.for_normal(mean, sigma, 0.8), spread)
+    spread = Axis.spanning(
+        0, 8 * prior_spread, 0, prior_spread / 2, prior_spread / 2, is_spread=True, focus=neck.for_spread
+    )
+    return RandomEffect(Axis.for_normal(mean, sigma, 0.8, neck.for_typical), spread)
 
 
 @quiet

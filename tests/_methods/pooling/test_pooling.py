@@ -3,6 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from chain import level_of, log_likelihoods, run_chains
+from lattice import as_data, inspected, posterior_chances
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
@@ -90,14 +91,15 @@ def test_survival_to_an_age_reweights_the_posterior(model, draws):
         assert_allclose(model.predict_life(EVERY_GROUP).given(age).reliability(10), outlived / reached, rtol=0.01)
 
 
-def test_a_survivor_of_a_great_age_is_one_more_row():
-    """The reliability there is far too small for a grid that stayed where it was."""
+@pytest.mark.parametrize(("label", "age"), [(0, 50), (99, 300)])
+def test_a_survivor_of_a_great_age_is_one_more_row(label, age):
+    """So few reach these ages, 1e-20 and 1e-5, that the population's grid must move as well as the group's."""
     lives = 20 * (-np.log1p(-(np.arange(300) + 0.5) / 300)) ** (1 / 6)
     labels = np.arange(300) % 3
-    remaining = PooledWeibullBayes().fit(labels, lives).predict_life([0]).given(50).median()
-    with_survivor = PooledWeibullBayes().fit([*labels, 0], make_target([*lives, 50], np.arange(301) < 300))
-    assert_allclose(remaining, with_survivor.predict_life([0]).given(50).median(), rtol=0.5)
-    assert remaining > 5 * CensoredWeibullMLE().fit(lives).predict_life().given(50).median()
+    remaining = PooledWeibullBayes().fit(labels, lives).predict_life([label]).given(age)
+    with_survivor = PooledWeibullBayes().fit([*labels, label], make_target([*lives, age], np.arange(301) < 300))
+    right = rank_units(with_survivor, [age], 1, X=[label]).filter(like="remaining_life")
+    assert_allclose(np.transpose([remaining.median(), *remaining.quantile_interval(0.5)]), right, rtol=0.01)
 
 
 @pytest.mark.slow
@@ -133,6 +135,47 @@ def test_a_group_with_many_failures_keeps_its_own_fit():
     assert_allclose([model.shape_[4], model.scale_[4]], [alone.shape_, alone.scale_], rtol=2e-3)
     bounds = np.ravel(model.predict_life([4]).quantile_interval(0.1))
     assert_allclose(bounds, alone.predict_life().quantile_interval(0.1), rtol=2e-3)
+
+
+SHORT_LIVED = [(10, 30, 5), (30, np.inf, 5)]
+EARLY_FAILURES = [(0, 3, 2), (3, 10, 1), (45, np.inf, 20)]
+#: Made up. In each the first small group has two peaks, one with the huge groups and one apart from them.
+HUGE_AND_SMALL = {
+    "no failure": ([inspected(100_000)] * 4, [[(45, np.inf, 90)]]),
+    "small shape": ([inspected(100_000)] * 4, [EARLY_FAILURES]),
+    "alike in shape only": ([inspected(100_000, scale=scale) for scale in (70, 76, 84, 90)], [EARLY_FAILURES]),
+    "several": ([inspected(units) for units in (2e4, 5e4, 1e5, 1e6)], [SHORT_LIVED, [(45, np.inf, 20)]]),
+}
+
+
+def test_a_small_group_is_mostly_pinned_to_huge_like_ones():
+    """The values are from `posterior_chances`, with 30 spreads and 91 nodes. Its own data say about 0.6."""
+    model = PooledWeibullBayes().fit(*as_data([inspected(50_000)] * 3 + [SHORT_LIVED]))
+    ranked = rank_units(model, [30, 30], 10, X=[3, 99]).sort_index()
+    assert_allclose(ranked.probability, [0.2688, 0.1368], rtol=0.01)
+    assert_allclose(ranked.loc[0, ["probability_lower", "probability_upper"]], [0.0654, 0.7572], rtol=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", HUGE_AND_SMALL)
+def test_small_and_new_groups_beside_huge_like_ones_equal_brute_force(design):
+    huge, small = HUGE_AND_SMALL[design]
+    model = PooledWeibullBayes().fit(*as_data(huge + small))
+    chances, weights = posterior_chances(huge, small, (30, 40))
+    for label, weight in enumerate(weights, start=len(huge)):
+        forecast = forecast_failures(model, [30], [10], X=[label], count=[1e7]).iloc[0] / 1e7
+        ranked = rank_units(model, [30], 10, X=[label]).iloc[0]
+        assert forecast.expected == pytest.approx(weight @ chances, rel=0.01)
+        for bounds in ([forecast.lower, forecast.upper], [ranked.probability_lower, ranked.probability_upper]):
+            assert_allclose([weight @ (chances < bound) for bound in bounds], TAILS, atol=0.005)
+
+
+def test_too_many_groups_are_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr("skrel._methods.pooling.estimator.PooledPosterior", None)
+    labels = np.arange(2001)
+    with pytest.raises(ValueError, match="2,001 labels, and at most 2,000.*coarser"):
+        PooledWeibullBayes().fit(labels, labels + 1.0)
+    assert len(PooledWeibullBayes(None, 0, 0).fit(labels, labels + 1.0).shape_) == 2001
 
 
 @pytest.mark.slow
