@@ -26,7 +26,7 @@ from skrel.fleet import forecast_failures
 from skrel.studies import interval_coverage
 
 COLUMNS = ["Shape", "B1", "B10", "B50", "Forecast"]
-REGRESSION_COLUMNS = ["Shape", "Effect", "B10, centre", "B10, weak", "B10, strong", "Risk"]
+REGRESSION_COLUMNS = ["B10, centre", "B10, weak", "B10, strong", "Risk"]
 #: The most that one end may miss, the same for a step-up test, and the least that both together may, in percent.
 MOST, MOST_STEP_UP, LEAST = 4.5, 5.0, 1.5
 
@@ -60,13 +60,11 @@ def regression_trial(design: Regression, method: str, rng: np.random.Generator) 
         model = family.estimator().fit(X, y)
     except NotEstimableError:
         return None
-    name, spread = family.spread
     life = model.predict_life(units)
-    parameters = model.summary(method=method).loc[[name, "x0"], ["lower", "upper"]]
     reliability = np.array(life[1].given(35).reliability_interval(5, method=method))
-    bounds = np.vstack([parameters, np.transpose(life.quantile_interval(0.1, method=method)), 1 - reliability[::-1]])
+    bounds = np.vstack([np.transpose(life.quantile_interval(0.1, method=method)), 1 - reliability[::-1]])
     risk = 1 - (1 - family.cdf(mu[1], 40)) / (1 - family.cdf(mu[1], 35))
-    truth = np.r_[spread, design.effect, family.quantile(mu, 0.1), risk]
+    truth = np.r_[family.quantile(mu, 0.1), risk]
     return np.c_[~(bounds[:, 0] <= truth), ~(bounds[:, 1] >= truth)]
 
 

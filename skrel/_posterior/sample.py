@@ -42,6 +42,7 @@ class Sampling(NamedTuple):
     rows: Array = np.empty(0, int)  #: the distinct rows that widened draws will be used for
     parts: int = 1  #: the independent samples whose weights will be multiplied, this one among them
     is_widened: bool = True
+    row_by_row: bool = False  #: whether each row is wanted on its own, and never added to another
 
     @classmethod
     def plain(cls, rng: np.random.Generator) -> Self:

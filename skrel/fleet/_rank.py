@@ -148,7 +148,7 @@ def _own_range(level: float, units: Units) -> Array:
     size = int(np.clip(2 ** np.floor(np.log2(_MOST_AVERAGED / max(len(units.age), 1))), _FEWEST_DRAWS, N_DRAWS))
     for fit in units.with_rivals():
         for positions, part in fit.by_fit():
-            draws = part.model.draws(Sampling(size, integration_rule(), is_widened=False))
+            draws = part.model.draws(Sampling(size, integration_rule(), is_widened=False, row_by_row=True))
             for end, side, log_cumhaz in zip(ends, (-1, 1), log_cumhaz_at(tails)):
                 if len(draws.weight) > 1:
                     shortfall = partial(_shortfall, part, draws, side, log_cumhaz)

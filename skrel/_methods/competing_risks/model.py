@@ -143,7 +143,7 @@ class CombinedModel(LifeModel):
 
 def batches_of_draws(model: LifeModel) -> list[Scenarios]:
     rng = np.random.default_rng(0)  # so that bounds are the same on every run
-    return [model.draws(Sampling.plain(rng)) for _ in range(_BATCHES)]
+    return [model.draws(Sampling.plain(rng)._replace(row_by_row=True)) for _ in range(_BATCHES)]
 
 
 def require_draws(request: Request) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 from scipy.optimize import linprog
@@ -76,18 +77,23 @@ class LocationScaleFit:
     def log_prior(self) -> CalibratingPrior:
         return CalibratingPrior(self)
 
+    @property
+    def needs_frequentist_r_star(self) -> bool:
+        """With covariates, the only prior that keeps each tail is the flat one, where that is exact."""
+        return self.design is not None and not self.log_prior.is_flat
+
     @cached_property
     @quiet
     def calibration(self) -> tuple[LikelihoodRegion, Correction]:
-        """Of a regression: Bayesian where the flat prior is exact, as for a complete sample, and otherwise frequentist.
+        """The region and the form of r* for a regression.
 
-        That prior's power of tau moves into the likelihood, as in restricted maximum likelihood, because with many
+        The flat prior's power of tau moves into the likelihood, as in restricted maximum likelihood, because with many
         coefficients the plain maximum is far from the posterior. Inspections alone have no such power to take it from.
         """
         region = self.region
         prior = self.log_prior
-        if self.design is not None and not prior.is_flat:
-            return region, partial(frequentist_log_q, region, CanonicalParameter(self, self.design))
+        if self.needs_frequentist_r_star:
+            return region, partial(frequentist_log_q, region, CanonicalParameter(self, cast(Array, self.design)))
         exact_failures = self.data.weights @ self.data.exact
         slope = np.zeros(len(self.point))
         slope[-1] = -np.clip(prior.n_fitted, 0, max(exact_failures - 1, 0)) * self.free[-1]

@@ -1,11 +1,13 @@
 """The life models of a location-scale fit: with any covariates, and with a known shape and no failures."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
 from ..._data.observations import Observations
 from ..._data.types import Array
-from ..._life.contract import ParametricModel, Query, Request
+from ..._life.contract import ParametricModel, Query, Request, Scenarios, make_request
 from ..._life.curves import LocationScaleCurves, TransformedCurves
 from ..._life.maximum_likelihood import MaximumLikelihoodModel
 from ..._numerics.arrays import log_sum_exp, quiet
@@ -13,10 +15,10 @@ from ..._numerics.families import Family
 from ..._numerics.region import LikelihoodRegion
 from ..._numerics.signed_root import Correction
 from ..._numerics.solvers import solve_increasing
-from ..._posterior.sample import InverseTransform, Posterior, Sample
+from ..._posterior.sample import InverseTransform, Posterior, Sample, Sampling
 from .fit import LocationScaleFit
 
-#: With this many failures for each parameter, a region at any usual level is bounded.
+#: With this many failures for each parameter, a region at any usual level is bounded, and r* differs little from r.
 _MANY = 30
 
 
@@ -46,8 +48,10 @@ class LocationScaleModel(MaximumLikelihoodModel):
 
     def curves(self, points: Array, row: Array) -> TransformedCurves:
         """As through the projection, which would take an array for each pair of a row and a point."""
-        gamma = points[..., 0] if self.design is None else np.einsum("...p,...p", self.design[row], points[..., :-1])
-        return self._curves_at(gamma, points[..., -1], row)
+        return self._curves_at(self._gamma(points, row), points[..., -1], row)
+
+    def _gamma(self, points: Array, row: Array) -> Array:
+        return points[..., 0] if self.design is None else np.einsum("...p,...p", self.design[row], points[..., :-1])
 
     def local_curves(self, local: Array, row: Array) -> TransformedCurves:
         return self._curves_at(local[..., 0], local[..., 1], row)
@@ -56,10 +60,14 @@ class LocationScaleModel(MaximumLikelihoodModel):
         sigma = self.fit.unit * np.exp(-log_tau)
         return LocationScaleCurves(self.fit.family, self.origin[row] + sigma * gamma, sigma)
 
+    @property
+    def _has_few_failures(self) -> bool:
+        return self.fit.data.n_failures < _MANY * len(self.centre)
+
     def outlying_points(self, radius: float, calibrated: bool) -> list[Array]:
         fit = self.fit
         may_be_unbounded = fit.data.entry is not None or not fit.data.exact.any()
-        if not (may_be_unbounded and fit.free.sum() > 1 and fit.data.n_failures < _MANY * len(self.centre)):
+        if not (may_be_unbounded and fit.free.sum() > 1 and self._has_few_failures):
             return []
         sets = [fit.region.boundary_points(radius, fit.log_likelihood_at.values)]
         # r* belongs to the piece of the region that holds the estimate, and keeps its tails without the others.
@@ -70,6 +78,33 @@ class LocationScaleModel(MaximumLikelihoodModel):
     @property
     def calibration(self) -> tuple[LikelihoodRegion, Correction]:
         return self.fit.calibration
+
+    def draws(self, sampling: Sampling) -> Scenarios:
+        """The posterior is right for the fleet's total, but makes an ordinary unit too safe. One alone can be moved."""
+        if not (sampling.row_by_row and self.fit.needs_frequentist_r_star and self._has_few_failures):
+            return super().draws(sampling)
+        sample = self.posterior.sample(sampling)
+
+        def curves_at(row: Array, which: Array) -> TransformedCurves:
+            points = sample.points[which]
+            return self._curves_at(self._gamma(points, row) + self._offsets[row], points[..., -1], row)
+
+        return Scenarios(curves_at, sample.weight, self.cost)
+
+    @cached_property
+    @quiet
+    def _offsets(self) -> Array:
+        """For each row, the change in gamma that centres its draws on its own 90% bounds, at a typical failure's age."""
+        data = self.fit.data
+        age = np.average(data.last_seen, weights=data.weights * data.failed)
+        rows = np.arange(len(self.origin))
+        query = Query("log_cumhaz", rows, None, np.full(len(rows), age))
+        request = make_request(0.9)
+        draws = super().draws(Sampling.plain(np.random.default_rng(0)))
+        drawn = draws.reduce(query, lambda values, _: np.quantile(values, request.probabilities, axis=1))
+        z_at = self.family.standard.z_at
+        offsets = (z_at(drawn) - z_at(self.limits(query, request))).mean(0)
+        return np.where(np.isfinite(offsets), offsets, 0)
 
     def is_convex(self, query: Query) -> bool:
         # Without truncation the region is convex in (gamma, tau), where these have flat contours.

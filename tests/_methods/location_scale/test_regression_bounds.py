@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from reference import ESTIMATORS, distribution, sigma_of
 from scipy import optimize, special, stats
 
-from skrel import CensoredLogLogisticMLE, CensoredWeibullMLE, make_interval_target, make_target
+from skrel import CensoredLogLogisticMLE, CensoredWeibullMLE, CompetingRisks, make_interval_target, make_target
 from skrel._data.target import parse_target
 from skrel._methods.location_scale.canonical import planned_ends
 
@@ -157,6 +157,20 @@ def test_bounds_on_a_quantile_and_on_a_reliability_are_one_band(family):
     life = ESTIMATORS[family]().fit(X, y).predict_life([[1, -1, 0, 0]])[0].given(25)
     lower, upper = life.quantile_interval(0.2)
     assert_allclose([life.reliability_interval(lower).lower, life.reliability_interval(upper).upper], 0.8, rtol=1e-4)
+
+
+def test_competing_risks_keep_the_bounds_of_a_regression():
+    """They come from draws, which unless they are moved put both bounds of an ordinary unit too high."""
+    X, y = fleet(0, columns=6)
+    is_oldest = y["time"] == y["time"].max()
+    cause = np.select([is_oldest, y["event"]], ["end of life", "wear"], "")
+    labelled = make_target(y["time"], y["event"] | is_oldest, cause=cause)
+    causes = {"wear": CensoredWeibullMLE(), "end of life": CensoredWeibullMLE(shape=60, alpha=1e7)}  # nothing at 35
+    own, combined = (
+        model.predict_life(np.zeros((1, 6)))[0].reliability_interval(35)
+        for model in (CensoredWeibullMLE().fit(X, y), CompetingRisks(causes).fit(X, labelled))
+    )
+    assert_allclose(np.log(-np.log(combined)), np.log(-np.log(own)), atol=0.2)
 
 
 @pytest.mark.parametrize("seed", [115, 117, 125, 148, 155])
