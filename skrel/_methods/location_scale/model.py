@@ -94,7 +94,7 @@ class LocationScaleModel(MaximumLikelihoodModel):
     @cached_property
     @quiet
     def _offsets(self) -> Array:
-        """For each row, the change in gamma that centres its draws on its own 90% bounds, at a typical failure's age."""
+        """The change in gamma that centres each row's draws on its own 90% bounds, at a typical failure's age."""
         data = self.fit.data
         age = np.average(data.last_seen, weights=data.weights * data.failed)
         rows = np.arange(len(self.origin))
@@ -102,7 +102,7 @@ class LocationScaleModel(MaximumLikelihoodModel):
         request = make_request(0.9)
         draws = super().draws(Sampling.plain(np.random.default_rng(0)))
         drawn = draws.reduce(query, lambda values, _: np.quantile(values, request.probabilities, axis=1))
-        z_at = self.family.standard.z_at
+        z_at = self.fit.family.standard.z_at
         offsets = (z_at(drawn) - z_at(self.limits(query, request))).mean(0)
         return np.where(np.isfinite(offsets), offsets, 0)
 
