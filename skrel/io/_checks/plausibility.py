@@ -45,12 +45,14 @@ def _check_options(roles: Roles, lives: Lives) -> None:
     has_ages = roles.scale != "dates"
     has_bounds = roles.scale == "intervals" or roles.has_any("inspected", "at_risk")
     has_since = options.observed_since is not None
+    ends_say_nothing = has_ages and "ended" in roles.given and "event" in roles and not roles.dates_failures
     takes_a_log = roles.layout in ("ages", "dates")
     needs_dates = with_options("ages are being read, beside which {entry=} says when records began")
     for name, is_useless, reason in (
         ("as_of", options.as_of is not None and has_ages, with_options("ages are being read, and not {installed=}")),
         ("observed_since", has_since and has_ages, needs_dates),
         ("entry", has_since and "entry" in roles.given, with_options("{observed_since=} says when records began")),
+        ("ended", ends_say_nothing, "the ages and the status leave nothing for it to say"),
         ("failures", options.failures is not None and not takes_a_log, "the file already tells the failures"),
         ("all_failed", options.all_failed and (others & counted).any(), "the file says that some units did not fail"),
         ("inspected_once", options.inspected_once and has_bounds, "the file tells of earlier inspections"),
@@ -61,7 +63,7 @@ def _check_options(roles: Roles, lives: Lives) -> None:
 
 
 def _check_single_inspections(roles: Roles, lives: Lives) -> None:
-    named = [roles[role] for role in ("time", "count") if roles.is_named(role, "inspection")]
+    named = [roles[role] for role in ("time", "count") if role in roles and "inspect" in roles[role].title.lower()]
     if named and (lives.failed & (lives.lower == lives.upper)).any() and "survivor_time" not in roles:
         remedy = with_options(
             "Set {inspected_once=True} if each unit was inspected once, or {inspected=} to the ages at the inspection "

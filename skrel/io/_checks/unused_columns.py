@@ -100,6 +100,8 @@ def _dates_failures(found: Contents, read: Reading) -> bool:
     is_named = found.suggests("failure") or (has_vague_ends and found.suggests("incident"))
     if not is_named or (found.is_about_a_part and found.suggests("replacement")) or not read.is_dates(found):
         return False
+    if read.has_dates and read.infers_failures and (read.failed & ~found.marked).any():
+        return True
     differs = has_vague_ends and (found.marked & read.failed & (found.latest_days != roles["ended"].latest_days)).any()
     return bool(differs) or _marks_other_units(found, read)
 
@@ -220,7 +222,10 @@ def _last_saw(state: str, has_dates: bool | None = None) -> Callable[[Contents, 
     def test(found: Contents, read: Reading) -> bool:
         rows = read.failed if state == "failed" else read.running
         is_censoring = found.suggests("censoring") and found.kind in ("ages", "dates") and state != "failed"
-        is_inspection = found.meaning == "inspected" and "since" not in found.title.lower() and not read.has_dates
+        if read.has_dates:  # most registers have a date of inspection, which matters only if failures wait to be found
+            is_inspection = found.suggests("inspection") and state == "failed" and read.roles.is_named("ended", "found")
+        else:
+            is_inspection = found.meaning == "inspected" and "since" not in found.title.lower()
         is_named = found.suggests("last seen") or is_censoring or is_inspection
         applies = is_named and has_dates in (None, read.has_dates) and "n_failed" not in read.roles
         return applies and bool((rows & (read.past(found, read.lower) < 0)).any())
@@ -299,8 +304,9 @@ def _may_tell_survivors(found: Contents, read: Reading) -> bool:
         codes = found.column.codes
         marks_the_end = is_last.sum() > 1 and np.array_equal(is_last, codes == codes[is_last][0])
         has_words = any(len(label) > 2 and label in WORDS for label in found.labels)
-        has_letters = {WORDS.get(label) for label in found.labels} == {FAILED, NOT_FAILED}
-        return has_words or has_letters or bool(marks_the_end and len(found.labels) == 2 and not found.holds_numbers)
+        has_codes = {WORDS.get(label) for label in found.labels} == {FAILED, NOT_FAILED}
+        has_codes |= {"left", "right"} <= set(found.labels) and "type" in found.title.lower()
+        return has_words or has_codes or bool(marks_the_end and len(found.labels) == 2 and not found.holds_numbers)
     if found.holds_numbers and found.suggests("time") and roles.is_named("time", "failure"):  # "Hours so far"
         return not (found.suggests("start", "inspection") or found.holds_dates)
     if found.has_gaps:  # it marks some units, or is a list of another length
@@ -371,17 +377,15 @@ def _dismissal(names: list[str]) -> Text:
 def _use(check: Check, names: list[str], roles: Roles) -> str:
     if not check.role:
         return check.advice
-    if check.role in roles.given:
-        return f"merge it with {roles[check.role].title!r}"
     use = "set " + (option(check.role, names[0]) if len(names) == 1 else option(check.role) + " to the one")
-    if check.role == "event" and not roles.options.failed:
-        return use + with_options(", with {failed=} if its words are not the usual ones")
-    return use + (f" in place of {roles[check.role].title!r}" if check.role in roles else "") + check.advice
+    if check.role in roles:
+        use += f" in place of {roles[check.role].title!r}, or merge the two"
+    return use + (with_options(", with {failed=} for unusual words") if check.role == "event" else check.advice)
 
 
 def _ask_for_survivors(suspects: list[Contents], roles: Roles) -> None:
     names = [found.title for found in suspects]
-    remedy = with_options("Set {event=} to a status")
+    remedy = with_options("Set {event=} to a status, or {cause=} to kinds of failure")
     if any(found.holds_dates for found in suspects):
         remedy += with_options(", or {ended=} to dates of failures")
     if has_numbers := any(found.holds_measures for found in suspects):

@@ -104,13 +104,14 @@ class AgeReader:
         if "n_failed" in roles:
             return state
         remedy = with_options("Correct the status or this cell. If the column means something else, {ignore=} it.")
+        for marks in (roles[role] for role in ("ended", "removed") if role in roles.given):
+            unread = marks.column.filled & np.isnan(marks.latest_days) & (not marks.holds_flags)
+            self.faults.add(unread, "is not a date", remedy, marks.column)
         if roles.dates_failures:
             dated = roles["ended"].marked & ~self.insisted
             denied = dated & in_service(state)
             self.faults.add(denied, "dates a unit that has not failed", remedy, roles["ended"].column)
             state = np.where(dated & (state == RETIRED), FAILED, state)
-        elif "ended" in roles and "event" in roles:
-            state = np.where(roles["ended"].marked & (state == NOT_FAILED), RETIRED, state)
         if "removed" in roles:
             removed = roles["removed"]
             if self.assumes_failure and removed.marked.any() and not roles.options.all_failed:
@@ -138,7 +139,8 @@ class AgeReader:
             raise InputError(f"{both} may be two lists, but one has a gap.", remedy)
         if not (are_side_by_side and are_packed):
             state = np.where(has_failure, FAILED, NOT_FAILED) if self.stated is None else self.stated
-            lives = self._from_ages(np.where(has_failure, failures, survivors), state)
+            is_survivor = ~has_failure | (in_service(state) & has_survivor & ("survivor_time" in roles.given))
+            lives = self._from_ages(np.where(is_survivor, survivors, failures), state)
         elif roles.has_any("id", "count", "entry", "ended", "removed", "inspected"):
             remedy = "Give each its own row; or, if the second is no list of survivors, set "
             remedy += option("ignore", roles["survivor_time"].title) + "."

@@ -83,7 +83,7 @@ class EndStates:
         if (as_of := self.timeline.as_of) is not None:
             left &= ~((state == RUNNING) & (self.end.local > as_of.local))
         # Nothing is known of a unit after it was last seen, whatever it was doing then.
-        state = np.where(left & (state == RUNNING) & self._ends_are_named("last seen"), NOT_FAILED, state)
+        state = np.where(left & (state == RUNNING) & self._ends_are_named("last seen", "censoring"), NOT_FAILED, state)
         remedy = "Clear the date, or correct the status."
         if guessed := [repr(roles[role].title) for role in ("event", "removed") if roles.is_guessed(role)]:
             remedy += with_options(" If {} means something else, name it in {ignore=}.", " or ".join(guessed))
@@ -104,7 +104,7 @@ class EndStates:
         """The first failure ends the life, even if the unit was then repaired."""
         logged = self.timeline.logged
         remedy = "Correct one of the dates. A unit that replaced another needs an id of its own."
-        is_late = (self.state == RETIRED) & self.end.is_before(logged) & ~self._ends_are_named("last seen")
+        is_late = (self.state == RETIRED) & self.end.is_before(logged) & ~self._ends_are_named("last seen", "censoring")
         self.faults.add(is_late, "A logged failure follows the unit's removal", remedy)
         failed_earlier = (self.state == FAILED) & (self.end.moment < logged.moment)
         self.end = self.end.replaced(logged.filled & ~failed_earlier, logged)
@@ -121,7 +121,7 @@ class EndStates:
             self.faults.skippable = False
         self.faults.add(left & ~self.end.filled, "A failed or retired unit has no end date", remedy)
         remedy = "Correct one of the dates."
-        if not self.roles.is_named("removed", "last seen"):
+        if not self.roles.is_named("removed", "last seen", "censoring"):
             is_late = failed & self.timeline["removed"].is_before(self.end)
             self.faults.add(is_late, "The failure follows the unit's removal", remedy)
         is_reversed = left & self.end.is_before(self.timeline["installed"])

@@ -30,7 +30,7 @@ def read_ids(roles: Roles, rows: Array) -> Array:
     ids = roles["id"].column
     texts = ids.texts.to_numpy(zero_copy_only=False)
     kept = np.flatnonzero(np.bincount(rows))  # each once, though a row of a life table gives several lives
-    if (repeats := kept[pd.Index(texts[ids.codes[kept]], dtype=object).duplicated()]).size:
+    if (repeats := kept[pd.Index(texts[ids.codes[kept]], dtype=np.dtype(object)).duplicated()]).size:
         where = faults.at(repeats[:1])
         roles.table.notes.add(f"{len(repeats)} row(s) repeat an id, the first at {where}. Each counts as another unit.")
     return texts[ids.codes[rows]]

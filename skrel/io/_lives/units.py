@@ -11,6 +11,7 @@ from .._roles.contents import Contents
 from .._roles.roles import Roles
 from .._values.column import MISSING, Column
 from .._values.names import is_unit
+from .._values.status import in_service
 from .lives import Lives
 
 _NO_ID = (*MISSING, "?", "unknown", "tbd")
@@ -31,15 +32,15 @@ def join_spells(lives: Lives, roles: Roles) -> Lives:
     """One life for each unit whose rows follow each other in age. Any other repeat of a unit is a question."""
     named = [roles["id"]] if "id" in roles else []
     if "id" not in roles.given:
-        named += [found for found in roles.alike("id", "unit") if found not in roles.by]
+        named += [found for found in roles.alike("id", "unit") if found not in roles.by + roles.disowned]
     repeated = {found: _repeats(found, lives, roles) for found in named}
     # A serial number of its own makes each row a unit, but a running number does not.
     if any(not (len(pairs[0]) or found.has_gaps or found.numbers_the_rows) for found, pairs in repeated.items()):
         return lives
     if "id" not in roles.given and roles.scale != "dates" and len(roles.table) <= _MOST_ROWS:
-        others = [found for found in roles.free if found not in [*named, *roles.by, *roles.disowned]]
-        candidates = {found: _repeats(found, lives, roles) for found in others if not found.suggests("ordinary")}
-        repeated |= {found: pairs for found, pairs in candidates.items() if _shows_histories(*pairs, lives)}
+        others = [found for found in roles.free if found not in roles.by + roles.disowned]
+        candidates = {found: _repeats(found, lives, roles) for found in others + roles.alike("unit")}
+        repeated |= {found: pairs for found, pairs in candidates.items() if _shows_histories(found, *pairs, lives)}
     repeated = {found: pairs for found, pairs in repeated.items() if len(pairs[0])}
     bad = roles.faults.bad[lives.rows] & (lives.entry is not None)
     for found, (earlier, later) in repeated.items():
@@ -85,11 +86,18 @@ def _follows(earlier: Array, later: Array, lives: Lives) -> Array:
     return meets & (lives.units[earlier] == lives.units[later])
 
 
-def _shows_histories(earlier: Array, later: Array, lives: Lives) -> bool:
-    """Under any name: each label's rows meet end to end, or are failures and then one end of the record."""
+def _shows_histories(found: Contents, earlier: Array, later: Array, lives: Lives) -> bool:
+    """Each label's rows meet end to end, or are failures and then one end of the record.
+
+    Under a name such as "Pump" or "Station no.", one such label is enough, and others may end with a failure.
+    """
     is_last = ~np.isin(np.arange(len(lives.rows)), earlier)
-    has_one_end = np.array_equal(is_last, ~lives.failed)
-    return bool(is_last[later].sum() >= _SEVERAL and (has_one_end or _follows(earlier, later, lives).all()))
+    are_spells = _follows(earlier, later, lives).all()
+    if found.suggests("label"):
+        ends = np.count_nonzero(~lives.failed[later])
+        return bool(are_spells or (lives.failed[earlier].all() and ends > found.is_about_a_part))
+    is_plain = are_spells or np.array_equal(is_last, ~lives.failed)
+    return bool(is_plain and is_last[later].sum() >= _SEVERAL and not found.is_about_a_part)
 
 
 def _ask_about_repeats(ids: Contents, earlier: Array, later: Array, lives: Lives, roles: Roles) -> None:
@@ -97,7 +105,7 @@ def _ask_about_repeats(ids: Contents, earlier: Array, later: Array, lives: Lives
     cause = f"Column {ids.title!r} repeats a unit in {len(later):,} row(s), with ages from one start, as at {where}."
     remedy = "If the rows are separate lives, set " + option("ignore", ids.title)
     remedy += with_options(" in place of {id=}. ") if "id" in roles.given else ". "
-    if lives.failed[earlier].any():
+    if not in_service(lives.state[earlier]).all():
         remedy += "Repeated failures of one unit need " + option("repairs") + ", which skrel does not have yet; "
         remedy += "to fit first failures, keep only the earliest row of each unit."
     else:

@@ -37,8 +37,8 @@ class Contents:
         self.title = column.name
         self.name = understand(column.name)
         self.suggests = self.name.suggests
-        #: An "Oil test" may have failed in a unit that has not.
-        self.is_about_a_part = self.suggests("ordinary", "observation") and self.title.lower() != "condition"
+        is_about_the_unit = self.suggests("censoring") or self.title.lower() == "condition"
+        self.is_about_a_part = self.suggests("ordinary", "observation") and not is_about_the_unit  # as "Oil test" is
 
     @cached_property
     def meaning(self) -> str | None:
@@ -234,10 +234,17 @@ def _looks_counted(found: Contents) -> bool:
     """A "No." may be a serial number, and a "Weight" a mass. Counts have rows of one unit, and repeats."""
     if found.numbers_the_rows or {"50", "60", "400"}.issuperset(found.labels or [""]):  # frequencies of the mains
         return False
-    is_vague = any(re.fullmatch(r"nos?|nr|num\w*|weights?|wt|total|obs\w*", word) for word in words_of(found.title))
-    says_of_what = found.suggests("status") or " of " in found.title.lower()
+    words = words_of(found.title)
+    if len(words) > 1 and words[-1] in ("no", "nr", "num", "number") and not understand(words[-2]).hints - {"time"}:
+        return False  # "Specimen number"
+    is_vague = any(re.fullmatch(r"nos?|nr|num\w*|weights?|wt|total|obs\w*", word) for word in words)
+    says_of_what = found.suggests("status") or not {"of", "inspected"}.isdisjoint(words)
     numbers = found.numbers
     return says_of_what or not is_vague or (np.nanmin(numbers) <= 1 and len(np.unique(numbers)) < len(numbers))
+
+
+def _is_about_the_unit(found: Contents) -> bool:
+    return not found.is_about_a_part or bool(found.is_interval_censored.any())
 
 
 def _is_no_age(found: Contents) -> bool:
@@ -278,7 +285,7 @@ SIGNS = (
     Sign("n_failed", "counts", "failure", "risk"),
     Sign("n_survived", "counts", "survival, removal", "risk, failure"),
     Sign("at_risk", "counts", "risk"),
-    Sign("event", "status words", "", "truncation", lambda found: not found.is_about_a_part),
+    Sign("event", "status words", "", "truncation", _is_about_the_unit),
     Sign("event", "codes", "status, failure, survival", "reason, truncation"),
     Sign("event", "flags", "status, failure, survival", "reason, truncation, removal", _is_no_age),
     Sign("removed", "flags", "removal"),

@@ -38,8 +38,9 @@ def choose_roles(roles: Roles, has_dates: bool) -> None:
             remedy = "Leave it out, or name all the columns of another layout."
             roles.faults.ask(option(role) + f" has no use, as the file is read as {roles.layout}.", remedy)
     for rank in sorted({rule.rank for rule in RULES}):
-        open_roles = {*needed, *optional} - set(roles.chosen)
-        claims = {rule.role: rule.claimants(roles) for rule in RULES if rule.rank == rank and rule.role in open_roles}
+        claims: dict[str, list[Contents]] = {role: [] for role in (*needed, *optional) if role not in roles}
+        for rule in (rule for rule in RULES if rule.rank == rank and rule.role in claims):
+            claims[rule.role] += rule.claimants(roles)
         for role, claimants in claims.items():
             _give(roles, role, claimants)
     roles.table.choices |= {role: found.title for role, found in roles.chosen.items()}
@@ -86,7 +87,7 @@ def _scale(roles: Roles, has_dates: bool) -> str:
         ("ages", "time" in familiar),
         ("dates", roles.alike("installed")),
         ("intervals", roles.alike("lower", "start") and roles.alike("upper", "end")),
-        ("ages", roles.alike("time", "end") or _two_lists(roles) or "time" in named),
+        ("ages", roles.alike("time", "end") or _two_lists(roles) or "time" in named or roles.options.inspected_once),
         ("dates", "installed" in named),
     ]
     if scales := stated or [scale for scale, shown in evidence if shown]:
@@ -124,6 +125,7 @@ def _failure_tallies(roles: Roles) -> list[Contents]:
     if has_status or roles.labels or "n_failed" in roles or (has_two_lists and not survivors):
         return []
     has_other_tally = bool(others or roles.alike("count")) or roles.has_any("count", *TALLIES)
+    has_other_tally |= roles.options.inspected_once and bool(roles.alike("inspected"))
     if named := [found for found in statuses if found.suggests("failure")]:  # a tally that is small looks like a status
         shares_a_row = any(((found.numbers > 0) & (named[0].numbers > 0)).any() for found in survivors)
         has_batches = shares_a_row or any(np.nanmax(found.numbers) > 1 for found in others) or roles.has_any(*TALLIES)
@@ -240,9 +242,11 @@ RULES = (
     # Second choices.
     Rule(3, "lower", "start"),
     *(Rule(3, role, "end") for role in ("upper", "time")),
+    Rule(3, "time", "inspected", lambda found, roles: roles.options.inspected_once and found.suggests("time")),
     Rule(3, "removed", "ended", _is_other_end),
     Rule(3, "n_survived", "event", lambda found, roles: _counts_survivors(found)),
     Rule(3, "event", "any", _is_named_for_the_labels),
+    Rule(4, "count", "inspected", lambda found, roles: roles.options.inspected_once and "n_failed" in roles),
     Rule(4, "event", "any", _holds_the_words),
     # Columns whose errors will say what is wrong; and the only end date, which cannot be disowned.
     *(Rule(5, role, "misfit") for role in ("time", "lower", "upper", "installed")),

@@ -103,15 +103,19 @@ _HINT_WORDS = {
 }
 _HINTS = {hint: re.compile(words) for hint, words in _HINT_WORDS.items()}
 _EQUIPMENT = (
-    r"asset|unit|equipment|device|transformer|cable|breaker|engine|system|machine|vehicle|pump|motor|turbine|generator"
+    r"asset|unit|item|equipment|device|transformer|cable|breaker|engine|system|machine|vehicle|pump|motor|turbine|generator"
     r"|compressor|pipe|locomotive|truck|car|aircraft|plane|subject|patient"
 )
 #: Hints that are not enough to make a name clear.
 _PHRASES = {
     "unit number": rf"^({_EQUIPMENT}) ?(serial )?(number|num|no|nr|id|serial)$",
-    "last seen": r"(?<!since )\blast ?(\w+ )?(seen|obs|contact|known|heard|alive|working|ok\b|good|inserv)|follow ?up",
-    "entry": r"\b(entry|enter(ed)?|enrol\w*)\b|\bfirst (seen|obs)|\b(observ|record|monitor)\w* (start|since|from|beg)",
+    "label": rf" (number|num|no|nr|id)$|^({_EQUIPMENT})$",
+    "last seen": r"(?<!since )\blast ?(\w+ )?(seen|obs|contact|known|heard|alive|working|ok\b|good|inserv)|follow ?up"
+    r"|\bobserv\w* (until|to|end)\b|\bend of (obs|record|stud)",
+    "entry": r"\b(entry|enter(ed)?|enrol\w*)\b|\bfirst (seen|obs)|\b(observ|record|monitor)\w* (start|since|from|beg)"
+    r"|\b(start|beginning) of (obs|record|stud|monitor)",
     "kind of failure": r"(?=.*(fail|\bfault))(?=.*(type|kind|code|mechanism|categ|class|descr|component))",
+    "found": r"\b(found|detect|discover)",
     "incident": r"\b(incident|outage|break|event|trip|leak)\b",
 }
 _GENERIC = re.compile(
@@ -129,6 +133,7 @@ _IDIOMS = {
     r"\bout of (service|operation|use)\b": "inactive end",
     rf"\b({_COLLECTIVE} size|(number|no|n|units|qty) (in|per) {_COLLECTIVE}|(number|no|n) of samples)\b": "batchsize",
     r"\b(running|working|active) (?=hours|hrs|cycles|days|km|miles)": "operating ",
+    r"\b(number|no|n|units|qty) (of units )?inspected$": "number of units",
     r"^to$": "end",
 }
 

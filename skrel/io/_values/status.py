@@ -63,7 +63,7 @@ def keys_of(labels: Iterable[Any]) -> set[str]:
 def status_words(name: str, keys: Collection[str]) -> dict[str, int]:
     """The usual words. "Left" and "Right" are among them only where they cannot be places."""
     if understand(name).suggests("censoring"):
-        sides = _SIDES | {side[0]: state for side, state in _SIDES.items()}
+        sides = _SIDES | {side[0]: state for side, state in (_SIDES | {"exact": FAILED}).items()}
         return WORDS | sides | ({} if sides.keys().isdisjoint(keys) else {"none": FAILED})
     is_status = understand(name).familiar == "event" or "interval" in keys or FAILED in map(WORDS.get, keys)
     return WORDS | _SIDES if is_status and ("right" in keys or {"left", "interval"} <= set(keys)) else WORDS
