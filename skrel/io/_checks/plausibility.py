@@ -45,14 +45,15 @@ def _check_options(roles: Roles, lives: Lives) -> None:
     has_ages = roles.scale != "dates"
     has_bounds = roles.scale == "intervals" or roles.has_any("inspected", "at_risk")
     has_since = options.observed_since is not None
-    ends_say_nothing = has_ages and "ended" in roles.given and "event" in roles and not roles.dates_failures
+    is_told = roles.scale == "intervals" or roles.has_any("event", "survivor_time") or options.failures is not None
+    ends_say_nothing = has_ages and is_told and "ended" in roles.given and not roles.dates_failures
     takes_a_log = roles.layout in ("ages", "dates")
     needs_dates = with_options("ages are being read, beside which {entry=} says when records began")
     for name, is_useless, reason in (
         ("as_of", options.as_of is not None and has_ages, with_options("ages are being read, and not {installed=}")),
         ("observed_since", has_since and has_ages, needs_dates),
         ("entry", has_since and "entry" in roles.given, with_options("{observed_since=} says when records began")),
-        ("ended", ends_say_nothing, "the ages and the status leave nothing for it to say"),
+        ("ended", ends_say_nothing, "the other columns give the ages, and say which units failed"),
         ("failures", options.failures is not None and not takes_a_log, "the file already tells the failures"),
         ("all_failed", options.all_failed and (others & counted).any(), "the file says that some units did not fail"),
         ("inspected_once", options.inspected_once and has_bounds, "the file tells of earlier inspections"),

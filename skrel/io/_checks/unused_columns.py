@@ -97,7 +97,8 @@ def _flags(hint: str) -> Callable[[Contents, Reading], bool]:
 def _dates_failures(found: Contents, read: Reading) -> bool:
     roles = read.roles
     has_vague_ends = read.has_dates and roles.is_guessed("ended") and not roles.is_named("ended", "failure")
-    is_named = found.suggests("failure") or (has_vague_ends and found.suggests("incident"))
+    is_incident = found.suggests("incident") and not (found.column.filled & read.running).any()
+    is_named = found.suggests("failure") or (has_vague_ends and is_incident)
     if not is_named or (found.is_about_a_part and found.suggests("replacement")) or not read.is_dates(found):
         return False
     if read.has_dates and read.infers_failures and (read.failed & ~found.marked).any():
@@ -119,7 +120,7 @@ def _dates_removals(found: Contents, read: Reading) -> bool:
     days = found.latest_days
     ends = read.roles["ended"].latest_days if "ended" in read.roles else np.full(len(days), np.nan)
     precedes = (days < ends)[found.marked & np.isfinite(ends)]
-    follows = (days > read.roles["installed"].latest_days)[found.marked]
+    follows = ~(days <= read.roles["installed"].latest_days)[found.marked]
     return bool(follows.mean() > NEARLY_ALL and 2 * precedes.sum() <= len(precedes))
 
 
@@ -195,8 +196,8 @@ def _is_kind_of_failure(found: Contents, read: Reading) -> bool:
     if not found.suggests("reason", "kind of failure") or found.kind in ("ages", "dates") or "n_failed" in read.roles:
         return False
     given = found.gives_causes
-    marks_few = read.running.any() and given[read.running].mean() <= 0.5
-    is_for_others = found.suggests("failure") and (given & (read.retired | (read.running & marks_few))).any()
+    is_an_outcome = found.suggests("failure") and 2 * (given & read.running).sum() <= read.running.sum()
+    is_for_others = is_an_outcome and (given & (read.retired | read.running)).any()
     return bool(is_for_others or (read.infers_failures and (read.failed & ~given).any()))
 
 

@@ -32,7 +32,10 @@ def join_spells(lives: Lives, roles: Roles) -> Lives:
     """One life for each unit whose rows follow each other in age. Any other repeat of a unit is a question."""
     named = [roles["id"]] if "id" in roles else []
     if "id" not in roles.given:
-        named += [found for found in roles.alike("id", "unit") if found not in roles.by + roles.disowned]
+        # A "System ID" with more survivors to a label than it has labels is that of groups of units.
+        most = np.sqrt(np.count_nonzero(~lives.failed)) if lives.entry is None else 0
+        others = roles.alike("id") + [found for found in roles.alike("unit") if found.column.n_distinct >= most]
+        named += [found for found in others if found not in roles.by + roles.disowned]
     repeated = {found: _repeats(found, lives, roles) for found in named}
     # A serial number of its own makes each row a unit, but a running number does not.
     if any(not (len(pairs[0]) or found.has_gaps or found.numbers_the_rows) for found, pairs in repeated.items()):
