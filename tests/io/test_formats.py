@@ -136,6 +136,7 @@ def test_a_column_reads_alike_in_a_short_file_and_a_long_one(read, monkeypatch, 
     ("header", "unit"),
     [
         ("Unit,Age,Status,Rating\n,years,,MVA", "years"),
+        ("Unit,Age,Status,Rating\n,-,,-", None),
         ("Unit,Age,Status,Rating\n-,h,-,kV", "hours"),
         ("Unit,Age,Status,Rating\n[-],[hours],[-],[MVA]", "hours"),
         ("Unit,Age,Status,Rating\ntag,years,failed or not,nameplate", "years"),

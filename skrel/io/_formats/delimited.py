@@ -17,7 +17,7 @@ from pyarrow import csv as arrow_csv
 from ..._data.checks import with_options
 from ..._data.types import Array
 from ...exceptions import InputError
-from .._values.column import INVISIBLE, tidy
+from .._values.column import INVISIBLE, characters_of, tidy
 from .._values.faults import Notes, at_lines
 from .encoding import PADDING, Opener, check_text, detect_encoding
 from .reading import LONGEST_LINE, Block, OpenQuoteError, Reading, Row
@@ -120,8 +120,6 @@ class _Text:
         if not kept or not self.is_closed(texts[kept[-1]]) or not delimiter.isascii() or delimiter == " ":
             return None
         content = "".join([texts[place] for place in kept]).rstrip(PADDING)
-        if '"' in content and ' "' in content and re.search(f'(^|[\r\n{re.escape(delimiter)}]) +"', content):
-            return None
         names = [str(place) for place in range(len(header))]
         encoded = content.encode(errors="replace")
         try:
@@ -136,7 +134,10 @@ class _Text:
         columns = [column.combine_chunks() for column in table.columns]
         named = next((place for place, name in enumerate(header) if name.strip()), 0)
         may_repeat_header = pc.any(pc.equal(columns[named], header[named])).as_py()
-        return None if len(table) != len(kept) or may_repeat_header else Block(lines[kept], columns)
+        # To Arrow, a quote after a space is only a character, and so is still in the cell.
+        quoted = [column for column in columns if b'"' in characters_of(column)]
+        has_spaced_quote = any(pc.any(pc.match_substring_regex(column, '^ +"')).as_py() for column in quoted)
+        return None if len(table) != len(kept) or may_repeat_header or has_spaced_quote else Block(lines[kept], columns)
 
 
 def _without_mark(file: TextIO) -> Iterator[str]:

@@ -50,7 +50,7 @@ def _column(name: str, cells: pd.Series) -> Column:
     if cells.dtype.kind == "m":
         stated = unit_of(name)
         unit = stated if stated in DAYS_IN else "days"
-        column = _column(name, cells.astype("timedelta64[us]") / pd.Timedelta(days=DAYS_IN[unit]))
+        column = _column(name, cells.astype(np.dtype("timedelta64[us]")) / pd.Timedelta(days=DAYS_IN[unit]))
         column.unit = unit
         return column
     try:

@@ -150,15 +150,17 @@ def _with_units(headings: list[str], units: list[str], first: list[str], wanted:
     """The names with their units, if the row below the headings holds those. `first` is the row after that."""
     if has_data(headings) or has_data(units) or (_is_title(headings, units) and not wanted.is_known(headings[0])):
         return None
-    pairs = [(name, "" if unit in (name, "-") else unit) for name, unit in zip_longest(headings, units, fillvalue="")]
+    columns = zip_longest(headings, units, fillvalue="")
+    pairs = [(name, "" if unit == name else unit.strip("-")) for name, unit in columns]  # a dash says "no unit"
     given = [unit for _, unit in pairs if unit]
     are_all_units = all(_is_remark(unit) or _MEASURE.fullmatch(unit) for unit in given)
     # No unit has "years" for its age, whatever the rest of its row may say.
     is_over_an_age = any(is_unit(unit.strip("()[]")) and has_data([value]) for (_, unit), value in zip(pairs, first))
-    is_plain = are_all_units and any(len(unit) > 1 or is_unit(unit) for unit in given)  # "A" alone may be an id
-    is_the_header = sum(map(wanted.is_known, given)) >= sum(map(wanted.is_known, headings))
-    if not (is_plain or (is_over_an_age and not is_the_header and not any(map(is_status_word, given)))):
-        return None
+    is_plain = are_all_units and any(unit not in (*headings, "", "A", "V", "W") for unit in units)  # those may be ids
+    if not is_plain:
+        is_the_header = sum(map(wanted.is_known, given)) >= sum(map(wanted.is_known, headings))
+        if not is_over_an_age or is_the_header or any(map(is_status_word, given)):
+            return None
     names = []
     for heading, unit in pairs:
         name = f"{heading} {unit}".strip()

@@ -165,11 +165,8 @@ class Column:
         return self.take(rows[:: len(rows) // _SAMPLE + 1])
 
     def take(self, rows: Array) -> "Column":
-        codes = self.codes[rows]
-        used = np.flatnonzero(np.bincount(codes))
-        renumbered = np.zeros(len(self.held), self.codes.dtype)
-        renumbered[used] = np.arange(len(used))
-        return replace(self, held=self.held.take(used), codes=renumbered[codes])
+        codes, used = pd.factorize(self.codes[rows])
+        return replace(self, held=self.held.take(used), codes=codes.astype(self.codes.dtype))
 
     def shown(self, row: int) -> str:
         """One cell, as a message quotes it."""
