@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -49,12 +50,11 @@ def workbook_table(readings: list[Reading], wanted: Wanted, options: Options) ->
 
 def _refuse_rivals(sheets: list[Reading], headers: list[Header], best: Header) -> None:
     enough = min(max(best.known, 1), 2)  # one familiar name may be a table of codes; two make a register
-    names = set(map(_key, filter(None, best.names)))
-    rivals = []
-    for sheet, header in zip(sheets, headers):
-        shares_most_names = 2 * len(names.intersection(map(_key, header.names))) > len(names)
-        if header is best or (header.below and (header.known >= enough or shares_most_names)):
-            rivals.append(sheet.title)
+    rivals = [
+        sheet.title
+        for sheet, header in zip(sheets, headers)
+        if header is best or (header.below and (header.known >= enough or _shares_most_names(best, header)))
+    ]
     if len(rivals) > 1:
         raise InputError(
             f"Several sheets look like registers: {listed(rivals)}.",
@@ -64,6 +64,11 @@ def _refuse_rivals(sheets: list[Reading], headers: list[Header], best: Header) -
                 option("sheet", rivals),
             ),
         )
+
+
+def _shares_most_names(header: Header, other: Header) -> bool:
+    names = set(map(_key, filter(None, header.names)))
+    return 2 * len(names.intersection(map(_key, other.names))) > len(names)
 
 
 def _read_sheet(sheet: Reading, wanted: Wanted, options: Options) -> Table:
@@ -128,9 +133,7 @@ def check_other_sheets(table: Table, options: Options, has_survivors: bool, has_
     wanted = Wanted(tuple(table.choices[role] for role in ROLES if role in table.choices))
     unread = []
     in_doubt = []
-    for sheet in table.other_sheets:
-        if sheet.title in options.ignore:
-            continue
+    for sheet in [sheet for sheet in table.other_sheets if sheet.title not in options.ignore]:
         header = find_header(sheet, wanted, None)
         twin = _twin(table, sheet, header, options)
         holds_a_table = bool(twin) or sum(map(has_data, header.below)) > 1  # one row alone may be the date of a note
@@ -155,17 +158,20 @@ def check_other_sheets(table: Table, options: Options, has_survivors: bool, has_
 def _twin(table: Table, sheet: Reading, header: Header, options: Options) -> Table | None:
     """The other sheet, if its rows are like the register's, by their names or their look, and are of other units."""
     start = next((table.choices[role] for role in ("installed", "time", "lower", "upper") if role in table.choices), "")
+    label = table.choices.get("id", table.names[0])
     own = set(map(_meaning, table.names))
     others = set(map(_meaning, filter(None, header.names)))
     is_named_alike = _meaning(start) in others and len(own & others) >= min(2, len(own), len(others))
     models = table.header.below
     mostly_alike = 2 * sum(are_alike(header.below, models)) > len(header.below)
-    if not header.below or not (is_named_alike or (mostly_alike and _labels(header.below) & _labels(models))):
+    looks_alike = _shares_most_names(table.header, header) or (mostly_alike and _labels(header.below) & _labels(models))
+    if not header.below or not (is_named_alike or looks_alike):
         return None
-    if not is_named_alike:
-        header = header._replace(names=table.header.names, headings=table.header.headings)
+    if not is_named_alike:  # its ids and starts are then taken to stand where the register's do
+        pairs = zip_longest(table.header.names, header.names, fillvalue="")
+        names = [mine if mine in (label, start) else theirs for mine, theirs in pairs]
+        header = header._replace(names=names, headings=names)
     twin = read_table(sheet, header._replace(above={}), Wanted(()), options)
-    label = table.choices.get("id", table.names[0])
     known = set(zip(_cells(table, label), _cells(table, start)))
     units = list(zip(_cells(twin, label), _cells(twin, start)))
     rows = [row for row, (_, began) in enumerate(units) if re.search(r"\d", began)]

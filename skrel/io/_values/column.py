@@ -155,7 +155,8 @@ class Column:
     @cached_property
     def n_distinct(self) -> int:
         """How many different values the rows hold. `held` may have repeats, and values that no row uses."""
-        used = self.take(np.arange(len(self.codes))).held
+        is_used = np.bincount(self.codes, minlength=len(self.held)) > 0
+        used = self.held if is_used.all() else self.held.take(np.flatnonzero(is_used))
         return len(used.unique() if self.is_text else pd.unique(used))
 
     @cached_property
