@@ -29,7 +29,7 @@ _TINY_EXPECTED = 5
 _SIMULATIONS = 20_000
 #: Past this many failures times groups, the simulation deals out all the failures at once.
 _MOST_STEPS = 4000
-#: With more groups than this, dealing in turn is too cautious; and dealing at once too slow.
+#: With more groups than this, dealing in turn is too cautious if they are small; and dealing at once too slow.
 _MOST_GROUPS_IN_TURN = 20
 _MOST_GROUPS_AT_ONCE = 100
 #: The bias that dealing at once may have, in standard deviations of the deviance.

@@ -138,17 +138,18 @@ def _details(horizon: float, level: float, method: Method, units: Units) -> Arra
     seed = 0 if method == "bootstrap" else None
     low, high = life.reliability_interval(horizon, level, method, random_state=seed)
     on_the_median = life.quantile_interval(0.5, level, method, random_state=seed)
-    return np.array([1 - high, 1 - low, life.median(), *on_the_median, *_own_range(level, units)])
+    return np.array([1 - high, 1 - low, life.median(), *on_the_median, *_own_range(level, method, units)])
 
 
-def _own_range(level: float, units: Units) -> Array:
+def _own_range(level: float, method: Method, units: Units) -> Array:
     """Quantiles of each unit's curve, averaged over draws. As in a forecast, no narrower than at the estimate."""
     tails = np.array([1 - level, 1 + level]) / 2
     ends = _remaining_life(units).quantile(tails).T.copy()
     size = int(np.clip(2 ** np.floor(np.log2(_MOST_AVERAGED / max(len(units.age), 1))), _FEWEST_DRAWS, N_DRAWS))
+    is_searched = method != "wald"  # as those bounds are chosen to save a search for each unit
     for fit in units.with_rivals():
         for positions, part in fit.by_fit():
-            draws = part.model.draws(Sampling(size, integration_rule(), is_widened=False, row_by_row=True))
+            draws = part.model.draws(Sampling(size, integration_rule(), is_widened=False, row_by_row=is_searched))
             for end, side, log_cumhaz in zip(ends, (-1, 1), log_cumhaz_at(tails)):
                 if len(draws.weight) > 1:
                     shortfall = partial(_shortfall, part, draws, side, log_cumhaz)

@@ -137,7 +137,8 @@ def test_failures_that_all_tie_still_show_which_groups_differ():
     assert compare_groups(y, np.tile(range(200), 2)).p_value < 1e-10
 
 
-def test_one_failure_ahead_of_a_million_is_no_rarer_than_one_in_a_million():
+def test_a_p_value_beyond_the_simulation_is_of_the_right_order():
+    """The exact one is 1e-6. The log-rank statistic's own chi-squared value is 0."""
     y = make_target([1, 2], [1, 0], count=[1, 1e6])
     assert 1e-8 < compare_groups(y, ["a", "b"]).p_value < 1e-4
 

@@ -178,7 +178,7 @@ def step_incidence(model: LifeModel, data: Observations, of_cause: Sequence[Arra
 
 
 def _upper_limit(share: Array, variance: Array, weight: Array, confidence: float) -> Array:
-    """On a share, from the beta law with the mean and the variance that it would have with one more such unit.
+    """On a share, from the beta law with the mean and the effective sample size that one more such unit gives.
 
     For x of n units, each of weight 1 / n, that is Clopper and Pearson's beta(x + 1, n - x).
     """

@@ -33,6 +33,7 @@ class LocationScaleModel(MaximumLikelihoodModel):
         self.family = fit.family
         self.origin = fit.anchor if design is None else design @ fit.anchor
         self.cost = 1 if design is None else design.shape[1]
+        self._known_offsets = np.full(len(self.origin), np.nan)
 
     @property
     def description(self) -> str:
@@ -87,24 +88,32 @@ class LocationScaleModel(MaximumLikelihoodModel):
 
         def curves_at(row: Array, which: Array) -> TransformedCurves:
             points = sample.points[which]
-            return self._curves_at(self._gamma(points, row) + self._offsets[row], points[..., -1], row)
+            return self._curves_at(self._gamma(points, row) + self._offsets(row), points[..., -1], row)
 
         return Scenarios(curves_at, sample.weight, self.cost)
 
-    @cached_property
     @quiet
-    def _offsets(self) -> Array:
-        """The change in gamma that centres each row's draws on its own 90% bounds, at a typical failure's age."""
-        data = self.fit.data
-        age = np.average(data.last_seen, weights=data.weights * data.failed)
-        rows = np.arange(len(self.origin))
-        query = Query("log_cumhaz", rows, None, np.full(len(rows), age))
-        request = make_request(0.9)
-        draws = super().draws(Sampling.plain(np.random.default_rng(0)))
-        drawn = draws.reduce(query, lambda values, _: np.quantile(values, request.probabilities, axis=1))
-        z_at = self.fit.family.standard.z_at
-        offsets = (z_at(drawn) - z_at(self.limits(query, request))).mean(0)
-        return np.where(np.isfinite(offsets), offsets, 0)
+    def _offsets(self, row: Array) -> Array:
+        """The change in gamma that centres a row's draws on its own bounds, at a typical failure's age.
+
+        It changes little with the level. At 90% the draws place the tails well, and the bounds are seldom infinite.
+        """
+        new = np.unique(row[np.isnan(self._known_offsets[row])])
+        if len(new):
+            data = self.fit.data
+            age = np.average(data.last_seen, weights=data.weights * data.failed)
+            query = Query("log_cumhaz", new, None, np.full(len(new), age))
+            request = make_request(0.9)
+            draws = self.scenarios(self._plain_sample)
+            drawn = draws.reduce(query, lambda values, _: np.quantile(values, request.probabilities, axis=1))
+            z_at = self.fit.family.standard.z_at
+            offsets = (z_at(drawn) - z_at(self.limits(query, request))).mean(0)
+            self._known_offsets[new] = np.where(np.isfinite(offsets), offsets, 0)
+        return self._known_offsets[row]
+
+    @cached_property
+    def _plain_sample(self) -> Sample:
+        return self.posterior.sample(Sampling.plain(np.random.default_rng(0)))
 
     def is_convex(self, query: Query) -> bool:
         # Without truncation the region is convex in (gamma, tau), where these have flat contours.

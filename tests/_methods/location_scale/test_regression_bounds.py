@@ -175,7 +175,10 @@ def test_competing_risks_keep_the_bounds_of_a_regression():
 
 @pytest.mark.parametrize("seed", [115, 117, 125, 148, 155])
 def test_likelihood_bounds_reach_the_fits_in_which_a_covariate_is_a_threshold(seed):
-    """In that limit the hazard is shape / age on one side of a line, and 0 on the other. Every line is tried."""
+    """In that limit the hazard is shape / age on one side of a line, and 0 on the other. Every line is tried.
+
+    In these fleets a search from the estimate does not reach it.
+    """
     rng = np.random.default_rng(seed)
     X, age = rng.normal(size=(50, 2)), rng.uniform(25, 50, 50)
     life = np.exp(4.1 - 0.15 * X[:, 0] + 0.25 * rng.logistic(size=50))
@@ -194,6 +197,7 @@ def test_likelihood_bounds_reach_the_fits_in_which_a_covariate_is_a_threshold(se
     reliability = np.where(normals @ units.T > edges, 0.8, 1)[line] ** shapes[shape]
 
     lower, upper = model.predict_life(units).given(40).reliability_interval(10, method="likelihood")
+    assert (lower > 0).all()  # which a search that gives up would not be
     assert (lower < reliability.min(0) + 2e-3).all() and (upper > reliability.max(0) - 2e-3).all()
 
 
