@@ -28,6 +28,7 @@ from ._roles.roles import Roles
 from ._roles.rules import choose_roles
 from ._roles.selection import Selection
 from ._values.dates import AmbiguousDatesError
+from ._values.faults import Faults
 from ._values.status import in_service
 
 
@@ -61,9 +62,6 @@ def read(options: Options) -> dict[str, Any]:
     lives = lives.take(~faults.bad[lives.rows])
     if not len(lives.rows):
         raise InputError("Every count is 0.", "The file needs at least one unit.")
-    skipped = faults.as_frame()
-    if log is not None:
-        skipped = pd.concat([skipped.assign(in_log=False), log.skipped()], ignore_index=True)
     note_stray_ages(table, lives)
     pa.default_memory_pool().release_unused()
     used = [*(("by", found) for found in roles.by), *reversed(roles.chosen.items())]
@@ -74,7 +72,7 @@ def read(options: Options) -> dict[str, Any]:
         "groups": read_groups(roles, lives.rows),
         "time_unit": lives.unit,
         "age_now": lives.age_now,
-        "skipped": skipped,
+        "skipped": _skipped(faults, log),
         "columns": selection.roles | {found.title: role for role, found in used},
         "covariates": covariate_frame(roles, selection.covariates, lives.rows),
         "choices": table.choices,
@@ -106,7 +104,8 @@ def _checked_lives(roles: Roles, log: Log | None) -> tuple[Lives, Array]:
     check_lives(roles, lives)
     units = join_spells(lives, roles)
     ask_about_unused_columns(roles, lives, assumes_failure)
-    check_other_sheets(table, options, bool(in_service(lives.state).any()), bool(lives.failed.any()))
+    is_unit = ~table.faults.harmless[lives.rows]
+    check_other_sheets(table, options, bool(in_service(lives.state)[is_unit].any()), bool(lives.failed[is_unit].any()))
     return units, not_yet_installed
 
 
@@ -121,3 +120,15 @@ def _apply_censoring(lives: Lives, roles: Roles) -> None:
             roles.faults.ask(f"Column {status.title!r} says that some failures lie in intervals.", remedy)
     roles.table.choices |= {"inspected_once": "yes"} if roles.options.inspected_once else {}
     lives.lower = np.where(is_left & lives.failed & ~np.isnan(lives.lower), 0, lives.lower)
+
+
+def _skipped(faults: Faults, log: Log | None) -> pd.DataFrame:
+    """In the order of the lines, with those of the log last."""
+    own = faults.skipped()
+    parts = own + (log.skipped() if log else [])
+    empty = {"line": np.zeros(0, int), "reason": np.zeros(0, object), "sheet": np.zeros(0, object)}
+    columns = {name: np.concatenate([part[name] for part in [empty, *parts]]) for name in empty}
+    columns["in_log"] = np.arange(len(columns["line"])) >= sum(len(part["line"]) for part in own)
+    order = np.lexsort((columns["line"], pd.factorize(columns["sheet"])[0], columns["in_log"]))
+    names = ["line", "reason"] + ["sheet"] * (faults.sheets is not None) + ["in_log"] * (log is not None)
+    return pd.DataFrame({name: columns[name][order] for name in names})

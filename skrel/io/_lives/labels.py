@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._values.faults import Faults, Notes
 from .._values.numbers import read_numbers
 from .lives import Lives
 from .log import Log
+from .units import first_rows
 
 #: Text with more values than this is not labels, and as Python strings would take ten times the memory.
 _MOST_LABELS = 100_000
@@ -30,7 +32,7 @@ def read_ids(roles: Roles, rows: Array) -> Array:
     ids = roles["id"].column
     texts = ids.texts.to_numpy(zero_copy_only=False)
     kept = np.flatnonzero(np.bincount(rows))  # each once, though a row of a life table gives several lives
-    if (repeats := kept[pd.Index(texts[ids.codes[kept]], dtype=np.dtype(object)).duplicated()]).size:
+    if (repeats := kept[first_rows(held := ids.texts.take(ids.codes[kept]), held) < np.arange(len(kept))]).size:
         where = faults.at(repeats[:1])
         roles.table.notes.add(f"{len(repeats)} row(s) repeat an id, the first at {where}. Each counts as another unit.")
     return texts[ids.codes[rows]]
@@ -44,9 +46,8 @@ def read_groups(roles: Roles, rows: Array) -> Array | None:
     labels = [read_labels(found.column, roles.table.notes)[rows] for found in roles.by]
     if len(labels) == 1:
         return labels[0]
-    codes, crossed = pd.MultiIndex.from_arrays(labels).factorize()
-    names = [" / ".join(f'"{part}"' if " / " in f" {part} " else part for part in parts) for parts in crossed]
-    return np.array(names, object)[codes]
+    crossed = cache(lambda *parts: " / ".join(f'"{part}"' if " / " in f" {part} " else part for part in parts))
+    return np.array(list(map(crossed, *labels)), object)
 
 
 def read_labels(column: Column, notes: Notes) -> Array:
@@ -78,8 +79,9 @@ def add_causes(lives: Lives, roles: Roles, log: Log | None) -> None:
     unexplained = np.isin(np.arange(len(table)), lives.rows[lives.failed & pd.isna(lives.cause)])
     table.faults.add(unexplained, "A failure has no cause", "Write one, such as 'unknown'.")
     good = lives.failed & ~table.faults.bad[lives.rows]
-    tally = pd.Series(lives.units[good]).groupby(lives.cause[good]).sum().sort_values(ascending=False)
-    if counts := ", ".join(f"{cause!r:.40} {count:g}" for cause, count in tally.iloc[:30].items()):
+    codes, causes = pd.factorize(lives.cause[good])
+    tally = np.bincount(codes, lives.units[good])
+    if counts := ", ".join(f"{causes[code]!r:.40} {tally[code]:g}" for code in np.argsort(-tally, kind="stable")[:30]):
         table.notes.add(f"Failures by cause: {counts}.")
 
 
@@ -113,7 +115,7 @@ def _covariate(table: Table, column: Column) -> Any:
     for decimal in dict.fromkeys([table.choices.get("decimal"), None]):
         if (numbers := _as_numbers(table, column, decimal)) is not None:
             return numbers
-    if column.is_text and len(column.held) > _MOST_LABELS and column.n_distinct > _MOST_LABELS:
+    if column.is_text and len(column.held) > _MOST_LABELS:
         blank = column.among(BLANKS)
         texts = pd.arrays.ArrowExtensionArray(pc.if_else(blank, None, column.held) if blank.any() else column.held)
         return texts if np.array_equal(column.codes, np.arange(len(texts))) else texts[column.codes]

@@ -1,7 +1,7 @@
 """A separate log of failures, joined to the register by id."""
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
 from ..._data.checks import option, with_options
 from ..._data.types import Array
@@ -15,7 +15,7 @@ from .._values.dates import AmbiguousDatesError, Dates, read_dates
 from .._values.numbers import read_numbers
 from .._values.placeholders import future_rows, placeholder_rows
 from .._values.status import FAILED, YES, is_status_word
-from .units import id_keys
+from .units import first_rows, id_keys
 
 _UPKEEP = r"^(pm|(prevent|planned|scheduled|routine|inspect|overhaul|wartung).*|maintenance|service)$"
 
@@ -59,7 +59,7 @@ class Log:
         ids = roles["id"]
         keys = id_keys(ids.column)
         own = self._id_column(ids.title, keys)
-        self.rows = _places(keys, own)  #: of the register, or -1
+        self.rows = first_rows(id_keys(own.column), keys)  #: of the register, or -1
         unknown = self.rows < 0
         if unknown.all() and not register.faults.left_out:
             cause = f"No id in the log's {own.title!r}, such as {own.column.shown(0)}, is in {ids.title!r}."
@@ -72,7 +72,8 @@ class Log:
                 "out, which lengthens the lives if those units belong to this fleet."
             )
         self._skip(unknown, "The id is not that of a unit that was read")
-        is_shared = keys.duplicated(keep=False) & keys.isin(keys[self.rows[~unknown]])
+        units = first_rows(keys, keys)
+        is_shared = np.isin(units, self.rows[~unknown]) & (np.bincount(units + 1)[units + 1] > 1)
         register.faults.add(is_shared, "has a logged failure, but is not unique", "Give each its own.", ids.column)
         register.choices["failures"] = f"{self.when.title}, by {own.title}"
         used = [self.when, own, *self.named(self.options.cause, *self.options.where)]
@@ -96,18 +97,22 @@ class Log:
                 remedy += "; or set " + option("ignore", found.title) + " if every row is a failure."
                 self.table.faults.ask(f"Column {found.title!r} marks only some rows as failures.", remedy)
 
-    def _id_column(self, name: str, keys: pd.Index) -> Contents:
+    def _id_column(self, name: str, keys: pa.Array) -> Contents:
         """A log often numbers its own rows under "ID", and has the unit's id in another column."""
         others = [found for found in self.contents if found is not self.when]
         asked_for = self.named(self.options.id)
         candidates = asked_for or self.named(name) or [found for found in others if found.meaning in ("id", "unit")]
         if not candidates:
             raise InputError(f"The log has no column of ids among {listed(self.table.names)}.", f"Name it {name!r}.")
-        best = max(candidates, key=lambda found: np.mean(_places(keys, found) >= 0))
+        best = max(candidates, key=lambda found: np.mean(first_rows(id_keys(found.column), keys) >= 0))
         counts_its_rows = np.array_equal(best.numbers, np.arange(1, len(self.table) + 1))
         if not counts_its_rows or (asked_for and best.title != name):
             return best
-        rivals = [found for found in others if found is not best and np.mean(_places(keys, found) >= 0) > 0.5]
+        rivals = [
+            found
+            for found in others
+            if found is not best and np.mean(first_rows(id_keys(found.column), keys) >= 0) > 0.5
+        ]
         if len(also_ids := [found for found in rivals if found.meaning == "id"]) == 1:
             return also_ids[0]
         if rivals:
@@ -151,11 +156,10 @@ class Log:
         first = self._first(ages)
         return np.where(first >= 0, ages[first], np.nan)
 
-    def skipped(self) -> pd.DataFrame:
+    def skipped(self) -> list[dict[str, Array]]:
         """The rows that are in no unit's history."""
         self._skip(self.register.faults.bad[self.rows], "Its unit is left out")
-        frame = self.table.faults.as_frame()
-        return frame.assign(reason=["In the log: " + reason for reason in frame.reason], in_log=True)
+        return [part | {"reason": "In the log: " + part["reason"]} for part in self.table.faults.skipped()]
 
     def _skip(self, rows: Array, reason: str) -> None:
         self.table.faults.add(rows, reason, "")
@@ -181,9 +185,3 @@ class Log:
                 "out: the first failure ends a life."
             )
         return self.first
-
-
-def _places(keys: pd.Index, wanted: Contents) -> Array:
-    """The first row of the register with each wanted id, or -1."""
-    firsts = np.flatnonzero(~keys.duplicated() & (keys != ""))
-    return np.append(firsts, -1)[keys[firsts].get_indexer(id_keys(wanted.column))]

@@ -1,7 +1,6 @@
 """Rows that repeat a unit are its history, and never independent lives."""
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -21,11 +20,15 @@ _MOST_ROWS = 50_000
 _SEVERAL = 3
 
 
-def id_keys(ids: Column) -> pd.Index:
-    """Ids without their letter case, or the zeros in front that a spreadsheet drops. Blank where there is none."""
+def id_keys(ids: Column) -> pa.Array:
+    """Of each row: its id without letter case, or the zeros in front that a spreadsheet drops; or null."""
     keys = pc.replace_substring_regex(pc.utf8_lower(ids.texts), r"^0+(\d+)$", r"\1")
-    keys = pc.if_else(pa.array(ids.among(_NO_ID)), "", keys)
-    return pd.Index(pd.arrays.ArrowExtensionArray(keys.take(ids.codes)))
+    return pc.if_else(pa.array(ids.among(_NO_ID)), None, keys).take(ids.codes)
+
+
+def first_rows(wanted: pa.Array, keys: pa.Array) -> Array:
+    """For each wanted id, the first row that has it, or -1."""
+    return pc.index_in(wanted, keys, skip_nulls=True).fill_null(-1).to_numpy().copy()
 
 
 def join_spells(lives: Lives, roles: Roles) -> Lives:
@@ -63,10 +66,8 @@ def join_spells(lives: Lives, roles: Roles) -> Lives:
 
 def _repeats(ids: Contents, lives: Lives, roles: Roles) -> tuple[Array, Array]:
     """Pairs of lives, in order of age, that are on different rows and have one id and one date of installation."""
-    keys = id_keys(ids.column)
-    units = pd.factorize(keys)[0][lives.rows]
-    is_shared = np.bincount(units)[units] > 1
-    is_shared &= (keys != "")[lives.rows] & ~roles.faults.harmless[lives.rows]
+    units = first_rows(keys := id_keys(ids.column), keys)[lives.rows]
+    is_shared = (np.bincount(units + 1)[units + 1] > 1) & (units >= 0) & ~roles.faults.harmless[lives.rows]
     is_shared &= ~np.isin(units, units[(lives.units > 1) & ~lives.failed])  # the label of a batch
     places = np.flatnonzero(is_shared)
     if not len(places) or (ids.labels and all(map(is_unit, ids.labels))):  # a "Unit" may be that of the ages
@@ -127,8 +128,8 @@ def _joined(earlier: Array, later: Array, lives: Lives, roles: Roles) -> Lives:
     spoilt = np.isin(np.arange(len(roles.table)), lives.rows[[earlier[is_spoilt], later[is_spoilt]]])
     roles.faults.add(spoilt, "Another row of the same unit cannot be read", "Correct that one.")
     for found in [*roles.by, *roles.disowned]:
-        keys = pd.factorize(id_keys(found.column))[0]
-        if (keys[lives.rows[earlier]] != keys[lives.rows[later]]).any():
+        values = first_rows(keys := id_keys(found.column), keys)[lives.rows]
+        if (values[earlier] != values[later]).any():
             remedy = "Leave it out; or set " + option("ignore", roles["id"].title) + " to count each row as a unit."
             roles.faults.ask(f"Column {found.title!r} changes within the life of a unit.", remedy)
     lives.entry[later[is_last]] = lives.entry[earlier[is_first]]

@@ -128,7 +128,7 @@ class Contents:
     @cached_property
     def numbers_the_rows(self) -> bool:
         """Fewer than four rows may run 1, 2, 3 by chance."""
-        return len(self.column.codes) >= 4 and bool((np.diff(self.numbers) == 1).all())
+        return len(self.column.codes) >= 4 and self.holds_numbers and bool((np.diff(self.numbers) == 1).all())
 
     @cached_property
     def _sampled_dates(self) -> Spelt:

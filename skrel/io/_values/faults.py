@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..._data.checks import with_options
 from ..._data.types import Array
@@ -49,7 +48,7 @@ class Faults:
         self.found: list[Fault] = []
         self.harmless = np.zeros(len(lines), bool)  #: bad rows whose loss cannot bias a fit
         self.skippable = True
-        self.left_out: list[pd.DataFrame] = []  #: rows that are no longer among the lines
+        self.left_out: list[dict[str, Array]] = []  #: rows that are no longer among the lines
 
     def add(self, bad: Array, problem: str, remedy: str, column: Column | None = None) -> None:
         """Record the rows of a mask. With a column, the problem is said of it, and one of its cells is shown."""
@@ -72,7 +71,7 @@ class Faults:
         """For the rows of a mask. The others are still accounted for."""
         taken = Faults(self.lines[kept], None if self.sheets is None else self.sheets[kept])
         taken.questions = self.questions
-        taken.left_out = [self._frame(~kept, NOT_CHOSEN)]
+        taken.left_out = [self._part(np.flatnonzero(~kept), NOT_CHOSEN)]
         for fault in self.found:
             taken.add(np.isin(np.flatnonzero(kept), fault.rows), fault.problem, fault.remedy)
         return taken
@@ -83,7 +82,7 @@ class Faults:
         if self.sheets is None:
             return at_lines(lines)
         sheets = self.sheets[rows]
-        return " and ".join(f"{at_lines(lines[sheets == title])} of {title!r}" for title in pd.unique(sheets))
+        return " and ".join(f"{at_lines(lines[sheets == title])} of {title!r}" for title in dict.fromkeys(sheets))
 
     def of_column(self, bad: Array, column: Column, problem: str) -> str:
         """The cause of a doubt about the whole column, which leaving out rows would not settle."""
@@ -105,13 +104,10 @@ class Faults:
         remedies = joined(line.remedy for line in lines if line.remedy)
         return InputError(Message(causes, remedies, whole=joined(lines)))
 
-    def as_frame(self) -> pd.DataFrame:
-        reasons = np.empty(len(self.bad), object)
-        for fault in self.found:
-            reasons[fault.rows] = fault.problem
-        frame = pd.concat([*self.left_out, self._frame(self.bad, reasons[self.bad])])
-        return frame.sort_values("line", ignore_index=True) if self.sheets is None else frame.reset_index(drop=True)
+    def skipped(self) -> list[dict[str, Array]]:
+        """In parts: the line, the reason and the sheet of each row that is left out."""
+        return self.left_out + [self._part(fault.rows, fault.problem) for fault in self.found]
 
-    def _frame(self, rows: Array, reasons: Array | str) -> pd.DataFrame:
-        frame = pd.DataFrame({"line": self.lines[rows], "reason": reasons})
-        return frame if self.sheets is None else frame.assign(sheet=self.sheets[rows])
+    def _part(self, rows: Array, reason: str) -> dict[str, Array]:
+        sheets = np.full(len(rows), "", object) if self.sheets is None else self.sheets[rows]
+        return {"line": self.lines[rows], "reason": np.full(len(rows), reason, object), "sheet": sheets}
