@@ -48,10 +48,10 @@ def read(options: Options) -> dict[str, Any]:
         if not (faults.questions or faults.found):
             raise
         faults.ask(error.cause, error.remedy)
-        raise faults.error("") from None
+        raise faults.error("", options.skip_bad_rows) from None
     consequence = lives.take(faults.bad[lives.rows] & ~faults.harmless[lives.rows]).effect_of_leaving_out()
     if faults.questions or (faults.found and not (options.skip_bad_rows and faults.skippable)) or faults.bad.all():
-        raise faults.error(consequence)
+        raise faults.error(consequence, options.skip_bad_rows)
     if faults.found:
         table.notes.add(f"{faults.bad.sum():,} bad row(s) were left out. {consequence}")
     faults.add(not_yet_installed, "The unit was installed after the as-of date", "")

@@ -19,7 +19,8 @@ from ._tidy import read_tidy, tidy_frame, with_tidy_roles, write_tidy
 class Register:
     """What `read_register` found. Arrays have one entry for each row of the target, unless they say otherwise.
 
-    That is each row of the file that is not in `skipped`. A row of a life table, or of two lists, gives several.
+    That is each row of the file that is not in `skipped`. A row of a life table, or of two lists, gives several,
+    and the spells of one unit give one.
 
     Attributes
     ----------
@@ -32,7 +33,7 @@ class Register:
     in_service : ndarray of bool
         Neither failed nor retired.
     groups : ndarray of str, or None
-        The labels of the `by` column.
+        The labels of the `by` columns.
     time_unit : str or None
         Of the ages: "years" if they come from dates, or what the name of their column says.
     choices : dict of str
@@ -43,7 +44,8 @@ class Register:
     age_now : ndarray or None
         Years from installation to the as-of date, whether or not the unit still runs. None without that date.
     skipped : DataFrame
-        The `line` of each row that was left out, and the `reason`; and its `sheet`, if several were stacked.
+        The `line` of each row that was left out, and the `reason`; its `sheet`, if several were stacked; and with a
+        log, whether it is `in_log`.
     columns : dict of str
         For each column of the file, in order, the option whose role it has, such as "time" or "ignore"; or "".
     """
@@ -129,9 +131,9 @@ def read_register(
 ) -> Register:
     """Read a register of units from a CSV, TSV or xlsx file, or from a DataFrame.
 
-    Columns are recognised by their names and their values, so most files need few options. One that could change
-    the answer is never ignored: it is used, or the read stops and names it. The limits are 10 million lines,
-    5,000 columns, a million characters in a line, and 1 GiB, which for a workbook is its unpacked size.
+    Columns are recognised by their names and their values, so most files need few options. Every option is used or
+    refused, every row is accounted for, and a column that could change the answer is used or stops the read. The limits
+    are 10 million lines, 5,000 columns, a million characters in a row, and 1 GiB, unpacked for a workbook.
 
     Parameters
     ----------
@@ -151,17 +153,19 @@ def read_register(
         In place of `time`, columns of dates or years: of installation, of failure (or of any end, if there is a
         status), and of removal without failure. Ages are then in years of 365.25 days.
     inspected : str, optional
-        The column of dates on which a failed unit was last found working, if `ended` is only when it was found.
+        The column of dates or ages at which a failed unit was last found working, if it was found failed only later.
     as_of, observed_since : date, str or year, optional
-        The dates up to which, and from which, the register is complete. A plain year means its first day.
-        What happened after `as_of` is undone.
-    id, by : str, optional
-        The columns of unit ids, and of group labels.
+        The dates up to which, and from which, the register is complete. A year or month means its end for `as_of`,
+        and its start for `observed_since`. What happened after `as_of` is undone.
+    id : str, optional
+        The column of unit ids. Rows that repeat one are joined if they follow each other, and refused otherwise.
+    by : str or list of str, optional
+        The column of group labels, or several to cross.
     covariates : list of str, optional
         The columns to return as covariates. By default, all that have no other use. Naming a column here says that
         it is not a status, a count, an end date or a second list of ages.
     sheet, encoding, delimiter : str, optional
-        How to open the file, where that cannot be detected.
+        How to open the file, where that cannot be detected. A list of sheets is stacked by the columns' names.
     decimal : {".", ","}, optional
         The decimal mark, where the numbers do not show it.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -180,6 +184,12 @@ def read_register(
     n_failed, n_survived, at_risk : str, optional
         For a life table, in place of a status: the columns that count each row's failures, its survivors, and the
         units that reached it. `n_failed` goes with one of the other two, or with `count`.
+    where : dict, optional
+        For columns of the register or its log, the value or list of values of the rows to keep.
+    ignore : str or list of str, optional
+        Columns, or sheets, that have no role.
+    inspected_once : bool, default=False
+        Each unit was inspected only once, at its age, so a failure came at some time before (current-status data).
 
     Returns
     -------
@@ -189,7 +199,7 @@ def read_register(
     Raises
     ------
     InputError
-        Naming the cause, the lines of all bad rows, and the option that settles it.
+        Listing every question and the lines of all bad rows, each with the option that settles it.
     """
     options = Options.of(locals())
     return Register(**(read_tidy(options) or read(with_tidy_roles(options))))

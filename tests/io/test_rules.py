@@ -411,3 +411,9 @@ def test_two_lists_with_their_own_counts():
     frame = pd.DataFrame({"Failure age": [12, 34], "Failed units": [2, 1], "Survivor age": [30, None]})
     target = read_register(frame.assign(**{"Surviving units": [5, None]})).target
     assert target.tolist() == [(True, 12, 2), (False, 30, 5), (True, 34, 1)]
+
+
+def test_a_sheet_s_title_does_not_outrank_the_column_of_failure_dates(read, workbook, tally):
+    running = [["Installed", "Out"], [1990, None], [1991, None]]
+    content = workbook(In_service=running, Retired=[running[0], [1980, 2001]])
+    assert tally(read(content, sheet=["In service", "Retired"], ended="Out", as_of=2020)) == (1, 2, 0)

@@ -180,6 +180,9 @@ def _is_status(found: Contents, roles: Roles) -> bool:
     """It is where the user's own words are, if any were given. The bounds of intervals need no codes beside them."""
     if roles.labels:
         return _holds_the_labels(found, roles)
+    is_sheet = roles.faults.sheets is not None and found is roles.everything[-1]
+    if is_sheet and "ended" in roles.given and FAILED not in found.states:  # a title does not outrank the option
+        return False
     return roles.scale != "intervals" or found.name.familiar == "event" or found.holds_status_words
 
 

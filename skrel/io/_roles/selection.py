@@ -58,7 +58,7 @@ class Selection:
                 if column in ignored and role not in ("covariates", "where"):
                     faults.ask(with_options("Column {} is in {} and {ignore=}.", repr(name), option(role)), "Keep one.")
         if len(faults.questions) > asked:
-            raise faults.error("")
+            raise faults.error()
 
     def _choose_rows(self, options: Options) -> None:
         """A column that both have is the register's, unless only the log's holds any of the values."""

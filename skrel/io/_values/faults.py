@@ -89,16 +89,16 @@ class Faults:
         row = int(bad.argmax())
         return f"Column {column.name!r} {problem}, first at {self.at(np.array([row]))} ({column.shown(row)})."
 
-    def error(self, consequence: str) -> InputError:
-        """A line for each fault, with its remedy. `consequence` says what leaving the rows out would do."""
+    def error(self, consequence: str = "", is_skipping: bool = False) -> InputError:
+        """A line for each question and fault, with its remedy. `consequence` is that of leaving the rows out."""
         lines = list(self.questions)
-        if self.found:
+        can_skip = self.skippable and not self.bad.all()
+        if self.found and not (is_skipping and can_skip):
             lines.append(Message(f"{self.bad.sum():,} of {len(self.bad):,} row(s) cannot be read."))
-        for fault in self.found:
-            cause = f"{fault.problem} at {self.at(fault.rows)}{fault.example}."
-            lines.append(Message(cause, fault.remedy))
-        if self.found and self.skippable and not self.bad.all():
-            lines.append(Message("", with_options("Or set {skip_bad_rows=True} to leave them out. {}", consequence)))
+            for fault in self.found:
+                lines.append(Message(f"{fault.problem} at {self.at(fault.rows)}{fault.example}.", fault.remedy))
+            skip = with_options("Or set {skip_bad_rows=True} to leave them out. {}", consequence)
+            lines += [Message("", skip)] * can_skip
         joined = Text("\n").join
         causes = joined(line.cause for line in lines if line.cause)
         remedies = joined(line.remedy for line in lines if line.remedy)
