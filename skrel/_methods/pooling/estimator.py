@@ -33,7 +33,7 @@ from .model import PooledModel, table_of
 from .population import Population, hazard_level, typical_age
 from .posterior import PooledPosterior, check_typical_prior
 
-#: Time and memory grow with the groups. This many take about a minute and most of a gigabyte.
+#: Time and memory grow with the groups. A thousand small ones take about a minute, and this many take minutes.
 _MOST_GROUPS = 2000
 #: A spread is interpolated to this many times more nodes, between which its distribution function is straight enough.
 _FINER = 16
