@@ -221,7 +221,7 @@ def test_strict_open_xml_is_named(read):
 def test_a_workbook_neither_warns_nor_silences_warnings(read, monkeypatch):
     """The filters belong to the whole process, so that even a brief change can outlast a read in another thread."""
     extension = b'<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
-    content = edited(book_of([["Hours", "Status"], [1, "Failed"]]), b"</worksheet>", extension)
+    content = edited(book_of([["Unit", "Hours", "Status"], ["A", 1, "Failed"]]), b"</worksheet>", extension)
     with warnings.catch_warnings(action="error"), monkeypatch.context() as patch:
         patch.setattr(warnings, "simplefilter", lambda *given, **_: pytest.fail(f"The filters gained {given}."))
         assert len(read(content).target) == 1
@@ -252,6 +252,11 @@ def test_the_sheet_may_be_the_status(read, workbook, tally):
     with pytest.raises(InputError, match="'Sheet'"):
         read(content, sheet=["Eins", "Zwei"])
     assert tally(read(content, sheet=["Eins", "Zwei"], event="Sheet", failed="Eins")) == (2, 1, 0)
+
+
+def test_the_titles_of_sheets_do_not_overrule_a_column_of_failure_dates(read, workbook, tally):
+    content = workbook(Running=[["Installed"], [1990]], Retired=[["Installed", "Out"], [1980, 2000], [1981, 2003]])
+    assert tally(read(content, sheet=["Running", "Retired"], ended="Out", **NOW)) == (2, 1, 0)
 
 
 def parted_register(rng, years, undated):
