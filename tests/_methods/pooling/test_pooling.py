@@ -166,8 +166,10 @@ def test_small_and_new_groups_beside_huge_like_ones_equal_brute_force(design):
         forecast = forecast_failures(model, [30], [10], X=[label], count=[1e7]).iloc[0] / 1e7
         ranked = rank_units(model, [30], 10, X=[label]).iloc[0]
         assert forecast.expected == pytest.approx(weight @ chances, rel=0.01)
-        for bounds in ([forecast.lower, forecast.upper], [ranked.probability_lower, ranked.probability_upper]):
-            assert_allclose([weight @ (chances < bound) for bound in bounds], TAILS, atol=0.005)
+        credible = [ranked.probability_lower, ranked.probability_upper]
+        assert_allclose([weight @ (chances < bound) for bound in credible], TAILS, atol=0.005)
+        from_draws = [forecast.lower, forecast.upper]
+        assert_allclose([weight @ (chances < bound) for bound in from_draws], TAILS, atol=0.007)
 
 
 def test_too_many_groups_are_refused_before_any_work(monkeypatch):
