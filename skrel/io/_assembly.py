@@ -43,6 +43,9 @@ def read(options: Options) -> dict[str, Any]:
         has_dates = options.as_of is not None or options.observed_since is not None or bool(log and log.holds_dates)
         roles = Roles(table, selection.options)
         choose_roles(roles, has_dates)
+        find_totals(roles)
+        if log is not None:
+            log.join(roles, selection.ids)
         lives, not_yet_installed = _checked_lives(roles, log)
     except InputError as error:  # the read cannot go on, but what it has found so far still needs an answer
         if not (faults.questions or faults.found):
@@ -84,9 +87,6 @@ def _checked_lives(roles: Roles, log: Log | None) -> tuple[Lives, Array]:
     """The lives of all rows, bad ones too; and a mask of the rows that were installed after the as-of date."""
     table = roles.table
     options = roles.options
-    find_totals(roles)
-    if log is not None:
-        log.join(roles)
     if roles.scale == "dates":
         try:
             timeline = Timeline(table, roles, options, log)

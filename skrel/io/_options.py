@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._data.checks import argument, as_count, as_option
+from .._data.checks import argument, as_count, as_flag, as_option
 from ..exceptions import InputError
 from ._values.spellings import ORDERS
 
@@ -74,6 +74,7 @@ class Options:
                 as_option(given[name], name, list(allowed))
         if "header" in given:
             as_count(given["header"], "header")
+        as_flag(given.get("inspected_once", False), "inspected_once")
         if not isinstance(given.setdefault("where", {}), Mapping):
             raise InputError(argument("where") + " must map names of columns to values.", "Pass a dict.")
         given["where"] = {str(name): _several(values) for name, values in given["where"].items()}

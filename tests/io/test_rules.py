@@ -192,6 +192,8 @@ def test_repeated_failures_are_never_independent_lives(seed, name):
     repairs["Age"] *= fleet.rng.random(12)
     frame = pd.concat([ends, repairs]).sample(frac=1, random_state=seed)
     options = {"skip_bad_rows": True}
+    if name == "Serial no":  # each record has an id too
+        frame.insert(0, "ID", np.char.add("R", np.arange(len(frame)).astype(str)))
     if name == "Unit":  # dates that all count from one installation
         frame["Installed"] = 1980
         frame["Failure year"] = np.where(frame.pop("Status"), 1981 + frame.pop("Age").astype(int), np.nan)
@@ -220,9 +222,11 @@ def test_rows_that_only_share_a_label_stay_separate(columns):
 def test_the_textbooks_words_are_read(seed):
     fleet = Fleet.of(seed)
     kind = fleet.rng.permutation(len(fleet.ids)) % 4
-    words = fleet.one_of(
-        ["Exact", "Left", "Interval", "Right"], ["Failed", "left-censored", "interval-censored", "Suspended"]
-    )
+    words = [
+        ["Exact", "Left", "Interval", "Right"],
+        ["Failed", "left-censored", "interval-censored", "Suspended"],
+        ["Failure", "Left", "Interval", "Suspended"],
+    ][seed % 3]
     entry = fleet.ages / 4 * (kind != 1)
     lower = np.where(kind == 1, 0, fleet.ages)
     upper = np.choose(kind, [fleet.ages, fleet.ages, fleet.ages + 1, np.inf])
@@ -417,3 +421,28 @@ def test_a_sheet_s_title_does_not_outrank_the_column_of_failure_dates(read, work
     running = [["Installed", "Out"], [1990, None], [1991, None]]
     content = workbook(In_service=running, Retired=[running[0], [1980, 2001]])
     assert tally(read(content, sheet=["In service", "Retired"], ended="Out", as_of=2020)) == (1, 2, 0)
+
+
+def test_a_log_s_rows_of_units_that_were_not_chosen_are_no_strangers():
+    units = pd.DataFrame({"ID": list("ab"), "Installed": 1990, "Maker": ["ABB", "GE"]})
+    options = {"as_of": 2020, "where": {"Maker": "GE"}}
+    register = read_register(units, failures=pd.DataFrame({"ID": ["a"], "Date": [2001]}), **options)
+    assert register.skipped.reason.tolist() == ["The row was not chosen"] * 2
+    assert not any("unknown id" in note for note in register.notes)
+    assert "No id in the log" in refusal(units, failures=pd.DataFrame({"ID": ["x"], "Date": [2001]}), **options).cause
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("Installed,Stop|2001,2009-01-01" + "|2002,2020-04-15" * 3, {"ended": "Stop"}, "3 units end on the last day"),
+        ("Hours,Censoring|1,Left|2,Interval|3,Right", {"failed": "Interval"}, "'left' marks failures"),
+        ("Hours,Status,Last inspected|10,F,5|20,S,20", {}, "inspected='Last inspected'"),
+        ("Hours,Status,Count,Freq|10,F,1,2|20,S,3,9", {}, "count='Freq' in place of 'Count'"),
+        ("Installed,Date of energisation,Failure year|1980,1990,2001", {}, "installed='Date of energisation'"),
+        ("Age,Failed,Survived,Units|5,1,3,4|9,2,2,7", {"count": "Units"}, "'Units' does not agree.*line 3"),
+    ],
+)
+def test_what_would_be_dropped_in_silence_is_refused(read, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(content.replace("|", "\n"), **options)

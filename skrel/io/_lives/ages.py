@@ -141,7 +141,7 @@ class AgeReader:
             state = np.where(has_failure, FAILED, NOT_FAILED) if self.stated is None else self.stated
             is_survivor = ~has_failure | (in_service(state) & has_survivor & ("survivor_time" in roles.given))
             lives = self._from_ages(np.where(is_survivor, survivors, failures), state)
-        elif roles.has_any("id", "count", "entry", "ended", "removed", "inspected"):
+        elif roles.has_any("id", "count", "entry", "ended", "removed", "inspected") or self.log is not None:
             remedy = "Give each its own row; or, if the second is no list of survivors, set "
             remedy += option("ignore", roles["survivor_time"].title) + "."
             raise InputError(f"{both} are both filled in one row, whose other cells can belong to only one.", remedy)

@@ -1,5 +1,7 @@
 """A separate log of failures, joined to the register by id."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 
@@ -10,8 +12,9 @@ from .._formats.table import Table
 from .._options import Options
 from .._roles.contents import Contents
 from .._roles.roles import Roles
-from .._values.column import listed
+from .._values.column import Column, listed
 from .._values.dates import AmbiguousDatesError, Dates, read_dates
+from .._values.faults import NOT_CHOSEN
 from .._values.numbers import read_numbers
 from .._values.placeholders import future_rows, placeholder_rows
 from .._values.status import FAILED, YES, is_status_word
@@ -47,8 +50,9 @@ class Log:
         cause = f"The log of failures needs one column of dates or ages, and has {listed(self.table.names)}."
         raise InputError(cause, "Name that column 'Failure date' or 'Age at failure'.")
 
-    def join(self, roles: Roles) -> None:
+    def join(self, roles: Roles, all_ids: Mapping[str, Column]) -> None:
         self.register = register = roles.table
+        self.first = np.full(len(register), -1)  #: for each of its rows, that of the first failure in the log
         if len(self.times) > 1:
             cause = f"The log needs one column of dates or ages, and has {listed([each.title for each in self.times])}."
             register.faults.ask(cause, with_options("Set {ended=} to that of the failures."))
@@ -58,22 +62,23 @@ class Log:
             raise InputError("A log of failures is joined by id.", remedy)
         ids = roles["id"]
         keys = id_keys(ids.column)
-        own = self._id_column(ids.title, keys)
+        known = id_keys(all_ids[ids.title])
+        own = self._id_column(ids.title, known)
         self.rows = first_rows(id_keys(own.column), keys)  #: of the register, or -1
-        unknown = self.rows < 0
-        if unknown.all() and not register.faults.left_out:
+        unknown = first_rows(id_keys(own.column), known) < 0
+        if unknown.all():
             cause = f"No id in the log's {own.title!r}, such as {own.column.shown(0)}, is in {ids.title!r}."
             raise InputError(cause, "Write the ids in the same way in both.")
         if unknown.any():
             examples = listed([own.column.shown(row).strip("'") for row in np.flatnonzero(unknown)[:6]], 5)
-            kind = "an id that was not chosen or is unknown" if register.faults.left_out else "an unknown id"
             register.notes.add(
-                f"{unknown.sum()} logged failure(s) have {kind} ({examples}), at {self._where(unknown)}. They are left "
-                "out, which lengthens the lives if those units belong to this fleet."
+                f"{unknown.sum()} logged failure(s) have an unknown id ({examples}), at {self._where(unknown)}. They "
+                "are left out, which lengthens the lives if those units belong to this fleet."
             )
-        self._skip(unknown, "The id is not that of a unit that was read")
+        self._skip(unknown, "The id is not in the register")
+        self._skip(self.rows < 0, NOT_CHOSEN)
         units = first_rows(keys, keys)
-        is_shared = np.isin(units, self.rows[~unknown]) & (np.bincount(units + 1)[units + 1] > 1)
+        is_shared = np.isin(units, self.rows[self.rows >= 0]) & (np.bincount(units + 1)[units + 1] > 1)
         register.faults.add(is_shared, "has a logged failure, but is not unique", "Give each its own.", ids.column)
         register.choices["failures"] = f"{self.when.title}, by {own.title}"
         used = [self.when, own, *self.named(self.options.cause, *self.options.where)]
@@ -91,6 +96,7 @@ class Log:
             has_words = any(is_status_word(label) and len(label) > 2 for label in found.labels)
             mixes_events = has_words and (found.states == FAILED).any() and (found.states != FAILED).any()
             denies_some = found.name.familiar == "event" and found.holds_flags and not YES.issuperset(found.labels)
+            denies_some |= found.suggests("censoring") and len(found.labels) > 1
             is_excused = self.when.suggests("failure") or found.suggests("reason")
             if mixes_events or denies_some or (found.column.matching(_UPKEEP).any() and not is_excused):
                 remedy = with_options("Choose them with {where=}, among {}", listed(sorted(found.labels)))
@@ -159,7 +165,10 @@ class Log:
     def skipped(self) -> list[dict[str, Array]]:
         """The rows that are in no unit's history."""
         self._skip(self.register.faults.bad[self.rows], "Its unit is left out")
-        return [part | {"reason": "In the log: " + part["reason"]} for part in self.table.faults.skipped()]
+        parts = self.table.faults.skipped()
+        for reasons in (part["reason"] for part in parts):
+            reasons[reasons != NOT_CHOSEN] = "In the log: " + reasons[reasons != NOT_CHOSEN]
+        return parts
 
     def _skip(self, rows: Array, reason: str) -> None:
         self.table.faults.add(rows, reason, "")
@@ -177,7 +186,6 @@ class Log:
         known = np.flatnonzero(self.rows >= 0)
         in_order = known[np.argsort(times[known], kind="stable")]
         units, places = np.unique(self.rows[in_order], return_index=True)
-        self.first = np.full(len(self.register), -1)
         self.first[units] = in_order[places]
         if len(later := np.setdiff1d(in_order, self.first)):
             self.register.notes.add(

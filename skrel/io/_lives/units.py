@@ -33,27 +33,13 @@ def first_rows(wanted: pa.Array, keys: pa.Array) -> Array:
 
 def join_spells(lives: Lives, roles: Roles) -> Lives:
     """One life for each unit whose rows follow each other in age. Any other repeat of a unit is a question."""
-    named = [roles["id"]] if "id" in roles else []
-    if "id" not in roles.given:
-        # A "System ID" with more survivors to a label than it has labels is that of groups of units.
-        most = np.sqrt(np.count_nonzero(~lives.failed)) if lives.entry is None else 0
-        others = roles.alike("id") + [found for found in roles.alike("unit") if found.column.n_distinct >= most]
-        named += [found for found in others if found not in roles.by + roles.disowned]
-    repeated = {found: _repeats(found, lives, roles) for found in named}
-    # A serial number of its own makes each row a unit, but a running number does not.
-    if any(not (len(pairs[0]) or found.has_gaps or found.numbers_the_rows) for found, pairs in repeated.items()):
-        return lives
-    if "id" not in roles.given and roles.scale != "dates" and len(roles.table) <= _MOST_ROWS:
-        others = [found for found in roles.free if found not in roles.by + roles.disowned]
-        candidates = {found: _repeats(found, lives, roles) for found in others + roles.alike("unit")}
-        repeated |= {found: pairs for found, pairs in candidates.items() if _shows_histories(found, *pairs, lives)}
-    repeated = {found: pairs for found, pairs in repeated.items() if len(pairs[0])}
+    repeated = _repeated_units(lives, roles)
     bad = roles.faults.bad[lives.rows] & (lives.entry is not None)
     for found, (earlier, later) in repeated.items():
         follows = (_follows(earlier, later, lives) & ~lives.failed[earlier]) | bad[earlier] | bad[later]
         if not follows.all():
             _ask_about_repeats(found, earlier[~follows], later[~follows], lives, roles)
-        elif found in named and len(repeated) == 1:
+        elif len(repeated) == 1 and (found.meaning in ("id", "unit") or "id" in roles.given):
             roles.chosen["id"] = found
             roles.table.choices["id"] = found.title
             return _joined(earlier, later, lives, roles)
@@ -62,6 +48,29 @@ def join_spells(lives: Lives, roles: Roles) -> Lives:
             roles.faults.ask(f"Column {found.title!r} may hold the ids of units that have several rows.", remedy)
         roles.in_question.append(found)
     return lives
+
+
+def _repeated_units(lives: Lives, roles: Roles) -> dict[Contents, tuple[Array, Array]]:
+    """The repeats in each column that holds ids: by an option, by its name, or by rows that look like histories."""
+    named = [roles["id"]] if "id" in roles else []
+    others = [] if "id" in roles.given else [found for found in roles.free if found not in roles.by + roles.disowned]
+    # A "System ID" with more survivors to a label than it has labels is that of groups of units.
+    fewest = np.sqrt(np.count_nonzero(~lives.failed)) if lives.entry is None else 0
+    named += [found for found in others if found.meaning == "id"]
+    named += [found for found in others if found.meaning == "unit" and found.column.n_distinct >= fewest]
+    repeats = {found: _repeats(found, lives, roles) for found in named}
+    unique = [found for found in named if not (len(repeats[found][0]) or found.has_gaps or found.numbers_the_rows)]
+    if any("serial" in found.title.lower() for found in unique):
+        return {}
+    if not (unique or "id" in roles.given) and roles.scale != "dates" and len(roles.table) <= _MOST_ROWS:
+        labels = [found for found in others if found.holds_whole_numbers or not found.holds_numbers]
+        repeats |= {found: _repeats(found, lives, roles) for found in labels + roles.alike("unit")}
+    trusted = named if not unique else []  # beside an id that each row has to itself, a name is not enough
+    return {
+        found: pairs
+        for found, pairs in repeats.items()
+        if len(pairs[0]) and (found in trusted or _shows_histories(found, *pairs, lives))
+    }
 
 
 def _repeats(ids: Contents, lives: Lives, roles: Roles) -> tuple[Array, Array]:

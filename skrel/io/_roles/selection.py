@@ -12,6 +12,7 @@ from ...exceptions import InputError
 from .._formats.table import Table
 from .._options import Options
 from .._values.column import MISSING, listed
+from .._values.names import understand
 from .._values.status import key_of
 from .contents import Contents
 
@@ -28,6 +29,10 @@ class Selection:
         self.tables = [table] if log is None else [table, log]
         self.roles = dict.fromkeys(table.names, "")
         self._check_names(options)
+        familiar = [column for column in table.columns if understand(column.name).familiar == "id"]
+        named = table.named(options.id) if options.id else []
+        #: By name, the columns that may hold ids, with all their rows: a log has those of units that are not chosen.
+        self.ids = {column.name: column for column in named or familiar}
         self._choose_rows(options)
         self.covariates = [column for name in options.covariates or () for column in table.named(name)]
         self.roles |= {column.name: "ignore" for name in options.ignore for column in table.named(name)}

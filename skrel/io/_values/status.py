@@ -66,7 +66,8 @@ def status_words(name: str, keys: Collection[str]) -> dict[str, int]:
         sides = _SIDES | {side[0]: state for side, state in (_SIDES | {"exact": FAILED}).items()}
         return WORDS | sides | ({} if sides.keys().isdisjoint(keys) else {"none": FAILED})
     is_status = understand(name).familiar == "event" or "interval" in keys or FAILED in map(WORDS.get, keys)
-    return WORDS | _SIDES if is_status and ("right" in keys or {"left", "interval"} <= set(keys)) else WORDS
+    has_sides = "right" in keys or len({"left", "interval", "exact", "censored", "suspended"}.intersection(keys)) > 1
+    return WORDS | _SIDES if is_status and has_sides else WORDS
 
 
 def is_status_word(text: str) -> bool:
