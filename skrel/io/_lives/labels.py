@@ -18,7 +18,6 @@ from .._values.faults import Faults, Notes
 from .._values.numbers import read_numbers
 from .lives import Lives
 from .log import Log
-from .units import first_rows
 
 #: Text with more values than this is not labels, and as Python strings would take ten times the memory.
 _MOST_LABELS = 100_000
@@ -29,13 +28,13 @@ def read_ids(roles: Roles, rows: Array) -> Array:
     if "id" not in roles:
         lines = np.array([f"line {line}" for line in faults.lines[rows].tolist()], object)
         return lines if faults.sheets is None else lines + " of " + faults.sheets[rows].astype(object)
-    ids = roles["id"].column
-    texts = ids.texts.to_numpy(zero_copy_only=False)
-    kept = np.flatnonzero(np.bincount(rows))  # each once, though a row of a life table gives several lives
-    if (repeats := kept[first_rows(held := ids.texts.take(ids.codes[kept]), held) < np.arange(len(kept))]).size:
+    ids = roles["id"]
+    is_kept = np.bincount(rows, minlength=len(roles.table)) > 0  # a row of a life table gives several lives
+    kept = np.flatnonzero(is_kept & (ids.first_alike >= 0))
+    if (repeats := np.delete(kept, np.unique(ids.first_alike[kept], return_index=True)[1])).size:
         where = faults.at(repeats[:1])
         roles.table.notes.add(f"{len(repeats)} row(s) repeat an id, the first at {where}. Each counts as another unit.")
-    return texts[ids.codes[rows]]
+    return ids.column.texts.to_numpy(zero_copy_only=False)[ids.column.codes[rows]]
 
 
 def read_groups(roles: Roles, rows: Array) -> Array | None:

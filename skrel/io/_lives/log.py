@@ -10,7 +10,7 @@ from ..._data.types import Array
 from ...exceptions import InputError
 from .._formats.table import Table
 from .._options import Options
-from .._roles.contents import Contents
+from .._roles.contents import Contents, first_rows, id_keys
 from .._roles.roles import Roles
 from .._values.column import Column, listed
 from .._values.dates import AmbiguousDatesError, Dates, read_dates
@@ -18,7 +18,6 @@ from .._values.faults import NOT_CHOSEN
 from .._values.numbers import read_numbers
 from .._values.placeholders import future_rows, placeholder_rows
 from .._values.status import FAILED, YES, is_status_word
-from .units import first_rows, id_keys
 
 _UPKEEP = r"^(pm|(prevent|planned|scheduled|routine|inspect|overhaul|wartung).*|maintenance|service)$"
 
@@ -61,10 +60,9 @@ class Log:
             remedy = with_options("Set {id=} to one of {}.", listed(register.names))
             raise InputError("A log of failures is joined by id.", remedy)
         ids = roles["id"]
-        keys = id_keys(ids.column)
         known = id_keys(all_ids[ids.title])
         own = self._id_column(ids.title, known)
-        self.rows = first_rows(id_keys(own.column), keys)  #: of the register, or -1
+        self.rows = first_rows(id_keys(own.column), id_keys(ids.column))  #: of the register, or -1
         unknown = first_rows(id_keys(own.column), known) < 0
         if unknown.all():
             cause = f"No id in the log's {own.title!r}, such as {own.column.shown(0)}, is in {ids.title!r}."
@@ -77,7 +75,7 @@ class Log:
             )
         self._skip(unknown, "The id is not in the register")
         self._skip(self.rows < 0, NOT_CHOSEN)
-        units = first_rows(keys, keys)
+        units = ids.first_alike
         is_shared = np.isin(units, self.rows[self.rows >= 0]) & (np.bincount(units + 1)[units + 1] > 1)
         register.faults.add(is_shared, "has a logged failure, but is not unique", "Give each its own.", ids.column)
         register.choices["failures"] = f"{self.when.title}, by {own.title}"

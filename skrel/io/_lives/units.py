@@ -1,34 +1,19 @@
 """Rows that repeat a unit are its history, and never independent lives."""
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..._data.checks import TIE, option, with_options
 from ..._data.types import Array
 from .._roles.contents import Contents
 from .._roles.roles import Roles
-from .._values.column import MISSING, Column
 from .._values.names import is_unit
 from .._values.status import in_service
 from .lives import Lives
 
-_NO_ID = (*MISSING, "?", "unknown", "tbd")
 #: In a larger table only its name can show that a column holds ids, as each column would have to be sorted.
 _MOST_ROWS = 50_000
 #: Fewer units than this may look like histories by chance.
 _SEVERAL = 3
-
-
-def id_keys(ids: Column) -> pa.Array:
-    """Of each row: its id without letter case, or the zeros in front that a spreadsheet drops; or null."""
-    keys = pc.replace_substring_regex(pc.utf8_lower(ids.texts), r"^0+(\d+)$", r"\1")
-    return pc.if_else(pa.array(ids.among(_NO_ID)), None, keys).take(ids.codes)
-
-
-def first_rows(wanted: pa.Array, keys: pa.Array) -> Array:
-    """For each wanted id, the first row that has it, or -1."""
-    return pc.index_in(wanted, keys, skip_nulls=True).fill_null(-1).to_numpy().copy()
 
 
 def join_spells(lives: Lives, roles: Roles) -> Lives:
@@ -75,7 +60,7 @@ def _repeated_units(lives: Lives, roles: Roles) -> dict[Contents, tuple[Array, A
 
 def _repeats(ids: Contents, lives: Lives, roles: Roles) -> tuple[Array, Array]:
     """Pairs of lives, in order of age, that are on different rows and have one id and one date of installation."""
-    units = first_rows(keys := id_keys(ids.column), keys)[lives.rows]
+    units = ids.first_alike[lives.rows]
     is_shared = (np.bincount(units + 1)[units + 1] > 1) & (units >= 0) & ~roles.faults.harmless[lives.rows]
     is_shared &= ~np.isin(units, units[(lives.units > 1) & ~lives.failed])  # the label of a batch
     places = np.flatnonzero(is_shared)
@@ -137,7 +122,7 @@ def _joined(earlier: Array, later: Array, lives: Lives, roles: Roles) -> Lives:
     spoilt = np.isin(np.arange(len(roles.table)), lives.rows[[earlier[is_spoilt], later[is_spoilt]]])
     roles.faults.add(spoilt, "Another row of the same unit cannot be read", "Correct that one.")
     for found in [*roles.by, *roles.disowned]:
-        values = first_rows(keys := id_keys(found.column), keys)[lives.rows]
+        values = found.first_alike[lives.rows]
         if (values[earlier] != values[later]).any():
             remedy = "Leave it out; or set " + option("ignore", roles["id"].title) + " to count each row as a unit."
             roles.faults.ask(f"Column {found.title!r} changes within the life of a unit.", remedy)

@@ -8,6 +8,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._data.types import Array
 from .._values.column import MISSING, UNSAVED, Column, as_text
@@ -23,6 +25,7 @@ _PLANNED = 0.4
 NEARLY_ALL = 0.9
 #: An age with one of these marks is that of a survivor: 200+ or >200.
 SURVIVOR_MARK = r"^>=? ?| ?\+$"
+_NO_ID = (*MISSING, "?", "unknown", "tbd")
 _STATE_CODES = (
     "al ak az ar ca co ct de dc fl ga hi id il in ia ks ky la me md ma mi mn ms mo mt ne nv nh nj nm ny nc nd oh ok or "
     "pa ri sc sd tn tx ut vt va wa wv wi wy act nsw nt qld sa tas vic"
@@ -175,6 +178,12 @@ class Contents:
         return [key_of(value) for value in self.column.values]
 
     @cached_property
+    def first_alike(self) -> Array:
+        """Of every row, the first that has the same id; or -1 if it has none."""
+        keys = id_keys(self.column)
+        return first_rows(keys, keys)
+
+    @cached_property
     def holds_flags(self) -> bool:
         """Yes and no in any spelling, or crosses among blanks."""
         flags = YES | NO | {"x"} | ({"f"} if "t" in self.labels else set())
@@ -224,6 +233,17 @@ class Contents:
         if self.holds_flags:
             return self.column.spread([key in YES | {"x"} for key in self.keys])
         return np.isfinite(self.latest_days)
+
+
+def id_keys(ids: Column) -> pa.Array:
+    """Of each row: its id without letter case, or the zeros in front that a spreadsheet drops; or null."""
+    keys = pc.replace_substring_regex(pc.utf8_lower(ids.texts), r"^0+(\d+)$", r"\1")
+    return pc.if_else(pa.array(ids.among(_NO_ID)), None, keys).take(ids.codes)
+
+
+def first_rows(wanted: pa.Array, keys: pa.Array) -> Array:
+    """For each wanted id, the first row that has it, or -1."""
+    return pc.index_in(wanted, keys, skip_nulls=True).fill_null(-1).to_numpy().copy()
 
 
 def _most(flags: Array) -> bool:

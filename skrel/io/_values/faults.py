@@ -85,7 +85,7 @@ class Faults:
         return " and ".join(f"{at_lines(lines[sheets == title])} of {title!r}" for title in dict.fromkeys(sheets))
 
     def of_column(self, bad: Array, column: Column, problem: str) -> str:
-        """The cause of a doubt about the whole column, which leaving out rows would not settle."""
+        """The cause of a question about the whole column, which leaving out rows would not settle."""
         row = int(bad.argmax())
         return f"Column {column.name!r} {problem}, first at {self.at(np.array([row]))} ({column.shown(row)})."
 
