@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +14,7 @@ from sklearn.base import BaseEstimator
 from .. import PerGroup, PooledWeibullBayes
 from .._data.checks import argument, as_count, as_flag, as_number, as_option, gathered, option, with_options
 from .._data.output import write_whole
-from .._data.target import as_target, causes_of, parse_target
+from .._data.target import parse_target
 from .._life.wrappers import gives_step_function
 from ..exceptions import InputError, Term
 from ..fleet import rank_units
@@ -29,7 +28,6 @@ from ._text import as_dict, as_text
 _MOST_AT_RISK = 15  #: in the report
 #: A rate, a shape and a scale. It takes more failures than that to compare their fit with another.
 _WEAR_OUT_PARAMETERS = 3
-_LEAP_YEAR = 1.003  #: in years: the longest period that a date can stand for
 
 
 class Analysis:
@@ -192,7 +190,8 @@ def analyse(
     times = _default_horizons(register) if horizons is None else np.atleast_1d(horizons).tolist()
     times = sorted({as_number(time, "horizons") for time in times})
     if gives_step_function(estimator):
-        register = _with_periods_at_their_middles(register)
+        # It would fall only at the end of a failure's year or month, and cannot split intervals by cause.
+        register = register.with_periods("middles")
     job = Job(register, estimator, name, shape, level, times, source, as_flag(simulated, "simulated"), wording)
     if job.is_pooled and register.groups is None:
         raise InputError(with_options("{pool=True} needs groups."), with_options("Name their column with {by=}."))
@@ -220,17 +219,6 @@ def _choose_estimator(model: str, shape: float | None, pool: bool, estimator: An
         other = option("model" if shape is None else "shape")
         raise _conflict(with_options("{pool=True} fits Weibulls of unknown shape."), option("pool", True), other)
     return PooledWeibullBayes(), model
-
-
-def _with_periods_at_their_middles(register: Register) -> Register:
-    """A step function would fall only at the end of a failure's year or month, and cannot split intervals by cause."""
-    data = parse_target(register.target)
-    is_inspected = np.any(data.last_seen - data.lower > _LEAP_YEAR)
-    if "periods" not in register.choices or data.upper is None or is_inspected:
-        return register
-    exact = replace(data, lower=(data.lower + data.last_seen) / 2, upper=None)
-    choices = register.choices | {"periods": "all at the middle"}
-    return replace(register, target=as_target(exact, causes_of(register.target, data)), choices=choices)
 
 
 def _conflict(cause: str, one: str, other: str) -> InputError:

@@ -173,7 +173,8 @@ class _Trial(NamedTuple):
 
 
 def _check_forecasts(job: Job) -> None:
-    register = job.register
+    # A cutoff may fall within a plain year, and so among its failures. A user's own estimator may refuse intervals.
+    register = job.register.with_periods("intervals") if job.model_name in MODELS else job.register
     groups = job.fitted
     if register.age_now is None or not groups:
         return

@@ -81,7 +81,7 @@ def log_rank(data: Observations, group: Array, stratum: Array) -> tuple[float, f
     """The statistic, the p-value, and the failures that each group expects."""
     sets = risk_sets(data, group, stratum)
     observed = sets.failed.sum(0)
-    expected, covariance = _moments(sets)
+    expected, contested, covariance = _moments(sets)
     variances, axes = np.linalg.eigh(covariance)
     varies = variances > max(1e-10 * variances[-1], 1e-12)
     if not varies.any():
@@ -93,7 +93,7 @@ def log_rank(data: Observations, group: Array, stratum: Array) -> tuple[float, f
     statistic = float(np.sum(((observed - expected) @ axes[:, varies]) ** 2 / variances[varies]))
     freedom = varies.sum()
     chi_squared = float(special.chdtrc(freedom, statistic))
-    compared = expected[expected > 0]
+    compared = contested[contested > 0]
     # The statistic's bias grows with the number of groups, and its spread only with the root of that.
     if compared.min() >= _ENOUGH_EXPECTED * np.sqrt(max(len(compared) / 10, 1)):
         return statistic, chi_squared, expected
@@ -107,20 +107,22 @@ def log_rank(data: Observations, group: Array, stratum: Array) -> tuple[float, f
     )
 
 
-def _moments(sets: RiskSets) -> tuple[Array, Array]:
-    """The mean and the covariance of the groups' failures, if all are alike."""
+def _moments(sets: RiskSets) -> tuple[Array, Array, Array]:
+    """If all are alike: each group's expected failures, those while another was at risk too, and their covariance."""
     n_groups = sets.failed.shape[1]
     expected = np.zeros(n_groups)
+    contested = np.zeros(n_groups)
     covariance = np.zeros((n_groups, n_groups))
     for _, at_risk, failed in sets.blocks():
         failures = failed.sum(1)
         total = at_risk.sum(1)
         share = at_risk / total[:, None]
         expected += failures @ share
+        contested += failures @ (share * (share < 1))
         # Tied failures are drawn without replacement, which makes them vary less.
         spread = failures * np.maximum(total - failures, 0) / np.where(total > 1, total - 1, total)
         covariance += np.diag(spread @ share) - (share.T * spread) @ share
-    return expected, covariance
+    return expected, contested, covariance
 
 
 def _p_value_for_few_failures(sets: RiskSets, n_units: Array, compared: Array, chi_squared: float) -> float:

@@ -23,9 +23,12 @@ _MOST_SEARCHED = 1000
 _COLUMNS = ["probability_lower", "probability_upper", "remaining_life", "remaining_life_lower", "remaining_life_upper"]
 #: For interpolating those columns, and the two ends of the range. Bounds that come from draws are no smoother.
 _TOLERANCES = np.array([5e-3, 5e-3, TOLERANCE, 5e-3, 5e-3, TOLERANCE, TOLERANCE])
-#: Units times draws for the ranges of a large fleet with covariates, which take a few seconds; and the fewest draws.
+#: Units times draws for the ranges of a large fleet with covariates, which take a few seconds. Past that, fewer draws
+#: are tried on a sample of the units, and used if they keep its ranges within this error.
 _MOST_AVERAGED = 2**22
-_FEWEST_DRAWS = 16
+_FEWER_DRAWS = (16, 64, 256)
+_SAMPLED_UNITS = 100
+_RANGE_ERROR = 0.05
 #: In log time. Beyond it a time is 0 or infinite.
 _LARGEST_LOG = 700.0
 
@@ -47,8 +50,8 @@ def rank_units(
 
     Without covariates, or within a group, more than 120 distinct ages are interpolated, to within 0.1%, or 1% in
     bounds. With covariates each unit needs its own search for calibrated bounds, so "auto" gives those to the first
-    1,000 units and Wald bounds to the rest, if the model has them. In a fleet of over 5,000, the rest also have a
-    rougher ``earliest`` and ``latest``.
+    1,000 units and Wald bounds to the rest, if the model has them. In a fleet of over 5,000, their ``earliest``
+    and ``latest`` are good to about 5%.
 
     Parameters
     ----------
@@ -142,11 +145,22 @@ def _details(horizon: float, level: float, method: Method, units: Units) -> Arra
 
 
 def _own_range(level: float, method: Method, units: Units) -> Array:
+    """The earliest and the latest remaining life. A large fleet gets as few draws as serve a sample of its units."""
+    is_searched = method != "wald"  # as those bounds are chosen to save a search for each unit
+    with_draws = partial(_averaged_range, level, is_searched)
+    size = N_DRAWS
+    if len(units.age) * N_DRAWS > _MOST_AVERAGED:
+        sample = units.take(slice(None, None, len(units.age) // _SAMPLED_UNITS))
+        right = with_draws(sample, N_DRAWS)
+        enough = (size for size in _FEWER_DRAWS if np.allclose(with_draws(sample, size), right, rtol=_RANGE_ERROR))
+        size = next(enough, N_DRAWS)
+    return with_draws(units, size)
+
+
+def _averaged_range(level: float, is_searched: bool, units: Units, size: int) -> Array:
     """Quantiles of each unit's curve, averaged over draws. As in a forecast, no narrower than at the estimate."""
     tails = np.array([1 - level, 1 + level]) / 2
     ends = _remaining_life(units).quantile(tails).T.copy()
-    size = int(np.clip(2 ** np.floor(np.log2(_MOST_AVERAGED / max(len(units.age), 1))), _FEWEST_DRAWS, N_DRAWS))
-    is_searched = method != "wald"  # as those bounds are chosen to save a search for each unit
     for fit in units.with_rivals():
         for positions, part in fit.by_fit():
             draws = part.model.draws(Sampling(size, integration_rule(), is_widened=False, row_by_row=is_searched))

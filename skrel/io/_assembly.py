@@ -75,6 +75,7 @@ def read(options: Options) -> dict[str, Any]:
         "groups": read_groups(roles, lives.rows),
         "time_unit": lives.unit,
         "age_now": lives.age_now,
+        "periods": lives.period if lives.period is not None and lives.period.any() else None,
         "skipped": _skipped(faults, log),
         "columns": selection.roles | {found.title: role for role, found in used},
         "covariates": covariate_frame(roles, selection.covariates, lives.rows),
@@ -119,6 +120,7 @@ def _apply_censoring(lives: Lives, roles: Roles) -> None:
             remedy = with_options("Set {inspected=} to the column where they begin, or give {lower=} and {upper=}.")
             roles.faults.ask(f"Column {status.title!r} says that some failures lie in intervals.", remedy)
     roles.table.choices |= {"inspected_once": "yes"} if roles.options.inspected_once else {}
+    lives.period = None if lives.period is None else np.where(is_left, 0, lives.period)
     lives.lower = np.where(is_left & lives.failed & ~np.isnan(lives.lower), 0, lives.lower)
 
 

@@ -3,11 +3,15 @@
 import datetime
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from .._data.checks import as_option
+from .._data.observations import from_ends
+from .._data.target import as_target, causes_of, parse_target
 from .._data.types import Array, Labels
 from ..exceptions import Message
 from ._assembly import read
@@ -48,6 +52,9 @@ class Register:
         log, whether it is `in_log`.
     columns : dict of str
         For each column of the file, in order, the option whose role it has, such as "time" or "ignore"; or "".
+    periods : ndarray or None
+        In years, the length on record of the plain year or month in which each failure lies, and 0 for other rows.
+        None if no failure has one.
     """
 
     target: Array
@@ -61,6 +68,7 @@ class Register:
     age_now: Array | None = None
     skipped: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"line": [], "reason": []}))
     columns: dict[str, str] = field(default_factory=dict)
+    periods: Array | None = None
 
     @property
     def retired(self) -> Array:
@@ -81,6 +89,19 @@ class Register:
             if "count" in (self.target.dtype.names or ())
             else np.ones(len(self.ages))
         )
+
+    def with_periods(self, form: Literal["middles", "intervals"]) -> "Register":
+        """A copy whose failures in plain years or months are all at their middles, or all intervals."""
+        as_option(form, "form", ("middles", "intervals"))
+        if self.periods is None:
+            return self
+        data = parse_target(self.target)
+        middles = (data.lower + data.last_seen) / 2
+        reach = self.periods / 2 if form == "intervals" else 0
+        lower = np.where(self.periods > 0, np.maximum(middles - reach, 0), data.lower)
+        upper = np.where(self.periods > 0, middles + reach, data.uppers)
+        target = as_target(from_ends(lower, upper, data.entry, data.weight), causes_of(self.target, data))
+        return replace(self, target=target, choices=self.choices | {"periods": f"all as {form}"})
 
     def to_frame(self) -> pd.DataFrame:
         """The lives as they were understood: a row for each of the target's, with its id, status and group."""

@@ -137,6 +137,13 @@ def test_failures_that_all_tie_still_show_which_groups_differ():
     assert compare_groups(y, np.tile(range(200), 2)).p_value < 1e-10
 
 
+def test_strata_that_hold_one_group_add_no_evidence():
+    """Three against three have 20 orderings, of which two are as far apart as this."""
+    groups = np.repeat(list("abab"), [3, 3, 40, 40])
+    strata = np.repeat(["shared", "only a", "only b"], [6, 40, 40])
+    assert compare_groups(np.arange(1.0, 87), groups, strata=strata).p_value == pytest.approx(0.1, abs=0.01)
+
+
 def test_a_p_value_beyond_the_simulation_is_of_the_right_order():
     """The exact one is 1e-6. The log-rank statistic's own chi-squared value is 0."""
     y = make_target([1, 2], [1, 0], count=[1, 1e6])

@@ -36,7 +36,9 @@ def test_an_old_fleet_keeps_exact_ages(read):
     ],
 )
 def test_only_the_part_of_a_period_that_is_on_record_counts(read, row, options, ages):
-    target = read(OLD + row, **{"as_of": 2020} | options).target
+    register = read(OLD + row, **{"as_of": 2020} | options)
+    assert_allclose(register.with_periods("middles").target["time"][-1], np.mean(ages), atol=A_DAY)
+    target = register.with_periods("intervals").target
     assert_allclose(target["lower"][:4], [20.5, 29.5, 30.5 + 0.2 * ("as_of" in options), 29], atol=A_DAY)
     assert_allclose([target["lower"][-1], target["upper"][-1]], ages, atol=A_DAY)
 
@@ -134,3 +136,28 @@ def test_step_functions_take_periods_by_cause(read):
     content = "Installed,Failure date,Cause\n2015,2017,a\n2015,2018,b\n2015,,\n2015,,\n"
     (group,) = analyse(read(content, cause="Cause", as_of=2020), model="kaplan-meier").to_dict()["groups"]
     assert [group["b_lives"][name]["estimate"] for name in ("B10", "B50")] == [2, 3]
+
+
+def test_a_later_installation_shows_that_the_register_is_rewound(read):
+    content = HEADER + "1980-02-03,2001,\n1990-05-06,,\n"
+    assert any("ended by that day" in note for note in read(content, as_of="2001-03-31").notes)
+    rewound = read(content + "2001-09-10,,\n", as_of="2001-03-31")
+    assert rewound.target.tolist() == read(content, as_of=2000).target.tolist()
+
+
+def test_a_whole_year_of_failures_shows_that_the_register_is_rewound(read):
+    content = HEADER + "1980,2000,\n" * 40 + "1990,,\n"
+    assert any("as of 2000-12-31" in note for note in read(content + "1980,2001,\n" * 40, as_of="2001-03-31").notes)
+    assert any("ended by that day" in note for note in read(content + "1980,2001,\n" * 12, as_of="2001-03-31").notes)
+
+
+def test_an_old_fleet_keeps_exact_ages_in_a_period_that_is_cut_short(read):
+    register = read(OLD + "1990,2021,", as_of="2021-03-14")
+    assert_allclose(register.target["time"][register.target["event"]], [21, 30, 30.6], atol=A_DAY)
+
+
+def test_the_backtest_of_an_old_fleet_allows_for_a_cutoff_within_a_year():
+    register, installed, end = fleet((4, 4), 3, 45, 45, "2025-07-31")
+    (check,) = [check for check in analyse(register).to_dict()["groups"][0]["checks"] if check["name"] == "backtest"]
+    assert check["trials"][-1]["observed"] == pytest.approx(np.sum((installed < -5) & (end > -5) & (end < 0)), rel=0.02)
+    assert check["passed"]

@@ -23,6 +23,7 @@ from ..._data.types import Array, Covariates, Method, Side
 from ..._life.contract import Lives, Query, Request, make_request
 from ..._life.distribution import Interval, LifeDistribution, as_times, lives_of
 from ..._life.estimator import LifeEstimator
+from ..._life.groups import GroupedEstimator
 from ..._life.wrappers import final_step, gives_step_function, predict_life
 from ..._numerics.arrays import quiet
 from ...exceptions import InputError, NotEstimableError
@@ -307,6 +308,11 @@ def _are_step_functions(estimators: list[BaseEstimator], data: Observations) -> 
     if len(kinds) > 1:
         raise InputError(
             "A step function cannot be combined with a family.", "Use step functions for all causes, or none."
+        )
+    if True in kinds and any(isinstance(estimator, GroupedEstimator) for estimator in estimators):
+        raise InputError(
+            "Step functions by group cannot be combined over causes.",
+            "Put the groups outside: PerGroup(CompetingRisks(...)).",
         )
     if True in kinds and data.upper is not None:
         raise InputError(

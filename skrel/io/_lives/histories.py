@@ -8,6 +8,7 @@ the middle of one. Failures so keep their place in the calendar, which the backt
 import datetime
 
 import numpy as np
+from scipy import special
 
 from ..._data.checks import DAYS_PER_YEAR, with_options
 from ..._data.types import Array
@@ -63,8 +64,13 @@ class Histories:
         if not is_cut.any():
             return as_of
         first_day = self.end.local[is_cut].min()
-        goes_on = (left & (self.end.local >= close)).any()
-        if not goes_on and as_of.local[0] > first_day:  # it was exported then, and holds only that part of the period
+        goes_on = ((left & (self.end.local >= close)) | (good & (self.installed.local >= close))).any()
+        if not goes_on and as_of.local[0] > first_day and not self._fills_its_period(left, is_cut, close):
+            self.table.notes.add(
+                f"{is_cut.sum()} row(s) give only the year or month of their end, which holds {self.options.as_of}. "
+                "They are taken to have ended by that day.",
+                with_options("If the file was made later, set {as_of=} to that day, or to the end of a period."),
+            )
             return as_of
         eve = datetime.date.fromordinal(int(first_day) - 1)
         self.table.notes.add(
@@ -72,6 +78,17 @@ class Histories:
             f"{self.options.as_of}. So the register is read as of {eve}."
         )
         return Dates.of_day(eve)
+
+    def _fills_its_period(self, left: Array, is_cut: Array, close: float) -> bool:
+        """Whether, beside the period before, too many units left in the last one for only a part to be on record."""
+        first_day = self.end.local[is_cut].min()
+        length = self.end.length[is_cut].max()
+        share_on_record = (close - first_day) / length
+        last = np.count_nonzero(left & (self.end.local >= first_day))
+        before = np.count_nonzero(left & (self.end.local >= first_day - length - 1)) - last
+        is_nearer_whole = last > np.sqrt(share_on_record) * before
+        by_chance = special.bdtrc(last - 1, last + before, share_on_record / (1 + share_on_record))
+        return bool(before and is_nearer_whole and by_chance < 1e-3)  # a false alarm only loses that last part
 
     def _rewound(self, state: Array) -> Array:
         undone = ~self.table.faults.bad & ~in_service(state) & (self.end.local >= self.close) & ~self.not_yet_installed
@@ -105,14 +122,15 @@ class Histories:
             self.table.faults.add(left_before, "A unit left before records began", remedy)
             self.table.faults.harmless |= left_before
         earliest, latest = self._ages_at_end(failed, first_age, entry)
-        lower, upper = self._failure_ages(failed, earliest, latest, first_age if entry is None else entry)
+        lower, upper, period = self._failure_ages(failed, earliest, latest, first_age if entry is None else entry)
         age_now = self._ages_now()
         age = np.where(running, np.maximum(age_now, first_age), (earliest + latest) / 2)
         lower = np.where(failed, lower, age)
         upper = np.where(failed, upper, age)
         # A failure during the as-of day is later than that day's first moment.
         ages_now = None if self.as_of is None else np.maximum(age_now, upper * failed)
-        return Lives(np.arange(len(age)), self.state, lower, upper, entry, numbers.get("count"), ages_now, unit="years")
+        rows = np.arange(len(age))
+        return Lives(rows, self.state, lower, upper, entry, numbers.get("count"), ages_now, unit="years", period=period)
 
     def _ages_now(self) -> Array:
         """From one day to another is a whole number of days; from the middle of a period, the last day counts too."""
@@ -132,8 +150,8 @@ class Histories:
             earliest = np.where(entry < latest, np.maximum(earliest, entry), earliest)
         return earliest, np.maximum(latest, earliest)
 
-    def _failure_ages(self, failed: Array, earliest: Array, latest: Array, entry: Array) -> tuple[Array, Array]:
-        """The ages between which each unit failed. They are equal wherever that loses nothing."""
+    def _failure_ages(self, failed: Array, earliest: Array, latest: Array, entry: Array) -> tuple[Array, ...]:
+        """The ages between which each unit failed, which are equal wherever that loses nothing; and its period."""
         failed = failed & ~self.table.faults.bad
         middle = (earliest + latest) / 2
         lower, upper = self._between_inspections(earliest, latest, entry)
@@ -144,12 +162,13 @@ class Histories:
                 "within it."
             )
             upper = np.where(at_once, self._age_at(self.end.moment + np.maximum(self.end.length, 1)), upper)
-        is_whole_period = (lower == self._age_at(self.end.moment)) & (upper == self._age_at(self.end.last_moment))
-        widths = (upper - lower)[failed]
-        # Midpoints keep the target fit for the methods that need exact ages.
-        as_midpoints = is_whole_period[failed].all() and not _is_young(middle[failed], _MANY_PERIODS * widths)
+        is_dated = (lower == earliest) & (upper == latest)  # and not widened by an inspection
+        period = np.where(failed & is_dated, latest - earliest, 0)
+        # Midpoints keep the target fit for the methods that need exact ages. From an age of 0 they would bias it.
+        have_middles = (is_dated & (earliest > 0))[failed].all()
+        as_midpoints = have_middles and not _is_young(middle[failed], _MANY_PERIODS * period[failed])
         self._note_periods(failed, middle, as_midpoints)
-        return (middle, middle) if as_midpoints else (lower, upper)
+        return (middle, middle, period) if as_midpoints else (lower, upper, period)
 
     def _between_inspections(self, earliest: Array, latest: Array, entry: Array) -> tuple[Array, Array]:
         """With an inspection, the end is the date of one too. Two in the same period may lie anywhere within it."""

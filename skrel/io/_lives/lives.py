@@ -26,6 +26,7 @@ class Lives:
     cause: Array | None = None
     as_intervals: bool = False  #: whether the file gives intervals, even if each is a point
     unit: str | None = None
+    period: Array | None = None  #: the length of the year or month in which a failure lies, about its middle; else 0
 
     @property
     def failed(self) -> Array:

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skrel
-from skrel import CensoredWeibullMLE, CompetingRisks, KaplanMeierFit, make_interval_target, make_target
+from skrel import CensoredWeibullMLE, CompetingRisks, KaplanMeierFit, PerGroup, make_interval_target, make_target
 from skrel._life.wrappers import gives_step_function
 from skrel.exceptions import NotEstimableError
 from skrel.fleet import forecast_failures, optimal_replacement_age, rank_units
@@ -291,3 +291,12 @@ def test_survival_is_evidence_for_a_bayesian_cause():
     alone = CompetingRisks(skrel.MaxEntWeibullBayes()).fit(make_target(times[:4], cause=["a"] * 4))
     bounds = 1 - np.array(alone.predict_life().given(70).reliability_interval(2))[::-1]
     assert_allclose(np.ravel(alone.cumulative_incidence_interval([2], given=70)), bounds, rtol=0.05)
+
+
+def test_step_functions_by_group_are_refused_with_the_way_that_works():
+    groups = np.repeat([["short"], ["long"]], 4, axis=0)
+    y = make_target([1, 2, 3, 4, 11, 12, 13, 14], np.ones(8), cause=list("ab") * 4)
+    with pytest.raises(ValueError, match=r"PerGroup\(CompetingRisks"):
+        CompetingRisks(PerGroup(KaplanMeierFit())).fit(groups, y)
+    fitted = PerGroup(CompetingRisks(KaplanMeierFit())).fit(groups, y)
+    assert_allclose(fitted.predict_life([["short"], ["long"]]).cdf(4), [1, 0])
