@@ -10,11 +10,11 @@ import pyarrow as pa
 from .._data.checks import with_options
 from .._data.types import Array
 from ..exceptions import InputError
+from ._checks.other_sheets import check_other_sheets
 from ._checks.plausibility import check_lives, note_stray_ages
 from ._checks.totals import find_totals
 from ._checks.unused_columns import ask_about_unused_columns
 from ._formats.files import open_tables
-from ._formats.sheets import check_other_sheets
 from ._lives.ages import AgeReader
 from ._lives.end_states import EndStates
 from ._lives.histories import Histories
@@ -106,7 +106,7 @@ def _checked_lives(roles: Roles, log: Log | None) -> tuple[Lives, Array]:
     units = join_spells(lives, roles)
     ask_about_unused_columns(roles, lives, assumes_failure)
     is_unit = ~table.faults.harmless[lives.rows]
-    check_other_sheets(table, options, bool(in_service(lives.state)[is_unit].any()), bool(lives.failed[is_unit].any()))
+    check_other_sheets(roles, bool(in_service(lives.state)[is_unit].any()), bool(lives.failed[is_unit].any()))
     return units, not_yet_installed
 
 

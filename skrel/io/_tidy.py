@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from .._data.output import as_cell, from_cell, write_whole
 from .._data.target import make_interval_target, make_target
-from ._formats.reading import MOST_BYTES
+from ._formats.grid import MOST_BYTES
 from ._options import Options
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from skrel.io import read_register
-from skrel.io._formats import delimited, reading
+from skrel.io._formats import delimited, grid
 from skrel.io._lives import labels
 
 AGES = "id,hours,status,site\nA,450.5,failed,Köln\nB,1150,running,Zürich\nC,12000.25,retired,Köln\n"
@@ -179,8 +179,8 @@ def test_a_damaged_character_spoils_only_itself(read):
 
 
 def test_size_limits(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "MOST_ROWS", 3)
-    monkeypatch.setattr(reading, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(grid, "MOST_ROWS", 3)
+    monkeypatch.setattr(grid, "MOST_BYTES", 10_000)
     with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 20_000)
     for content, message in (

@@ -20,15 +20,15 @@ from ...exceptions import InputError
 from .._values.column import INVISIBLE, characters_of, tidy
 from .._values.faults import Notes, at_lines
 from .encoding import PADDING, Opener, check_text, detect_encoding
-from .reading import LONGEST_LINE, Block, OpenQuoteError, Reading, Row
+from .grid import LONGEST_LINE, Block, Grid, OpenQuoteError, Row
 
 #: Characters parsed at a time. Their cells, as Python strings, take about ten times as many bytes.
 _STRETCH = 2**22
 _IN_QUOTES = '[^"]*+(?:""[^"]*+)*+'
 
 
-def text_readings(opener: Opener, encoding: str | None, delimiter: str | None) -> list[Reading]:
-    """One reading for each delimiter that the file might have."""
+def text_grids(opener: Opener, encoding: str | None, delimiter: str | None) -> list[Grid]:
+    """One grid for each delimiter that the file might have."""
     encoding, doubt = (encoding, None) if encoding else detect_encoding(opener)
     errors = "replace" if doubt else "strict"
     check_text(opener, encoding, errors)
@@ -36,7 +36,7 @@ def text_readings(opener: Opener, encoding: str | None, delimiter: str | None) -
     if delimiter and (len(delimiters) != 1 or delimiters in '"\r\n'):
         raise InputError(with_options("{delimiter=} must be one character or 'tab', not {}.", repr(delimiter)))
     texts = [_Text(lambda: io.TextIOWrapper(opener(), encoding, errors, newline=""), mark) for mark in delimiters]
-    return [Reading({"encoding": encoding, "delimiter": text.delimiter}, text.rows, text.body, doubt) for text in texts]
+    return [Grid({"encoding": encoding, "delimiter": text.delimiter}, text.rows, text.body, doubt) for text in texts]
 
 
 class _Text:

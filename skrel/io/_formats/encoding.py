@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from ..._data.checks import with_options
 from ...exceptions import InputError, Message
-from . import reading
+from . import grid
 
 Opener = Callable[[], BinaryIO]
 
@@ -86,11 +86,11 @@ def check_text(opener: Opener, encoding: str, errors: str) -> None:
         first_break = re.search("[\r\n]|$", content)
         length = open_line + (first_break.start() if first_break else 0)
         remedy = "Save it as CSV, with one unit to a line."
-        reading.refuse_size(length, reading.LONGEST_LINE, f"characters in a line, at line {lines + 1}", remedy)
+        grid.refuse_size(length, grid.LONGEST_LINE, f"characters in a line, at line {lines + 1}", remedy)
         last_break = max(content.rfind("\n"), content.rfind("\r"))
         open_line = length if last_break < 0 else len(content) - last_break - 1
         lines += content.count("\n") or content.count("\r")
-        reading.refuse_size(lines, reading.MOST_ROWS, "lines")
+        grid.refuse_size(lines, grid.MOST_ROWS, "lines")
 
 
 def detect_encoding(opener: Opener) -> tuple[str, Message | None]:

@@ -9,21 +9,21 @@ from ..._data.checks import option
 from ...exceptions import InputError
 from .._options import Options
 from .._values.names import Wanted
-from . import reading
-from .delimited import text_readings
+from . import grid
+from .delimited import text_grids
 from .encoding import Opener
 from .frame import frame_table, is_frame
+from .grid import Grid, refuse_size
 from .header import find_header
-from .reading import Reading, refuse_size
 from .sheets import workbook_table
 from .table import Table, read_table
 
 
 def open_tables(options: Options) -> tuple[Table, Table | None]:
     """The register, and its log of failures if there is one."""
-    readings = _readings(options)
-    is_on_sheet = isinstance(options.failures, str) and options.failures in [one.title for one in readings if one.title]
-    own = [one for one in readings if not (is_on_sheet and one.title == options.failures)]
+    grids = _grids(options)
+    is_on_sheet = isinstance(options.failures, str) and options.failures in [one.title for one in grids if one.title]
+    own = [one for one in grids if not (is_on_sheet and one.title == options.failures)]
     if is_on_sheet and (not own or options.failures in options.sheet):
         raise InputError("The log of failures is the register's own sheet.", "Name another sheet, or a file.")
     table = _table(own, options)
@@ -36,46 +36,46 @@ def open_tables(options: Options) -> tuple[Table, Table | None]:
         delimiter = None if "delimiter" in table.choices else options.delimiter
         for_log = replace(options, path=options.failures, sheet=sheet, header=None, delimiter=delimiter)
         try:
-            log = _table(readings if is_on_sheet else _readings(for_log), for_log)
+            log = _table(grids if is_on_sheet else _grids(for_log), for_log)
         except InputError as error:
             raise InputError("In the log: " + error.cause, error.remedy) from None
     _refuse_unused_options(table, log, options)
     return table, log
 
 
-def _readings(options: Options) -> list[Reading]:
+def _grids(options: Options) -> list[Grid]:
     """Every way to read a file that the options leave open. A frame needs none."""
     if is_frame(options.path):
         return []
     path = Path(options.path)
     opener: Opener = partial(open, path, "rb")  # type: ignore[assignment]
-    refuse_size(path.stat().st_size, reading.MOST_BYTES, "bytes")
+    refuse_size(path.stat().st_size, grid.MOST_BYTES, "bytes")
     if not path.is_file():  # a pipe has no size to ask for, and can be read only once
         with opener() as file:
-            content = file.read(reading.MOST_BYTES + 1)
-        refuse_size(len(content), reading.MOST_BYTES, "bytes")
+            content = file.read(grid.MOST_BYTES + 1)
+        refuse_size(len(content), grid.MOST_BYTES, "bytes")
         opener = partial(io.BytesIO, content)
     with opener() as file:
         start = file.read(4)
         if start == b"PK\x03\x04":
-            from .workbook import sheet_readings  # openpyxl is slow to import
+            from .workbook import sheet_grids  # openpyxl is slow to import
 
-            return sheet_readings(start + file.read())
+            return sheet_grids(start + file.read())
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError("The file is an old .xls workbook, or has a password.", "Save it as plain .xlsx or CSV.")
-    return text_readings(opener, options.encoding, options.delimiter)
+    return text_grids(opener, options.encoding, options.delimiter)
 
 
-def _table(readings: list[Reading], options: Options) -> Table:
+def _table(grids: list[Grid], options: Options) -> Table:
     """Of a text file, the delimiter is the one that gives the best header."""
-    if not readings:
+    if not grids:
         return frame_table(options.path)
     wanted = Wanted(options.names)
-    if readings[0].title:
-        return workbook_table(readings, wanted, options)
-    headers = [find_header(one, wanted, options.header) for one in readings]
-    best = max(range(len(readings)), key=lambda place: headers[place].score)
-    return read_table(readings[best], headers[best], wanted, options)
+    if grids[0].title:
+        return workbook_table(grids, wanted, options)
+    headers = [find_header(one, wanted, options.header) for one in grids]
+    best = max(range(len(grids)), key=lambda place: headers[place].score)
+    return read_table(grids[best], headers[best], wanted, options)
 
 
 def _refuse_unused_options(table: Table, log: Table | None, options: Options) -> None:

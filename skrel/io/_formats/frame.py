@@ -12,7 +12,7 @@ from ...exceptions import InputError
 from .._values.column import DAYS_IN, EXACT, Column, as_text, tidy
 from .._values.faults import Faults
 from .._values.names import unit_of
-from .reading import refuse_width
+from .grid import refuse_width
 from .table import Table
 
 

@@ -14,7 +14,7 @@ from .._values.column import as_text, tidy
 from .._values.faults import Notes, at_lines
 from .._values.names import Wanted, is_unit
 from .._values.status import is_status_word
-from .reading import OpenQuoteError, Reading, Row, refuse_width
+from .grid import Grid, OpenQuoteError, Row, refuse_width
 
 #: The search for a header ends after this many rows with a digit in them, or ten times as many of any kind.
 _SEARCHED = 100
@@ -53,15 +53,15 @@ class Header(NamedTuple):
 NO_HEADER = Header([], [], [], 0, (-1,), {}, [])
 
 
-def find_header(reading: Reading, wanted: Wanted, line: int | None) -> Header:
+def find_header(grid: Grid, wanted: Wanted, line: int | None) -> Header:
     """The best header among the first rows, or the best that includes `line`."""
-    rows = _first_rows(reading, _SEARCHED + (line or 0))
+    rows = _first_rows(grid, _SEARCHED + (line or 0))
     texts = [_texts(cells) for _, cells in rows] + [[]] * 3
     holds_data = list(map(has_data, texts))
     best = NO_HEADER
     for place, upper in enumerate(texts):
         candidates = [(upper, 1)] if any(upper) else []
-        if candidates and (joined := _joined(upper, texts[place + 1], wanted)):
+        if candidates and (joined := _two_row_names(upper, texts[place + 1], wanted)):
             candidates.append((joined, 2))
         for headings, depth in candidates:
             names = _with_units(headings, texts[place + depth], texts[place + depth + 1], wanted)
@@ -78,10 +78,10 @@ def find_header(reading: Reading, wanted: Wanted, line: int | None) -> Header:
     return best
 
 
-def _first_rows(reading: Reading, count: int) -> list[Row]:
+def _first_rows(grid: Grid, count: int) -> list[Row]:
     rows: list[Row] = []
     with suppress(OpenQuoteError):  # as under the wrong delimiter; a real one comes up again in the body
-        for line, cells in islice(reading.rows(), 10 * count):
+        for line, cells in islice(grid.rows(), 10 * count):
             refuse_width(len(cells), line)
             rows.append((line, cells))
             count -= _has_digits(cells)
@@ -177,7 +177,7 @@ def _is_title(upper: list[str], lower: list[str]) -> bool:
     return upper[0] != "" and not any(upper[1:]) and any(lower[:1])
 
 
-def _joined(upper: list[str], lower: list[str], wanted: Wanted) -> list[str] | None:
+def _two_row_names(upper: list[str], lower: list[str], wanted: Wanted) -> list[str] | None:
     """The names that two rows give together, if the lower is a part of the header and not a unit."""
     if _is_title(upper, lower) or not any(lower) or has_data(upper) or has_data(lower) or upper == lower:
         return None

@@ -15,10 +15,11 @@ from ..._data.types import Array
 from ...exceptions import InputError
 from .._options import Options
 from .._values.column import Column, listed, tidy
+from .._values.dates import EXCEL_ZERO
 from .._values.faults import Faults, Notes, at_lines
 from .._values.names import Wanted, same_name
+from .grid import Block, Grid, Row
 from .header import NO_HEADER, Header, refuse_units_above
-from .reading import EXCEL_ZERO, Block, Reading, Row
 from .storage import TextStore
 
 
@@ -30,7 +31,7 @@ class Table:
     notes: Notes = field(default_factory=Notes)
     day_zero: int = EXCEL_ZERO
     header: Header = NO_HEADER
-    other_sheets: list[Reading] = field(default_factory=list)  #: those that were not read
+    other_sheets: list[Grid] = field(default_factory=list)  #: those that were not read
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -60,9 +61,9 @@ class Table:
         return matches[0]
 
 
-def read_table(reading: Reading, header: Header, wanted: Wanted, options: Options) -> Table:
+def read_table(grid: Grid, header: Header, wanted: Wanted, options: Options) -> Table:
     if not header.names:
-        deque(reading.rows(), 0)  # any fault in the first rows is the better message
+        deque(grid.rows(), 0)  # any fault in the first rows is the better message
         if options.header is not None:
             raise InputError(f"There is no header at line {options.header}.", "Lines count from 1, blank ones too.")
         raise InputError("The file is empty.", "It needs a header row and one row for each unit.")
@@ -72,43 +73,41 @@ def read_table(reading: Reading, header: Header, wanted: Wanted, options: Option
         any(wanted.is_known(name) or wanted.is_telling(name) for name in names)
         for names in zip(header.names, header.headings)
     ]
-    stores, faults, notes = _gather(reading, header, keep_spelling)
-    if not reading.title:
+    stores, faults, notes = _gather(grid, header, keep_spelling)
+    if not grid.title:
         has_commas = options.decimal == "," or any(store.has_commas() for store in stores)
         spoilt = [store.spoilt or (store.is_assumed and has_commas) for store in stores]
         if any(spoilt):
             del stores  # some columns were taken for plain numbers, and would not have been in a short file
-            stores, faults, notes = _gather(reading, header, list(np.logical_or(keep_spelling, spoilt)))
+            stores, faults, notes = _gather(grid, header, list(np.logical_or(keep_spelling, spoilt)))
     columns = []
     for place, (store, name) in enumerate(zip(stores, header.names)):
         label = name or f"column {place + 1}"
-        column = Column.of_cells(label, store) if reading.title else store.finish(label)
+        column = Column.of_cells(label, store) if grid.title else store.finish(label)
         column.heading = header.headings[place]
         if name or not column.among([""]).all():
             columns.append(column)
-    return Table(columns, faults, dict(reading.choices), notes, reading.day_zero, header)
+    return Table(columns, faults, dict(grid.choices), notes, grid.day_zero, header)
 
 
-def _gather(reading: Reading, header: Header, keep_spelling: list[bool]) -> tuple[list[Any], Faults, Notes]:
+def _gather(grid: Grid, header: Header, keep_spelling: list[bool]) -> tuple[list[Any], Faults, Notes]:
     """One pass over the rows. A sheet's cells, which are numbers and text side by side, go in plain lists."""
-    stores: list[Any] = [
-        [] if reading.title else TextStore(reading.choices["delimiter"], keep) for keep in keep_spelling
-    ]
+    stores: list[Any] = [[] if grid.title else TextStore(grid.choices["delimiter"], keep) for keep in keep_spelling]
     width = len(stores)
-    notes = Notes([*filter(None, [reading.doubt]), *header.notes])
+    notes = Notes([*filter(None, [grid.doubt]), *header.notes])
     irregular: dict[str, list[int]] = {"short": [], "long": [], "repeats": []}
     lines: list[Array] = []
     last_line, last_cells = header.rows[-1]
-    for part in reading.body((last_line, _fitted(last_cells, width)), notes):
+    for part in grid.body((last_line, _fitted(last_cells, width)), notes):
         block = part if isinstance(part, Block) else _block_of(part, header, irregular)
         lines.append(block.lines)
         for store, cells in zip(stores, block.columns):
-            store.extend(cells if reading.title or block is part else pa.array(cells, pa.string()))
+            store.extend(cells if grid.title or block is part else pa.array(cells, pa.string()))
     if not any(map(len, lines)):
         raise InputError(f"There are no rows below the header at line {last_line}.", "Add one row for each unit.")
     if repeats := irregular["repeats"]:
         notes.add(f"Skipped {len(repeats)} repeat(s) of the header, at {at_lines(np.array(repeats))}.")
-    if not reading.title and (short := irregular["short"]):
+    if not grid.title and (short := irregular["short"]):
         notes.add(f"{len(short)} row(s) end early, the first at line {short[0]}; their last cells count as blank.")
     faults = Faults(np.concatenate(lines))
     remedy = "Put quotes around a value that holds the delimiter, or give the extra column a name."

@@ -26,8 +26,8 @@ from openpyxl.utils.escape import unescape
 from ...exceptions import InputError
 from .._values.column import UNSAVED, MergedNumber, as_text
 from .._values.faults import Notes, at_lines
-from . import reading
-from .reading import Reading, Row, refuse_size
+from . import grid
+from .grid import Grid, Row, refuse_size
 
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _RELATION = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
@@ -51,9 +51,9 @@ def _guarded() -> Iterator[None]:
         ) from None
 
 
-def sheet_readings(content: bytes) -> list[Reading]:
-    """One reading for each sheet, hidden ones too."""
-    readings = []
+def sheet_grids(content: bytes) -> list[Grid]:
+    """One grid for each sheet, hidden ones too."""
+    grids = []
     with _guarded():
         book = _Book(zipfile.ZipFile(BytesIO(content)))
         for entry in book.root.iterfind(f"{_MAIN}sheets/{_MAIN}sheet"):
@@ -62,17 +62,17 @@ def sheet_readings(content: bytes) -> list[Reading]:
                 sheet = _Sheet(book, part)
                 choices = {"sheet": _decoded(entry.attrib["name"])}
                 hidden = entry.get("state", "visible") != "visible"
-                readings.append(Reading(choices, sheet.rows, sheet.body, None, book.epoch.toordinal(), hidden))
-    if not readings:
+                grids.append(Grid(choices, sheet.rows, sheet.body, None, book.epoch.toordinal(), hidden))
+    if not grids:
         raise InputError("The workbook has no sheet of cells.", "It needs a header row and one row for each unit.")
-    return readings
+    return grids
 
 
 class _Book:
     """What the sheets share."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
-        refuse_size(sum(entry.file_size for entry in archive.infolist()), reading.MOST_BYTES, "bytes when unpacked")
+        refuse_size(sum(entry.file_size for entry in archive.infolist()), grid.MOST_BYTES, "bytes when unpacked")
         self.archive = archive
         main = dict(self._related("").values())["officeDocument"]
         self.root = ElementTree.fromstring(archive.read(main))
@@ -228,11 +228,11 @@ class _Sheet:
         with _guarded():
             for element in self.book.elements(self.part, "row"):
                 line = int(float(element.get("r", last + 1)))
-                refuse_size(line, reading.MOST_ROWS, "lines")
+                refuse_size(line, grid.MOST_ROWS, "lines")
                 yield from ((blank, []) for blank in range(last + 1, line))
                 row = self._cells(element)
                 total += len(row)
-                refuse_size(total, reading.MOST_CELLS, "cells")
+                refuse_size(total, grid.MOST_CELLS, "cells")
                 if element.get("hidden") in _TRUE:
                     self.hidden.add(line)
                 last = max(last, line)
@@ -243,7 +243,7 @@ class _Sheet:
         for cell in element.findall(f"{_MAIN}c"):
             letters = cell.get("r", "").rstrip("0123456789")
             _put(row, column_index_from_string(letters) - 1 if letters else len(row), self.book.value(cell))
-        while len(row) > reading.MOST_COLUMNS and row[-1] == "":  # formatting alone can reach the last column
+        while len(row) > grid.MOST_COLUMNS and row[-1] == "":  # formatting alone can reach the last column
             row.pop()
         return row
 

@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 from ..._data.checks import option, with_options
 from ..._data.types import Array
 from ...exceptions import InputError
-from .._formats.reading import EXCEL_ZERO
 from .column import MISSING, Column
 from .faults import Faults
 from .spellings import ORDERS, read_clock, read_day
 
+#: The day that a spreadsheet counts from, unless its workbook says otherwise.
+EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
 _DAY_AND_CLOCK = r"^(?P<day>.*?)(?P<clock>(?:[ t]|, )\d\d?:\d\d.*)?$"
 
 

@@ -1,16 +1,14 @@
 """What a text file and a sheet have in common: numbered rows of cells, and the limits on them."""
 
-import datetime
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from ..._data.types import Array
 from ...exceptions import InputError, Message
+from .._values.dates import EXCEL_ZERO
 from .._values.faults import Notes
 
 Row = tuple[int, list[Any]]  #: the line, and its cells
-#: The day that a spreadsheet counts from, unless its workbook says otherwise.
-EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
 
 MOST_BYTES = 2**30  #: in a file, and in an unpacked workbook
 MOST_ROWS = 10_000_000
@@ -30,7 +28,7 @@ class Block(NamedTuple):
     columns: list[Any]
 
 
-class Reading(NamedTuple):
+class Grid(NamedTuple):
     """One way to read a file: a delimiter or a sheet."""
 
     choices: dict[str, str]
