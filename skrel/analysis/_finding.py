@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from .._data.checks import with_options
+from ..io._formats.grid import UnreadRows
 from ._job import Check, Job
 from ._rounding import count, duration, rounded
 
@@ -31,6 +32,8 @@ class Finding(NamedTuple):
 def finding(job: Job) -> Finding:
     where = job.register.choices.get("where")
     scope = [f"Only the rows with {where} are included."] if where else []
+    if any(isinstance(note, UnreadRows) for note in job.register.notes):
+        scope.append("The file may hold more units than were read.")
     headline = " ".join([*job.total.warnings, *_forecast(job), *scope, *_do_not_rely(job)])
     return Finding(headline, failed_checks(job), _cautions(job), _other_checks(job))
 
@@ -108,8 +111,7 @@ def _cautions(job: Job) -> list[str]:
         cause = f"Left out, with too few failures: {titles} ({running} units in service)."
         remedy = with_options(" {pool=True} would give each an answer.") if job.could_pool else ""
         cautions.append(job.say(cause + remedy))
-    if left_out := len(job.lost_rows):
-        cautions.append(f"{left_out:,} row(s) of the file were left out; see how the file was read.")
+    cautions += reading_cautions(job)
     by_topic = defaultdict(list)
     # A group with nothing left in service has no bearing on a decision about the others.
     for group in [group for group in job.fitted if group.tally["running"]] or job.fitted:
@@ -117,6 +119,14 @@ def _cautions(job: Job) -> list[str]:
             if not caution.is_minor:
                 by_topic[caution.topic].append((group.title, caution.text))
     return cautions + [_likewise(job, titled) for titled in by_topic.values()]
+
+
+def reading_cautions(job: Job) -> list[str]:
+    """Whatever of the file may be units, and is not in the analysis."""
+    cautions = [job.say(note) for note in job.register.notes if isinstance(note, UnreadRows)]
+    if left_out := len(job.lost_rows):
+        cautions.append(f"{left_out:,} row(s) of the file were left out; see how the file was read.")
+    return cautions
 
 
 def retirement_cautions(job: Job) -> list[str]:

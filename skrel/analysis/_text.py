@@ -9,7 +9,7 @@ import pandas as pd
 from .. import __version__
 from .._data.output import printable
 from ..io._values.faults import at_lines
-from ._finding import failed_checks, finding, retirement_cautions
+from ._finding import failed_checks, finding, reading_cautions, retirement_cautions
 from ._job import Group, Job, Total
 from ._rounding import count, duration, rounded, with_bounds
 
@@ -113,7 +113,7 @@ def pooled_title(job: Job) -> str:
 
 def alarms(job: Job) -> list[str]:
     """From the checks."""
-    return _failed_lines(job) + [f"Warning: {caution}" for caution in retirement_cautions(job)]
+    return _failed_lines(job) + [f"Warning: {caution}" for caution in retirement_cautions(job) + reading_cautions(job)]
 
 
 def _failed_lines(job: Job) -> list[str]:

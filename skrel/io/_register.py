@@ -16,7 +16,7 @@ from .._data.types import Array, Labels
 from ..exceptions import Message
 from ._assembly import read
 from ._options import Options
-from ._tidy import read_tidy, tidy_frame, with_tidy_roles, write_tidy
+from ._tidy import read_tidy, tidy_frame, write_tidy
 
 
 @dataclass(frozen=True)
@@ -223,4 +223,4 @@ def read_register(
         Listing every question and the lines of all bad rows, each with the option that settles it.
     """
     options = Options.of(locals())
-    return Register(**(read_tidy(options) or read(with_tidy_roles(options))))
+    return Register(**(read_tidy(options) or read(options)))

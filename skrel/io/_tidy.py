@@ -1,22 +1,23 @@
 """A register as it was understood, saved in a layout whose header gives every column its role."""
 
 import csv
-import io
 import os
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
 
 from .._data.output import as_cell, from_cell, write_whole
 from .._data.target import make_interval_target, make_target
-from ._formats.grid import MOST_BYTES
+from ..exceptions import Message
+from ._assembly import read
+from ._formats.files import open_tables
 from ._options import Options
+from ._values.column import tidy
+from ._values.faults import Faults
+from ._values.numbers import read_numbers
 
 if TYPE_CHECKING:
     from ._register import Register
@@ -35,7 +36,9 @@ _TITLES = {
     "age_now": "Since installation{}",
 }
 _TEXTS = ("id", "event", "cause", "by")
+_LABELS = ("id", "cause", "by", "age_now")
 _STATUSES = np.array(["Failed", "In service", "Retired"], object)
+#: In characters. Any other file is told from a tidy one without reading more.
 _LONGEST_HEADER = 1000
 
 
@@ -56,80 +59,92 @@ def tidy_frame(register: "Register") -> pd.DataFrame:
 
 def write_tidy(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     texts = [_TITLES[role] for role in _TEXTS if _TITLES[role] in frame]
-    cells = frame.assign(**{title: frame[title].map(lambda text: as_cell(str(text)), "ignore") for title in texts})
+    cells = frame.assign(**{title: frame[title].map(_as_cell, "ignore") for title in texts})
     # Quotes keep a label in one cell, whichever delimiter a spreadsheet expects.
     text = ",".join(frame) + "\r\n"
     text += cells.to_csv(header=False, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\r\n")
     write_whole(path, text if text.isascii() else "\ufeff" + text)  # by which a spreadsheet knows UTF-8
 
 
-def _header(options: Options) -> tuple[dict[str, str], str | None]:
-    """The title of each role in a tidy file, and the unit of time. Nothing for any other source."""
+def _as_cell(label: Any) -> str:
+    """The reader closes up spaces and drops what is invisible, so a label with those is spelt out in full."""
+    text = str(label)
+    cell = as_cell(text)
+    if tidy(cell) == cell:
+        return cell
+    return "'" + text.encode("unicode_escape").decode().replace(" ", r"\x20").replace(";", r"\x3b")
+
+
+def _header(options: Options) -> tuple[dict[str, str], bool]:
+    """The title of each role in a tidy file, and whether commas still part them. No titles for any other source."""
     if not (isinstance(options.path, str | os.PathLike) and os.path.isfile(options.path)):
-        return {}, None
+        return {}, False
     with open(options.path, encoding="utf-8-sig", errors="replace") as file:
-        titles = re.split("[,;\t]", file.readline(_LONGEST_HEADER).strip().replace('"', ""))
+        line = file.readline(_LONGEST_HEADER).strip().replace('"', "")
+    titles = re.split("[,;\t]", line)
     unit = "".join(titles[1:2]).partition("(")[2].removesuffix(")") or None
     roles = {title: role for role, title in _titles(unit).items()}
     if titles[0] != _TITLES["id"] or not set(titles) <= set(roles):
-        return {}, None
-    return {roles[title]: title for title in titles}, unit
+        return {}, False
+    return {roles[title]: title for title in titles}, "," in line
 
 
 def read_tidy(options: Options) -> dict[str, Any] | None:
-    """The fields of a Register, with nothing guessed. None unless it is a sound tidy file, and no option is given."""
-    titles, unit = _header(options)
-    if not titles or options.failures is not None:
+    """The fields of a Register, or None if the file is not tidy.
+
+    The lives are read as any others are, with their roles given. The labels are kept out of that, as nothing may be
+    guessed from them: a name may repeat, or be "Total".
+    """
+    titles, has_commas = _header(options)
+    if not titles:
         return None
-    if replace(options, covariates=options.covariates or None) != Options(options.path):
-        return None
-    path = Path(os.fspath(options.path))
-    types = {title: pa.string() if role in _TEXTS else pa.float64() for role, title in titles.items()}
-    try:
-        if path.stat().st_size > MOST_BYTES:
-            return None
-        content = path.read_bytes()
-        table = pyarrow.csv.read_csv(
-            io.BytesIO(content), convert_options=pyarrow.csv.ConvertOptions(column_types=types)
-        )
-        if not 0 < len(table) == content.count(b"\n") - 1:  # a stray quote would swallow lines
-            return None
-        fields = _fields({role: table[title].to_numpy() for role, title in titles.items()})
-    except (ValueError, KeyError):  # it was edited, and the ordinary reader can say what is wrong
-        return None
-    return fields | {
-        "covariates": pd.DataFrame(np.empty((len(table), 0))),
-        "time_unit": unit,
-        "choices": {role: title for role, title in titles.items() if role != "age_now"},
-        "notes": [],
-        "columns": {title: role for role, title in titles.items()},
+    taken = (*options.ignore, *options.columns.values())
+    free = {role: title for role, title in titles.items() if title not in taken and role not in options.columns}
+    if options.by not in ((), (free.get("by"),)):
+        free.pop("by", None)
+    if options.failures is not None or not options.columns.keys() <= titles.keys() - {"id"}:
+        # Another layout is asked for, in which a row need not be one life.
+        by = options.by or ((free["by"],) if "by" in free else ())
+        ignore = options.ignore + ((free["age_now"],) if "age_now" in free else ())
+        return read(replace(options, by=by, cause=options.cause or free.get("cause"), ignore=ignore))
+    labels = {role: free.pop(role) for role in _LABELS if role in free}
+    by = () if "by" in labels else options.by
+    ignore = options.ignore + tuple(title for title in labels.values() if title not in by)
+    decimal = options.decimal or ("." if has_commas else None)
+    given: dict[str, Any] = free
+    fields = read(replace(options, by=by, ignore=ignore, decimal=decimal, **given))
+    return _with_labels(fields, labels, options)
+
+
+def _with_labels(fields: dict[str, Any], labels: dict[str, str], options: Options) -> dict[str, Any]:
+    table, _ = open_tables(replace(options, by=tuple(labels.values())))  # a column that is named keeps its spelling
+    rows = np.flatnonzero(~np.isin(table.lines, fields["skipped"].line))
+    columns = {role: table.find(title, role).take(rows) for role, title in labels.items()}
+    if "age_now" in columns:
+        faults = Faults(table.lines[rows])
+        column = columns.pop("age_now")
+        (ages,), _ = read_numbers([column], fields["choices"].get("decimal"), None, faults)
+        if np.isfinite(ages).all():
+            fields["age_now"] = ages
+        else:
+            fields["notes"].append(Message(f"Column {column.name!r} lacks some numbers, and was not used."))
+    texts = {
+        role: column.spread(list(map(_label, column.texts.to_pylist())), object) for role, column in columns.items()
     }
+    if "cause" in texts:
+        target = fields["target"]
+        make = make_target if "time" in target.dtype.names else make_interval_target
+        causes = np.where(texts["cause"] == "", np.array(None), texts["cause"])
+        fields["target"] = make(**{name: target[name] for name in target.dtype.names}, cause=causes)
+    fields["ids"] = texts.get("id", fields["ids"])
+    fields["groups"] = texts.get("by", fields["groups"])
+    fields["choices"] |= {role: labels[role] for role in texts}
+    fields["columns"] |= {title: role for role, title in labels.items()}
+    return fields
 
 
-def _fields(columns: dict[str, Any]) -> dict[str, Any]:
-    for role in columns.keys() & _TEXTS:
-        columns[role] = np.array([from_cell(cell) for cell in columns[role]], object)
-    failed, in_service, retired = columns["event"] == _STATUSES[:, None]
-    extras = {role: columns.get(role) for role in ("entry", "count", "cause")}
-    if "time" in columns:
-        target = make_target(columns["time"], failed, **extras)
-    else:
-        target = make_interval_target(columns["lower"], columns["upper"], **extras)
-    has_upper = np.isfinite(columns["upper"]) if "upper" in columns else failed
-    is_sound = (failed | in_service | retired) & (has_upper == failed) & np.isfinite(columns.get("age_now", 0))
-    if not is_sound.all():
-        raise ValueError
-    labels = {"ids": columns["id"], "groups": columns.get("by")}
-    return {"target": target, "in_service": in_service, "age_now": columns.get("age_now"), **labels}
-
-
-def with_tidy_roles(options: Options) -> Options:
-    """With options, or once edited, a tidy file is read as any other. It keeps its groups and causes all the same."""
-    titles, _ = _header(options)
-    free = {role: title for role, title in titles.items() if title not in (*options.ignore, *options.columns.values())}
-    return replace(
-        options,
-        by=options.by or ((free["by"],) if "by" in free else ()),
-        cause=options.cause or free.get("cause"),
-        ignore=options.ignore + ((free["age_now"],) if "age_now" in free else ()),
-    )
+def _label(cell: str) -> str:
+    try:
+        return from_cell(cell)
+    except UnicodeError:  # it was typed in later, and is no escape
+        return cell

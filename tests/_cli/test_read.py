@@ -85,6 +85,22 @@ def test_sheets_are_stacked_and_their_bad_rows_told_apart(tmp_path, capsys):
         assert " 3 of 'South'" in capsys.readouterr().out
 
 
+def test_what_may_be_more_units_reaches_the_finding(tmp_path, capsys):
+    def finding(*words):
+        assert main(["fit", *map(str, words), "--shape", "2"]) == 0
+        return " ".join(capsys.readouterr().out.split("Finding")[1].split())
+
+    with pd.ExcelWriter(path := tmp_path / "r.xlsx") as book:
+        for sheet, ages in {"North": [3, 5, 9], "South": [4, 6, 8]}.items():
+            frame = pd.DataFrame({"Age": ages, "Status": ["Failed", "Failed", "Running"]})
+            frame.to_excel(book, sheet_name=sheet, index=False)
+    assert "--sheet North --sheet South" in finding(path, "--sheet", "North")
+    assert "more units than were read" in finding(path, "--sheet", "North")
+    assert "South" not in finding(path, "--sheet", "North", "--ignore", "South")
+    (path := tmp_path / "r.csv").write_text('Age,Status,Note\n3,Failed,"a\n4,Failed,b\nc"\n5,Failed,\n9,Running,\n')
+    assert "lines 3, 4 looks like rows" in finding(path)
+
+
 def test_single_inspections(tmp_path, run):
     (path := tmp_path / "r.csv").write_text("Age,Status\n5,Failed\n7,Running\n")
     rows = run("read", path, "--inspected-once")["rows"]
@@ -123,6 +139,25 @@ def test_a_tidy_file_that_is_edited_or_given_options_is_read_as_any_other(fleet,
     tidy.write_text(text.replace("Retired", "Spare"))
     with pytest.raises(InputError, match="line 4"):
         read_register(tidy)
+
+
+@pytest.mark.parametrize(
+    ("options", "rows"),
+    [
+        ({"skip_bad_rows": True}, [0, 1, 2, 3, 4]),
+        ({"by": "Group", "count": "Count", "encoding": "utf-8"}, [0, 1, 2, 3, 4]),
+        ({"where": {"Group": "B"}}, [2, 3, 4]),
+    ],
+)
+def test_a_tidy_file_keeps_its_labels_under_options(fleet, tmp_path, options, rows):
+    register = read_register(fleet, as_of=2020, count="Qty", cause="Mode", id="Unit", by="Maker")
+    register.to_csv(tidy := tmp_path / "tidy.csv")
+    again = read_register(tidy, **options)
+    assert again.ids.tolist() == [["T1", "T2", "=T3", "T4", "T5"][row] for row in rows]
+    for name in ("target", "groups", "age_now"):
+        assert getattr(again, name).tolist() == getattr(register, name)[rows].tolist()
+    tidy.write_text(tidy.read_text().replace("In service", "Spare", 1))
+    assert read_register(tidy, skip_bad_rows=True).ids.tolist() == ["T1", "=T3", "T4", "T5"]
 
 
 LABELS = st.one_of(

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 from skrel.exceptions import InputError
 from skrel.io import read_register
 from skrel.io._formats import delimited
+from skrel.io._formats.grid import UnreadRows
 
 NOW = {"as_of": "2022-01-31"}
 
@@ -28,7 +29,7 @@ def lines_in(text):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_every_line_is_accounted_for(read, monkeypatch, seed):
-    """Python's own writer quotes the notes. Then a quote may be left open, in any column."""
+    """Python's own writer quotes the notes. None ends with a whole row. Then a quote is left open, in any column."""
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(delimited, "_STRETCH", rng.choice([1, 90, 10**6]))
     mark, ending = str(rng.choice(list(",;\t"))), str(rng.choice(["\n", "\r\n", "\r"]))
@@ -45,7 +46,7 @@ def test_every_line_is_accounted_for(read, monkeypatch, seed):
     for number in range(1, 21):
         line = "".join(texts).count(ending) + 1
         kind = rng.choice(["unit", "note", "short", "long", "blank", "repeat"], p=[0.5, 0.25, 0.05, 0.05, 0.1, 0.05])
-        note = "n" + "".join(rng.choice(pieces, 5)) if kind == "note" else "n"
+        note = "n" + "".join(rng.choice(pieces, 5)) + mark if kind == "note" else "n"
         cells = [f"T{number}", number, "Failed", note, "extra"][: {"short": 3, "long": 5}.get(kind, 4)]
         texts.append({"blank": written([""] * int(rng.integers(5))), "repeat": header}.get(kind) or written(cells))
         joined += range(line + 1, line + 1 + note.count(ending))
@@ -58,7 +59,7 @@ def test_every_line_is_accounted_for(read, monkeypatch, seed):
     assert dict(zip(register.ids, register.covariates.Notes.replace({np.nan: None}))) == units
     assert register.skipped.line.tolist() == bad
     for lines, words in ((repeats, "repeat(s) of the header"), (joined, "in quotes")):
-        assert [line for note in register.notes if words in note for line in lines_in(note.cause)] == lines
+        assert sorted(line for note in register.notes if words in note for line in lines_in(note.cause)) == lines
 
     place, line = plain[rng.integers(len(plain))]
     cells = texts[place].split(mark)
@@ -89,6 +90,61 @@ def test_every_line_is_accounted_for(read, monkeypatch, seed):
 def test_a_quote_that_is_left_open_is_refused(read, rows):
     with pytest.raises(InputError, match="line 2 opens a quotation mark"):
         read("Unit,Age,Status,Notes\n" + rows, skip_bad_rows=True)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_stray_quotes_that_pair_up_are_refused(read, seed):
+    """The file is valid by RFC 4180, with one long cell. Each of the two remedies gives the reading that it names."""
+    rng = np.random.default_rng(seed)
+    mark = str(rng.choice(list(",;\t")))
+    order = rng.permutation(4)
+    starts = [["1990", "1991"], ["Mar 1990", "May 1991"], ["1990-03-15", "1991-05-15"]][seed % 3]
+    first, last = sorted(rng.choice(12, 2, replace=False))
+
+    def written(opening, closing, ending="\n"):
+        notes = {first: opening, last: closing}
+        rows = [[f"T{n}", starts[n % 2], "Running", notes.get(n, "ok")] for n in range(12)]
+        lines = [mark.join(np.array(row)[order]) for row in [["Unit", "Installed", "Status", "Notes"], *rows]]
+        return "".join(line + (ending if first < place <= last else "\n") for place, line in enumerate(lines))
+
+    stray = [('"open', 'pipe 6"'), ('"', '"')][seed % 2]
+    with pytest.raises(InputError, match=f"line {first + 2} opens a quotation mark that closes at line {last + 2}"):
+        read(written(*stray), skip_bad_rows=True, **NOW)
+    assert len(read(written("open", "pipe 6"), **NOW).ids) == 12
+    assert len(read(written(*stray, ending=" "), **NOW).ids) == 12 - (last - first)
+
+
+@pytest.mark.parametrize(
+    ("rows", "is_in_doubt"),
+    [
+        ('A,1,F,"one, two, three\nand four, five, six, seven"', False),
+        ('"A\nnorth",1,F,x', False),
+        ('A,1,F,"ppm:\nH2,120,CH4,35"', True),
+        ('A,1,F,"as on\nMay, 12, OK, dry"', True),
+        ('A,1,F,"see\nB,2,S,x\nabove"', True),
+        ('A,1,F,"open\nB,2,S\nC,3,S,x,6"', True),
+        ('A,1,F,"a\nb\nc\nd\nB,2,S,x"', True),
+    ],
+)
+def test_a_note_that_could_be_rows_is_read_with_a_caution(read, rows, is_in_doubt):
+    register = read(f"Unit,Age,Status,Notes\n{rows}\nZ,9,S,x\n")
+    assert register.target["time"].tolist() == [1, 9]
+    assert [isinstance(note, UnreadRows) for note in register.notes if "in quotes" in note] == [is_in_doubt]
+
+
+def test_a_stray_quote_in_the_header_may_swallow_rows_too(read):
+    register = read('Unit,Age,Status,"Notes\nA,1,F,6"\nB,2,S,x\n')
+    assert [lines_in(note.cause) for note in register.notes if isinstance(note, UnreadRows)] == [[2]]
+
+
+def test_a_space_is_offered_as_the_delimiter(read, tally):
+    content = "t status kV\n35 0  11\n34 1 33\n"
+    with pytest.raises(InputError, match="delimiter=' '"):
+        read(content, time="t")
+    assert tally(read(content, time="t", delimiter=" ")) == (1, 1, 0)
+    with pytest.raises(InputError) as refusal:
+        read("First installed\nMay 1990\nJune 1991\n", **NOW)
+    assert "delimiter" not in str(refusal.value)
 
 
 def test_a_note_may_be_as_long_as_a_line(read):
@@ -210,6 +266,45 @@ def test_what_may_not_be_a_duration_is_refused(read, formats):
 def test_a_mark_that_only_the_format_shows(read, code, failed):
     register = read(book_of([["Hours"], [1.234], [5]], [code]))
     assert register.target.tolist() == [(failed, 1.234), (True, 5)]
+
+
+@pytest.mark.parametrize(
+    ("formats", "shown"),
+    [
+        (['0" (S)"', "General"], "12 (S)"),
+        ([r"0\ \(\S\)", r"0\ \(\S\)"], "12 (S)"),
+        (['0" h, censored"', "0"], "12 h, censored"),
+        (['"läuft "0', "0"], "läuft 12"),
+        (['0"†"', '0" h"'], "12 †"),
+        (["(0)", "0"], "( 12 )"),
+        (['0" h"', '0" days"'], "12 h"),
+        (['[>9]"n/k";0', '[>9]"n/k";0'], "n/k"),
+        (['[h]:mm"+"', "[h]:mm"], "12 days, 0:00:00"),
+    ],
+)
+def test_words_that_only_the_format_shows_count_as_typed(read, formats, shown):
+    with pytest.raises(InputError, match=f"(?s)not a number at lines? 2.*{re.escape(shown)}"):
+        read(book_of([["Age"], [12], [5]], formats))
+
+
+@pytest.mark.parametrize(
+    "formats",
+    [
+        ['0" h"', "General"],
+        ['0" h"', '0.0" hours"'],
+        ['0" s"', "0"],
+        ['0" Std."'] * 2,
+        ['0" years in service"'] * 2,
+        ['_("$"* #,##0_);_("$"* \\(#,##0\\);_("$"* "-"??_);_(@_)', "# ?/?"],
+    ],
+)
+def test_a_unit_in_the_format_leaves_the_numbers_alone(read, formats):
+    assert read(book_of([["Age"], [12], [5]], formats)).target.tolist() == [(True, 12), (True, 5)]
+
+
+def test_a_status_is_what_its_format_shows(read):
+    content = book_of([["Status", "Age"], [1, 12], [0, 5]], ['"Censored";;"Failed"'] * 2)
+    assert read(content).target.tolist() == [(False, 12), (True, 5)]
 
 
 def test_strict_open_xml_is_named(read):
@@ -344,3 +439,56 @@ def test_other_sheets_do_not_get_in_the_way(read, workbook, tally):
     assert tally(read(with_a_copy, **NOW)) == (1, 2, 0)
     south = [UNITS[0], ["T7", 1990, "Running"], ["T8", 1991, "Running"]]
     assert tally(read(workbook(North=UNITS, South=south), sheet="North", **NOW)) == (1, 2, 0)
+
+
+@pytest.mark.parametrize("header", [[UNITS[0]], [["Nr", "Montage", "Zustand"]], []])
+@pytest.mark.parametrize("above", [[["Updated", 2022]] * 120, [["Some note"]] * 1100], ids=["figures", "text"])
+def test_a_like_sheet_is_found_under_any_number_of_titles(read, workbook, tally, above, header):
+    content = workbook(Units=UNITS, More=[*above, *header, ["T4", 1990, "Running"], ["T5", 1991, "Running"]])
+    with pytest.raises(InputError, match="'More' may hold more of the units"):
+        read(content, **NOW)
+    if header == [UNITS[0]]:
+        assert tally(read(content, sheet=["Units", "More"], **NOW)) == (1, 4, 0)
+
+
+@pytest.mark.parametrize("years", [[1980], [1985, 1985], [1980, 1981, 1985]])
+@pytest.mark.parametrize("site", [[], ["North"]])
+def test_without_ids_the_same_years_are_not_the_same_units(read, workbook, tally, years, site):
+    names = ["Site"] * len(site) + ["Installed", "Failure date"]
+    rows = [names, *([*site, 1980 + n, 2001 + n] for n in range(5)), [*site, 1985]]
+    with pytest.raises(InputError, match="'B' may hold more of the units"):
+        read(workbook(A=rows, B=[names[:-1], *([*site, year] for year in years)]), sheet="A", **NOW)
+    copy = read(workbook(A=rows, B=rows[:3]), sheet="A", **NOW)
+    assert tally(copy) == (5, 1, 0) and not any(isinstance(note, UnreadRows) for note in copy.notes)
+
+
+@pytest.mark.parametrize(
+    ("second", "cause"),
+    [
+        ([["Unit", "Laufzeit", "Status", "Count"]], "'B' has no column 'Hours', but has 'Laufzeit'"),
+        ([["Unit", "Hours", "Status", "Qty"]], "'B' has no column 'Count', but has 'Qty'"),
+        ([["T3", 7, "Running", 2]], "'B' has no header"),
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"time": "Hours", "count": "Count", "skip_bad_rows": True}])
+def test_stacked_sheets_need_the_same_names(read, workbook, second, cause, options):
+    first = [["Unit", "Hours", "Status", "Count"], ["T1", 10, "Failed", 1], ["T2", 20, "Running", 3]]
+    with pytest.raises(InputError, match=cause):
+        read(workbook(A=first, B=[*second, ["T4", 5, "Running", 2]]), sheet=["A", "B"], **options)
+
+
+@pytest.mark.parametrize(
+    "second",
+    [
+        "Unit,Installed,Maker\nC,1990,X",
+        "Installed,Tag\n1990,C",
+        "Unit,Commissioned,Maker\nC,1990,X",
+        "Unit,Installed,Failure date,Maker\nC,1990,,X",
+    ],
+)
+def test_a_second_table_is_not_skipped_as_bad_rows(read, tally, second):
+    first = "Unit,Installed,Failure date\nA,1980,2001\nB,1981,2002\n\nStill running\n"
+    options = {"ended": "Failure date", "header": 1, "skip_bad_rows": True, **NOW}
+    with pytest.raises(InputError, match="Another table.*line 6"):
+        read(first + second, **options)
+    assert tally(read(first + "UNIT,INSTALLED\nC,1990", **options)) == (2, 1, 0)

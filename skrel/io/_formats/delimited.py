@@ -6,7 +6,8 @@ Python's `csv` is not used. It takes an unclosed quote in silence, and its limit
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from contextlib import suppress
+from itertools import chain, islice
 from typing import Any, TextIO
 
 import numpy as np
@@ -20,11 +21,13 @@ from ...exceptions import InputError
 from .._values.column import INVISIBLE, characters_of, tidy
 from .._values.faults import Notes, at_lines
 from .encoding import PADDING, Opener, check_text, detect_encoding
-from .grid import LONGEST_LINE, Block, Grid, OpenQuoteError, Row
+from .grid import LONGEST_LINE, Block, Grid, OpenQuoteError, Row, UnreadRows
+from .quotes import IN_QUOTES, RowPattern
 
 #: Characters parsed at a time. Their cells, as Python strings, take about ten times as many bytes.
 _STRETCH = 2**22
-_IN_QUOTES = '[^"]*+(?:""[^"]*+)*+'
+#: Enough rows to show what kinds of value each column holds.
+_MODELS = 100
 
 
 def text_grids(opener: Opener, encoding: str | None, delimiter: str | None) -> list[Grid]:
@@ -47,8 +50,8 @@ class _Text:
         self.delimiter = delimiter
         mark = re.escape(delimiter)
         #: The quoted part of a cell, and the bare part. The RFC allows only one of the two.
-        self.find_cells = re.compile(f' *+(?:"({_IN_QUOTES})")?+([^{mark}]*+){mark}').findall
-        cell = f' *+(?:"{_IN_QUOTES}"|(?!"))[^{mark}]*+'
+        self.find_cells = re.compile(f' *+(?:"({IN_QUOTES})")?+([^{mark}]*+){mark}').findall
+        cell = f' *+(?:"{IN_QUOTES}"|(?!"))[^{mark}]*+'
         self.is_closed = re.compile(f"{cell}(?:{mark}{cell})*+").fullmatch
 
     def rows(self) -> Iterator[Row]:
@@ -56,22 +59,54 @@ class _Text:
             yield from ((line, self._cells(text)) for line, _, text in self._records(_without_mark(file), file, 1))
 
     def body(self, header: Row, notes: Notes) -> Iterator[Block | list[Row]]:
-        joined: list[int] = []
+        joined: list[int] = []  # the lines that go on with a cell in quotes
+        in_doubt: list[int] = []
         with self.open_text() as file:
-            done = next(last for line, last, _ in self._records(_without_mark(file), file, 1) if line == header[0])
+            top = next(record for record in self._records(_without_mark(file), file, 1) if record[0] == header[0])
+            done = top[1]
+            in_doubt += self._lines_in_doubt([top], header)
             while texts := file.readlines(_STRETCH):
                 lines: Any = done + 1 + np.arange(len(texts))
                 if block := self._regular_block(lines, texts, header[1]):  # mostly, each line is a row
                     done += len(texts)
                 else:
-                    lines, lasts, texts = map(list, zip(*self._records(iter(texts), file, done + 1)))
+                    records = list(self._records(iter(texts), file, done + 1))
+                    in_doubt += self._lines_in_doubt(records, header)
+                    lines, lasts, texts = map(list, zip(*records))
                     joined += sorted(set(range(done + 1, lasts[-1] + 1)).difference(lines))
                     done = lasts[-1]
                     block = self._regular_block(np.array(lines), texts, header[1])
                 yield block or list(zip(lines, map(self._cells, texts)))
-        if joined:
-            cause = f"Text in quotes runs on over {at_lines(np.array(joined))}, and was read as part of the row above."
-            notes.add(cause, "If rows of units stand there, correct the quotation marks.")
+        if plain := sorted(set(joined).difference(in_doubt)):
+            notes.add(
+                f"Text in quotes runs on over {at_lines(np.array(plain))}, and was read as part of the row above."
+            )
+        if in_doubt:
+            cause = f"Text in quotes at {at_lines(np.array(in_doubt))} looks like rows, but was read as a note."
+            notes.append(UnreadRows(cause, "If rows of units stand there, correct the quotation marks."))
+
+    def _lines_in_doubt(self, records: list[tuple[int, int, str]], header: Row) -> list[int]:
+        """Those within quotes that could be rows. If they read as rows quite as well as a note, the file is refused."""
+        long = [(first, last, text) for first, last, text in records if last > first]
+        if not long:
+            return []
+        models: list[list[str]] = []
+        with suppress(OpenQuoteError):  # it comes up again in its turn
+            models.extend(islice((cells for line, cells in self.rows() if line > header[0]), _MODELS))
+        pattern = RowPattern([row for row in models if row != header[1]], len(header[1]), self.delimiter)
+        in_doubt: list[int] = []
+        for first, last, text in long:
+            lines = io.StringIO(text, newline="").readlines()
+            if not pattern.may_be_rows(lines, is_header=first == header[0]):
+                continue
+            if pattern.are_rows(lines):
+                raise InputError(
+                    f"The row at line {first} opens a quotation mark that closes at line {last}, "
+                    "but the lines from one to the other also read as rows.",
+                    "If they are rows, remove the stray marks. If they are one note, put it on one line.",
+                )
+            in_doubt += range(first + 1, last + 1)
+        return in_doubt
 
     def _records(self, texts: Iterator[str], beyond: TextIO, line: int) -> Iterator[tuple[int, int, str]]:
         """The first line, the last line and the text of each row that starts among `texts`, from `line` on."""

@@ -24,6 +24,7 @@ _MARKS = [
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
 #: Under the limit on a line's length, so that no line past it can lie within one piece.
 _PIECE = 2**19
+#: In bytes. Enough of the lines with accents to tell a code page by.
 _SAMPLE = 100_000
 _UNDECODED = re.compile("[\udc80-\udcff]")
 #: For Cyrillic and Greek: a word in lower case, and the commonest letters.
@@ -127,7 +128,7 @@ def _utf8_or_code_page(opener: Opener) -> tuple[str, Message | None]:
             sample += b"\n".join(row for row in piece.splitlines() if not row.isascii())[:_SAMPLE]
     if not damaged:
         return "utf-8", None
-    # Text in a code page is seldom valid UTF-8 by chance.
+    # Text in a code page is seldom valid UTF-8 by chance, so a file whose accents mostly are is damaged UTF-8.
     if beyond_ascii > 3 * damaged:
         return "utf-8", Message(f"{damaged} damaged character(s) were replaced, the first at line {line}.")
     guess = _guess_code_page(sample if len(sample) < _SAMPLE else sample.rsplit(b"\n", 1)[0])
@@ -141,6 +142,7 @@ def _guess_code_page(sample: bytes) -> str:
     if _fit_to_script(sample, script) > 0:
         return script
     words = [word.replace("İ", "i").lower() for word in _words(sample, "cp1254")]
+    # One word in five may be a foreign name, or break the rules of sound.
     is_turkish = sum(bool(_TURKISH.fullmatch(word)) for word in words) > 0.8 * len(words)
     if is_turkish and sample.decode("cp1254", "replace") != sample.decode("cp1252", "replace"):
         return "cp1254"

@@ -14,7 +14,7 @@ from .delimited import text_grids
 from .encoding import Opener
 from .frame import frame_table, is_frame
 from .grid import Grid, refuse_size
-from .header import find_header
+from .header import Header, find_header
 from .sheets import workbook_table
 from .table import Table, read_table
 
@@ -75,7 +75,21 @@ def _table(grids: list[Grid], options: Options) -> Table:
         return workbook_table(grids, wanted, options)
     headers = [find_header(one, wanted, options.header) for one in grids]
     best = max(range(len(grids)), key=lambda place: headers[place].score)
-    return read_table(grids[best], headers[best], wanted, options)
+    table = read_table(grids[best], headers[best], wanted, options)
+    if options.delimiter is None and _is_parted_by_spaces(headers[best], wanted):
+        table.faults.ask(
+            "The file has one column, whose values are parted by spaces.", "Set " + option("delimiter", " ") + "."
+        )
+    return table
+
+
+def _is_parted_by_spaces(header: Header, wanted: Wanted) -> bool:
+    """A space is never guessed as the delimiter, since it also parts "Failure date" and "May 2005"."""
+    if len(header.names) > 1 or header.known or not header.below:
+        return False
+    words = header.names[0].split()
+    are_names = sum(map(wanted.is_known, words)) > 1 or not wanted.is_telling(header.names[0])
+    return are_names and all(1 < len(words) <= len(cells[0].split()) for cells in header.below)
 
 
 def _refuse_unused_options(table: Table, log: Table | None, options: Options) -> None:

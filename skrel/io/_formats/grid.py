@@ -21,6 +21,10 @@ class OpenQuoteError(InputError):
     """A quotation mark hides where a row ends."""
 
 
+class UnreadRows(Message):
+    """A note on what may be more of the units, and was not read as such. An analysis repeats it in its finding."""
+
+
 class Block(NamedTuple):
     """Many rows, already split into as many columns as the header has."""
 

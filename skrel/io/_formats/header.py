@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from itertools import groupby, islice, zip_longest
 from typing import Any, NamedTuple
 
@@ -12,7 +14,7 @@ from ..._data.checks import option
 from ...exceptions import InputError
 from .._values.column import as_text, tidy
 from .._values.faults import Notes, at_lines
-from .._values.names import Wanted, is_unit
+from .._values.names import Wanted, is_unit, words_of
 from .._values.status import is_status_word
 from .grid import Grid, OpenQuoteError, Row, refuse_width
 
@@ -24,7 +26,7 @@ _BRACKETED = re.compile(r"[(\[].*[)\]]")
 #: So many years in a run are the names of yearly columns. A unit's own years are fewer.
 _YEARLY = 5
 #: What a row of units holds, besides units of time: other measures, patterns of dates, and kinds of value.
-_MEASURE = re.compile(
+MEASURE = re.compile(
     r"[kMm]?(V|VA|A|W|Wh|g|m|Pa)|°[CF]|%|Hz|bar|ppm"
     r"|(?i:[dmyjta]{1,4}([-./][dmyjta]{1,4}){1,2}|yyyy(mmdd)?|date|text|number|pcs|y/n|yes/no|f/s)"
 )
@@ -38,6 +40,15 @@ class Header(NamedTuple):
     score: tuple[int, ...]
     above: dict[int, list[str]]  #: by line, the filled rows before it
     below: list[list[str]]  #: the first rows after it that hold digits
+
+    @property
+    def keys(self) -> set[str]:
+        return {name_key(name) for name in self.names if name}
+
+    @property
+    def is_a_unit(self) -> bool:
+        """A sheet with no header has its first row taken for one."""
+        return not self.known and has_data(self.names)
 
     @property
     def notes(self) -> Notes:
@@ -60,7 +71,9 @@ def find_header(grid: Grid, wanted: Wanted, line: int | None) -> Header:
     holds_data = list(map(has_data, texts))
     best = NO_HEADER
     for place, upper in enumerate(texts):
-        candidates = [(upper, 1)] if any(upper) else []
+        # A header has at most three rows, so only those just above `line` can begin one that includes it.
+        is_possible = any(upper) and (line is None or line in [number for number, _ in rows[place : place + 3]])
+        candidates = [(upper, 1)] if is_possible else []
         if candidates and (joined := _two_row_names(upper, texts[place + 1], wanted)):
             candidates.append((joined, 2))
         for headings, depth in candidates:
@@ -76,6 +89,44 @@ def find_header(grid: Grid, wanted: Wanted, line: int | None) -> Header:
                 names = names or headings
                 best = Header(rows[place:end], names, headings + names[len(headings) :], known, score, above, below)
     return best
+
+
+def lines_like(grid: Grid, model: Header) -> Iterator[int]:
+    """Anywhere in a grid, where a table like the model's may have its header. Every row is looked at.
+
+    That is the first row with most of the model's names, and the row above the first two that look like its units.
+    """
+    names = model.keys
+    pattern = _usual_kinds(model.below)
+    is_named = False
+    has_units = not pattern
+    above = 0  # the last filled line that looks like no unit
+    run = 0
+    for line, cells in grid.rows():
+        texts = _texts(cells)
+        if not any(texts):
+            continue
+        if not is_named and not has_data(texts) and shares_most_names(names, texts):
+            is_named = True
+            yield line
+        if not has_units:
+            run = run + 1 if _has_kinds(texts, pattern) else 0
+            above = above if run and above else line
+            if run > 1:
+                has_units = True
+                yield above
+        if is_named and has_units:
+            return
+
+
+@lru_cache(maxsize=4096)
+def name_key(name: str) -> str:
+    """The same for names that differ only in case, spacing or punctuation."""
+    return "".join(words_of(name)) or name
+
+
+def shares_most_names(keys: set[str], names: list[str]) -> bool:
+    return 2 * len(keys.intersection(map(name_key, names))) > len(keys)
 
 
 def _first_rows(grid: Grid, count: int) -> list[Row]:
@@ -108,11 +159,20 @@ def has_data(texts: list[str]) -> bool:
 
 
 def are_alike(rows: list[list[str]], models: list[list[str]]) -> list[bool]:
-    """Which rows hold a date, a number or text just where nine in ten of the models do, in three columns or more."""
+    """Which rows hold a date, a number or text just where the models do."""
+    pattern = _usual_kinds(models)
+    return [bool(pattern) and _has_kinds(row, pattern) for row in rows]
+
+
+def _usual_kinds(models: list[list[str]]) -> dict[int, str]:
+    """By column, what nine in ten rows hold. Nothing unless that is telling: three columns, and not all of text."""
     kinds = Counter(pair for model in models for pair in enumerate(map(_kind, model)) if pair[1])
-    usual = {pair for pair, count in kinds.items() if count >= 0.9 * len(models)}
-    is_telling = len(usual) >= 3 and any(kind != "text" for _, kind in usual)
-    return [is_telling and usual <= set(enumerate(map(_kind, row))) for row in rows]
+    usual = dict(pair for pair, count in kinds.items() if count >= 0.9 * len(models))
+    return usual if len(usual) >= 3 and set(usual.values()) != {"text"} else {}
+
+
+def _has_kinds(row: list[str], kinds: dict[int, str]) -> bool:
+    return all(place < len(row) and _kind(row[place]) == kind for place, kind in kinds.items())
 
 
 def _kind(text: str) -> str:
@@ -137,33 +197,37 @@ def refuse_units_above(header: Header) -> None:
 
 def _score(names: list[str], wanted: Wanted, holds_data: bool) -> tuple[int, tuple[int, ...]]:
     filled = [name for name in names if name]
-    known = sum(name in wanted.given if _NUMBER_OR_DATE.fullmatch(name) else wanted.is_known(name) for name in filled)
+    known_names = [
+        name for name in filled if (name in wanted.given if _NUMBER_OR_DATE.fullmatch(name) else wanted.is_known(name))
+    ]
     if holds_data:
         # "failed" is a value as well as a name, so a row with numbers or dates in it has more to prove.
-        known = max(known - 1, 0)
+        known = max(len(set(known_names)) - 1, 0)
         return known, (known, 0, len(filled))
     telling = sum(wanted.is_known(name) or (wanted.is_telling(name) and not is_status_word(name)) for name in filled)
-    return known, (telling, len(filled) > 1, len(filled))
+    return len(known_names), (telling, len(filled) > 1, len(filled))
 
 
 def _with_units(headings: list[str], units: list[str], first: list[str], wanted: Wanted) -> list[str] | None:
     """The names with their units, if the row below the headings holds those. `first` is the row after that."""
+    # As "Age, Rating" over "years, MVA".
     if has_data(headings) or has_data(units) or (_is_title(headings, units) and not wanted.is_known(headings[0])):
         return None
     columns = zip_longest(headings, units, fillvalue="")
     pairs = [(name, "" if unit == name else unit.strip("-")) for name, unit in columns]  # a dash says "no unit"
     given = [unit for _, unit in pairs if unit]
-    are_all_units = all(_is_remark(unit) or _MEASURE.fullmatch(unit) for unit in given)
+    are_all_units = all(_is_remark(unit) or MEASURE.fullmatch(unit) for unit in given)
     # No unit has "years" for its age, whatever the rest of its row may say.
     is_over_an_age = any(is_unit(unit.strip("()[]")) and has_data([value]) for (_, unit), value in zip(pairs, first))
     is_plain = are_all_units and any(unit not in (*headings, "", "A", "V", "W") for unit in units)  # those may be ids
-    if not is_plain:
+    if not is_plain:  # as "tag, years, failed or not"
         is_the_header = sum(map(wanted.is_known, given)) >= sum(map(wanted.is_known, headings))
         if not is_over_an_age or is_the_header or any(map(is_status_word, given)):
             return None
     names = []
     for heading, unit in pairs:
         name = f"{heading} {unit}".strip()
+        # "Status" is a known name, and so is "Status (F/S)", but "Status F/S" is not.
         is_spoilt = wanted.is_known(heading) and not wanted.is_known(name) and not _is_remark(unit)
         names.append(f"{heading} ({unit})" if is_spoilt else name)
     return names
@@ -189,9 +253,11 @@ def _two_row_names(upper: list[str], lower: list[str], wanted: Wanted) -> list[s
     for above, below in pairs:
         heading = above or (heading if below else "")  # a heading spans the blank cells to its right
         names.append(_one_name(heading, below, above != "", wanted))
+    # As "Date of" over both "installation" and "failure", or "Unit" with nothing under it.
     has_spans = any(
         bool(above) != bool(below) or (above == below != "" and not above.isdigit()) for above, below in pairs
     )
+    # As "Install" over "date".
     has_split_name = any(name not in pair and wanted.is_known(name) for name, pair in zip(names, pairs))
     # Under a name that needs no second part, a unit would have its value.
     spares_known = all(below in ("", above) or _is_remark(below) for above, below in pairs if wanted.is_known(above))

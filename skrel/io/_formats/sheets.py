@@ -10,9 +10,9 @@ from ...exceptions import InputError
 from .._options import Options
 from .._values.column import Column, listed
 from .._values.faults import Faults, Notes
-from .._values.names import Wanted, unit_of, words_of
+from .._values.names import Wanted, unit_of
 from .grid import Grid
-from .header import Header, find_header
+from .header import Header, find_header, lines_like, name_key, shares_most_names
 from .table import Table, read_table
 
 #: Enough of one sheet's names to know another's header by.
@@ -30,9 +30,7 @@ def workbook_table(grids: list[Grid], wanted: Wanted, options: Options) -> Table
     headers = [find_header(sheet, wanted, options.header) for sheet in sheets]
     best = max(range(len(sheets)), key=lambda place: headers[place].score)
     if len(options.sheet) > 1:
-        # The clearest header shows what the others look like.
-        alike = Wanted((*wanted.given, *[name for name in headers[best].names if name][:_FIRST_NAMES]))
-        table = _stacked([_read_sheet(sheet, alike, options) for sheet in sheets])
+        table = _stacked([_read_sheet(sheet, headers[best], wanted, options) for sheet in sheets])
     else:
         _refuse_rivals(sheets, headers, headers[best])
         table = read_table(sheets[best], headers[best], wanted, options)
@@ -45,7 +43,7 @@ def _refuse_rivals(sheets: list[Grid], headers: list[Header], best: Header) -> N
     rivals = [
         sheet.title
         for sheet, header in zip(sheets, headers)
-        if header is best or (header.below and (header.known >= enough or shares_most_names(best, header)))
+        if header is best or (header.below and (header.known >= enough or shares_most_names(best.keys, header.names)))
     ]
     if len(rivals) > 1:
         raise InputError(
@@ -58,21 +56,19 @@ def _refuse_rivals(sheets: list[Grid], headers: list[Header], best: Header) -> N
         )
 
 
-def shares_most_names(header: Header, other: Header) -> bool:
-    names = set(map(name_key, filter(None, header.names)))
-    return 2 * len(names.intersection(map(name_key, other.names))) > len(names)
-
-
-def _read_sheet(sheet: Grid, wanted: Wanted, options: Options) -> Table:
+def _read_sheet(sheet: Grid, model: Header, wanted: Wanted, options: Options) -> Table:
+    """One of several. The clearest of their headers shows what the others look like."""
+    alike = Wanted((*wanted.given, *[name for name in model.names if name][:_FIRST_NAMES]))
+    header = find_header(sheet, alike, options.header)
+    if options.header is None and not shares_most_names(model.keys, header.names):
+        further = (find_header(sheet, alike, line) for line in lines_like(sheet, model))
+        header = max([header, *further], key=lambda found: (found.known, bool(found.below)))
+    if header.is_a_unit:
+        raise InputError(f"The sheet {sheet.title!r} has no header.", "Put a row of names above its units.")
     try:
-        return read_table(sheet, find_header(sheet, wanted, options.header), wanted, options)
+        return read_table(sheet, header, alike, options)
     except InputError as error:
         raise InputError(f"On the sheet {sheet.title!r}: " + error.cause, error.remedy) from None
-
-
-def name_key(name: str) -> str:
-    """The same for names that differ only in case, spacing or punctuation."""
-    return "".join(words_of(name)) or name
 
 
 def _stacked(tables: list[Table]) -> Table:
@@ -91,15 +87,17 @@ def _stacked(tables: list[Table]) -> Table:
     of_rows = Column.of_cells(name, np.repeat(np.array(titles, object), lengths))
     faults = Faults(np.concatenate([table.lines for table in tables]), of_rows.spread(of_rows.held))
     notes = Notes()
+    names_on = {}
     for title, table, start in zip(titles, tables, np.cumsum([0, *lengths])):
         for fault in table.faults.found:
             faults.add(np.isin(np.arange(sum(lengths)), start + fault.rows), fault.problem, fault.remedy)
         for note in table.notes:
             notes.add(f"On the sheet {title!r}: " + note.cause, note.remedy)
-        if lacking := [column.name for column, parts in zip(columns, matched.values()) if title not in parts]:
+        names_on[title] = [column.name for column, parts in zip(columns, matched.values()) if title in parts]
+        if lacking := [column.name for column in columns if column.name not in names_on[title]]:
             notes.add(f"The sheet {title!r} lacks {listed(lacking)}, so its rows are blank there.")
     choices = {"sheet": ", ".join(titles)}
-    return Table([*columns, of_rows], faults, choices, notes, tables[0].day_zero, tables[0].header)
+    return Table([*columns, of_rows], faults, choices, notes, tables[0].day_zero, tables[0].header, names_on=names_on)
 
 
 def _stacked_column(parts: dict[str, Column], lengths: dict[str, int]) -> Column:

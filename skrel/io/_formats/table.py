@@ -32,6 +32,8 @@ class Table:
     day_zero: int = EXCEL_ZERO
     header: Header = NO_HEADER
     other_sheets: list[Grid] = field(default_factory=list)  #: those that were not read
+    #: If sheets were stacked, the names of the columns that each of them has.
+    names_on: dict[str, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)

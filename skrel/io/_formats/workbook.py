@@ -4,8 +4,6 @@ openpyxl lends its tables of formats and its calendar. Its streaming reader is n
 rows and unsaved formulas, and its warnings can be silenced only for the whole process.
 """
 
-import datetime
-import operator
 import posixpath
 import re
 import zipfile
@@ -18,25 +16,21 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 import numpy as np
-from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
+from openpyxl.styles.numbers import BUILTIN_FORMATS
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
-from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_ISO8601
 from openpyxl.utils.escape import unescape
 
 from ...exceptions import InputError
-from .._values.column import UNSAVED, MergedNumber, as_text
+from .._values.column import UNSAVED, MergedNumber
 from .._values.faults import Notes, at_lines
 from . import grid
 from .grid import Grid, Row, refuse_size
+from .number_formats import NumberFormat, settle_labels
 
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _RELATION = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
 _TRUE = ("1", "true")
-_CONDITION = re.compile(r"\[([<>=]+) *([-+.\d]+)\]")
-_TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq, "<>": operator.ne}
-#: In a number format, what is not shown as it stands: a colour or condition, padding, a fill, and an exponent.
-_UNSHOWN = re.compile(r'"([^"]*)"|\\(.)|\[[^]]*\]|[_*].|[eE][-+]')
-_MARKED = re.compile(r"(?P<before>[<>]=?|[≤≥])?[^<>≤≥]*?(?:[0#?@]|General)[^+*]*(?P<after>[+*](?![^0#?]*[0#?]))?")
 
 
 @contextmanager
@@ -105,13 +99,13 @@ class _Book:
                     yield element
                     element.clear()
 
-    def _formats(self, part: str) -> dict[str, "_Format"]:
+    def _formats(self, part: str) -> dict[str, NumberFormat]:
         """By the number of a style, its number format."""
         styles = ElementTree.fromstring(self.archive.read(part))
         custom = styles.iterfind(f"{_MAIN}numFmts/*")
         codes = BUILTIN_FORMATS | {int(entry.attrib["numFmtId"]): entry.get("formatCode", "") for entry in custom}
         used = [codes.get(int(style.get("numFmtId", 0)), "General") for style in styles.iterfind(f"{_MAIN}cellXfs/*")]
-        return {str(place): _Format(code, self.epoch) for place, code in enumerate(used)}
+        return {str(place): NumberFormat(code, self.epoch) for place, code in enumerate(used)}
 
     def value(self, cell: ElementTree.Element) -> Any:
         """Numbers stay numbers, so that their decimal mark is never in doubt. Dates become text."""
@@ -147,36 +141,6 @@ def _decoded(text: str) -> str:
     return unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace") if "_x" in text else text
 
 
-class _Format:
-    """A number format, which may show a number as a date, as a duration, or with the mark of a survivor."""
-
-    def __init__(self, code: str, epoch: datetime.datetime) -> None:
-        self.epoch = epoch
-        self.is_date = is_date_format(code)
-        self.is_duration = is_timedelta_format(code)
-        sections = [section for section, _ in re.findall(r'((?:"[^"]*"|\\.|[^;])*)(;|$)', code)][:3]
-        self.conditions = [_CONDITION.search(section) for section in sections]
-        shown = [_UNSHOWN.sub(lambda part: part[1] or part[2] or "", section) for section in sections]
-        self.marks = [_MARKED.match(text) for text in shown]
-        self.has_marks = any(marks and marks.lastgroup for marks in self.marks)
-
-    def shown(self, number: float) -> Any:
-        if self.is_date:
-            try:
-                moment = from_excel(number, self.epoch, timedelta=self.is_duration)
-            except (OverflowError, ValueError):
-                return "#VALUE!"
-            return str(moment) if isinstance(moment, datetime.datetime) else moment
-        if not self.has_marks or number < 0:
-            return number
-        applies = (not test or _TESTS[test[1]](number, float(test[2])) for test in self.conditions)
-        marks = next((marks for marks, is_chosen in zip(self.marks, applies) if is_chosen), None)
-        if not (marks and marks.lastgroup):
-            return number
-        digits = re.sub(r"(\.\d{3})$", r"\g<1>0", as_text(number))  # so that 1.234 cannot pass for thousands
-        return f"{marks['before'] or ''}{digits}{marks['after'] or ''}"
-
-
 class _Sheet:
     def __init__(self, book: _Book, part: str) -> None:
         self.book = book
@@ -209,11 +173,12 @@ class _Sheet:
                     _put(row, place, value)
             for place, last in self.merged.get(line, []):
                 value = row[place] if place < len(row) else ""
-                carried[place] = (MergedNumber(value) if isinstance(value, int | float) else value, last)
+                carried[place] = (MergedNumber.of(value) if isinstance(value, int | float) else value, last)
             yield line, row
 
     def body(self, header: Row, notes: Notes) -> Iterator[list[Row]]:
         rows = [(line, row) for line, row in self.rows() if line > header[0]]
+        settle_labels([row for _, row in rows])
         if hidden := [line for line, row in rows if line in self.hidden and any(cell != "" for cell in row)]:
             notes.add(
                 f"{len(hidden):,} hidden row(s) were read like the others, at {at_lines(np.array(hidden))}.",

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -31,8 +31,25 @@ DAYS_IN = {"years": DAYS_PER_YEAR, "weeks": 7, "days": 1, "hours": 1 / 24, "minu
 _SAMPLE = 200
 
 
-class MergedNumber(float):
-    """In a workbook, one that a row has from a cell merged down from above."""
+class LabelledNumber(float):
+    """In a workbook, one whose number format may show words with it."""
+
+    label: str
+    typed: str  #: the number with those words
+
+    def __new__(cls, number: float, label: str = "", typed: str = "") -> Self:
+        labelled = super().__new__(cls, number)
+        labelled.label = label
+        labelled.typed = typed
+        return labelled
+
+
+class MergedNumber(LabelledNumber):
+    """One that a row has from a cell merged down from above."""
+
+    @classmethod
+    def of(cls, number: float) -> Self:
+        return cls(number, number.label, number.typed) if isinstance(number, LabelledNumber) else cls(number)
 
 
 def tidy(cell: Any) -> Any:
@@ -108,7 +125,8 @@ class Column:
         kinds = set(map(type, cells))
         stated = unit_of(name)
         # A plain number among durations could be in any unit. They then stay text, and their rows are refused.
-        has_unit = datetime.timedelta in kinds and (stated in DAYS_IN or kinds.isdisjoint([int, float, MergedNumber]))
+        has_numbers = any(issubclass(kind, int | float) for kind in kinds)
+        has_unit = datetime.timedelta in kinds and (stated in DAYS_IN or not has_numbers)
         unit = (stated if stated in DAYS_IN else "hours") if has_unit else None
         held = np.array([_plain(value, unit) for value in values], object)
         return cls(name, held, codes.astype(np.int32), unit, MergedNumber in kinds)
