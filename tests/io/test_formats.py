@@ -462,6 +462,11 @@ def test_without_ids_the_same_years_are_not_the_same_units(read, workbook, tally
     assert tally(copy) == (5, 1, 0) and not any(isinstance(note, UnreadRows) for note in copy.notes)
 
 
+def test_an_extract_of_the_failures_is_a_copy(read, workbook, tally):
+    rows = [["Installed", "Failure date", "Status"], [1980, 2001, "Failed"], *[[1985, None, "Running"]] * 9]
+    assert tally(read(workbook(A=rows, B=[row[:2] for row in rows[:2]]), sheet="A", **NOW)) == (1, 9, 0)
+
+
 @pytest.mark.parametrize(
     ("second", "cause"),
     [

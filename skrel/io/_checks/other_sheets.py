@@ -27,6 +27,7 @@ _WIDEST_GAP = 0.75
 _NO_END = r"\b(9999|2099|1899|1900)"
 #: Every layout has one of these roles.
 _STARTS = ("installed", "time", "lower", "upper")
+_OUTCOMES = ("event", "ended", "removed")
 #: Of bad rows with a column's name in them. More are no headers, but have a value such as "Failed".
 _MOST_LOOKED_AT = 200
 
@@ -152,8 +153,10 @@ def _more_units(roles: Roles, sheet: Grid, header: Header) -> Table | None:
         is_a_copy = set(_rows(other, [ids, start])) <= set(_rows(table, [ids, start]))
         return None if is_a_copy or is_a_log else other
     # Without ids, units are the same only if all that is said of them is, and there are no more of them.
-    used = [found.title for found in roles.chosen.values()]
-    compared = [name for name in table.names if name in used or _meaning(name) in others]
+    compared = [name for name in table.names if _meaning(name) in others]
+    outcomes = [roles[role].title for role in _OUTCOMES if role in roles]
+    if set(outcomes).isdisjoint(compared):  # a sheet that shows no ends is no copy of units that have them
+        compared += outcomes
     return None if Counter(_rows(other, compared)) <= Counter(_rows(table, compared)) else other
 
 
@@ -188,7 +191,7 @@ def _labels(rows: list[list[str]]) -> set[str]:
 
 def _differ_in_share_left(roles: Roles, other: Table) -> bool:
     """Whoever names a sheet may have one site or one test on each. Those differ less in the share that has left."""
-    role_of = {name_key(roles[role].title): role for role in ("event", "ended", "removed") if role in roles}
+    role_of = {name_key(roles[role].title): role for role in _OUTCOMES if role in roles}
     gone = {word for word, state in WORDS.items() if state in (FAILED, RETIRED)}
     gone |= YES | set(map(key_of, roles.options.failed + roles.options.retired))
     shares = []
