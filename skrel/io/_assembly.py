@@ -27,9 +27,10 @@ from ._options import Options
 from ._roles.roles import Roles
 from ._roles.rules import choose_roles
 from ._roles.selection import Selection
+from ._values.column import listed
 from ._values.dates import AmbiguousDatesError
 from ._values.faults import Faults
-from ._values.status import in_service
+from ._values.status import RUNNING, in_service, keys_of, named_left_censored
 
 
 def read(options: Options) -> dict[str, Any]:
@@ -85,7 +86,10 @@ def read(options: Options) -> dict[str, Any]:
 
 
 def _checked_lives(roles: Roles, log: Log | None) -> tuple[Lives, Array]:
-    """The lives of all rows, bad ones too; and a mask of the rows that were installed after the as-of date."""
+    """The lives of all rows, bad ones too; and a mask of the rows that were installed after the as-of date.
+
+    The order matters: each step passes over the rows that earlier ones found bad, and the columns they asked about.
+    """
     table = roles.table
     options = roles.options
     if roles.scale == "dates":
@@ -94,8 +98,10 @@ def _checked_lives(roles: Roles, log: Log | None) -> tuple[Lives, Array]:
         except AmbiguousDatesError as error:  # either order will do to find the other questions
             table.faults.ask(error.cause, error.remedy)
             timeline = Timeline(table, roles, replace(options, date_order="dmy"), log)
-        histories = Histories(table, roles, options, EndStates(roles, timeline, log))
+        end_states = EndStates(roles, timeline, log)
+        histories = Histories(table, roles, options, end_states)
         lives, assumes_failure, not_yet_installed = histories.lives(), False, histories.not_yet_installed
+        lives.state = np.where(end_states.unseen, RUNNING, lives.state)
     else:
         reader = AgeReader(roles, log if roles.layout == "ages" else None)
         lives, assumes_failure, not_yet_installed = reader.read(), reader.assumes_failure, np.zeros(len(table), bool)
@@ -116,6 +122,9 @@ def _apply_censoring(lives: Lives, roles: Roles) -> None:
     if "event" in roles and roles.scale != "intervals":
         status = roles["event"]
         is_left |= status.is_left_censored[lives.rows]
+        if named := named_left_censored(keys_of(roles.options.failed), status.labels):
+            is_left |= status.column.spread([key in named for key in status.keys])[lives.rows]
+            roles.table.notes.add(f"Units marked {listed(sorted(named))} count as having failed before their age.")
         if "inspected" not in roles and (status.is_interval_censored[lives.rows] & lives.failed).any():
             remedy = with_options("Set {inspected=} to the column where they begin, or give {lower=} and {upper=}.")
             roles.faults.ask(f"Column {status.title!r} says that some failures lie in intervals.", remedy)
@@ -125,12 +134,9 @@ def _apply_censoring(lives: Lives, roles: Roles) -> None:
 
 
 def _skipped(faults: Faults, log: Log | None) -> pd.DataFrame:
-    """In the order of the lines, with those of the log last."""
-    own = faults.skipped()
-    parts = own + (log.skipped() if log else [])
-    empty = {"line": np.zeros(0, int), "reason": np.zeros(0, object), "sheet": np.zeros(0, object)}
-    columns = {name: np.concatenate([part[name] for part in [empty, *parts]]) for name in empty}
-    columns["in_log"] = np.arange(len(columns["line"])) >= sum(len(part["line"]) for part in own)
-    order = np.lexsort((columns["line"], pd.factorize(columns["sheet"])[0], columns["in_log"]))
-    names = ["line", "reason"] + ["sheet"] * (faults.sheets is not None) + ["in_log"] * (log is not None)
-    return pd.DataFrame({name: columns[name][order] for name in names})
+    """Those of the log come last."""
+    parts = [faults.skipped(), *([log.skipped()] if log else [])]
+    names = ["line", "reason"] + ["sheet"] * (faults.sheets is not None)
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
+    in_log = np.arange(len(columns["line"])) >= len(parts[0]["line"])
+    return pd.DataFrame(columns | ({"in_log": in_log} if log else {}))

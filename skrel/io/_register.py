@@ -78,8 +78,9 @@ class Register:
 
     @property
     def ages(self) -> Array:
-        """The ages of the rows in service only."""
-        return self.target["time" if "time" in (self.target.dtype.names or ()) else "lower"][self.in_service]
+        """The ages of the rows in service only: on the as-of date, even if a unit was last seen before it."""
+        ages = self.target["time" if "time" in (self.target.dtype.names or ()) else "lower"]
+        return (ages if self.age_now is None else np.fmax(ages, self.age_now))[self.in_service]
 
     @property
     def counts(self) -> Array:
@@ -175,6 +176,7 @@ def read_register(
         status), and of removal without failure. Ages are then in years of 365.25 days.
     inspected : str, optional
         The column of dates or ages at which a failed unit was last found working, if it was found failed only later.
+        Under a name such as "Last seen", a survivor's date is used too: it is censored then, and stays in service.
     as_of, observed_since : date, str or year, optional
         The dates up to which, and from which, the register is complete. A year or month means its end for `as_of`,
         and its start for `observed_since`. What happened after `as_of` is undone.
@@ -184,7 +186,7 @@ def read_register(
         The column of group labels, or several to cross.
     covariates : list of str, optional
         The columns to return as covariates. By default, all that have no other use. Naming a column here says that
-        it is not a status, a count, an end date or a second list of ages.
+        it is not a count, an end date, a second list of ages or, if anything else tells the failures, a status.
     sheet, encoding, delimiter : str, optional
         How to open the file, where that cannot be detected. A list of sheets is stacked by the columns' names.
     decimal : {".", ","}, optional

@@ -13,6 +13,7 @@ from skrel.io import read_register
 from skrel.io._checks import unused_columns
 from skrel.io._options import ROLES, Options
 from skrel.io._roles import contents, rules
+from skrel.io._values.names import _FAMILIAR_NAMES
 
 AS_OF = np.datetime64("2020-06-15")
 SEEDS = range(4)
@@ -80,6 +81,24 @@ def reading(register):
     return repr((register.target.tolist(), register.in_service.tolist(), register.ids.tolist(), groups))
 
 
+#: Those that must work, and those whose refusal must name them. The rest are given values that the file contradicts.
+OPTIONS = {
+    "ages": (
+        "time count entry failures inspected inspected_once survivor_time",
+        "ended n_survived at_risk failed retired all_failed as_of observed_since",
+    ),
+    "intervals": (
+        "lower count entry n_failed removed",
+        "ended inspected n_survived at_risk failures all_failed inspected_once as_of observed_since",
+    ),
+    "dates": ("count entry inspected inspected_once all_failed as_of observed_since", "n_failed n_survived at_risk"),
+    "life table": (
+        "time event n_failed n_survived survivor_time inspected inspected_once",
+        "ended failures all_failed as_of observed_since",
+    ),
+}
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_option_changes_the_reading_or_is_refused(layout):
     fleet = Fleet.of(LAYOUTS.index(layout))
@@ -109,12 +128,17 @@ def test_every_option_changes_the_reading_or_is_refused(layout):
     assert {*tries, *elsewhere, "covariates"} == {field.name for field in fields(Options)}
     plain = reading(read_register(frame, **needed))
     dropped = []
+    refusals = {}
     for name, (columns, options) in tries.items():
         try:
-            if reading(read_register(frame.assign(**columns), **needed | options)) == plain:
-                dropped.append(name)
-        except InputError:
-            continue
+            is_dropped = reading(read_register(frame.assign(**columns), **needed | options)) == plain
+        except InputError as error:
+            refusals[name] = error.text
+        else:
+            dropped += [name] * is_dropped
+    used, useless = map(str.split, OPTIONS[layout])
+    assert refusals.keys().isdisjoint([*used, "by", "cause", "id", "ignore", "where"])
+    assert all(f"{name}=" in refusals[name] for name in useless)
     assert dropped == ["all_failed"] * (layout == "dates")  # it says that every end is a failure, which is so
 
 
@@ -192,7 +216,7 @@ def test_repeated_failures_are_never_independent_lives(seed, name):
     repairs["Age"] *= fleet.rng.random(12)
     frame = pd.concat([ends, repairs]).sample(frac=1, random_state=seed)
     options = {"skip_bad_rows": True}
-    if name == "Serial no":  # each record has an id too
+    if name in ("Serial no", "Pump", "Gerät"):  # each record has an id too
         frame.insert(0, "ID", np.char.add("R", np.arange(len(frame)).astype(str)))
     if name == "Unit":  # dates that all count from one installation
         frame["Installed"] = 1980
@@ -201,6 +225,34 @@ def test_repeated_failures_are_never_independent_lives(seed, name):
     error = refusal(frame, **options)
     assert "repairs=" in error.remedy and advice(error) == [("ignore", name)]
     assert len(read_register(frame, **options, ignore=name).target) == len(frame)
+
+
+@pytest.mark.parametrize(("seed", "name"), enumerate(["Unit", "Truck", "Gerät", "Functional location"]))
+def test_readings_of_one_unit_are_never_independent_lives(seed, name):
+    fleet = Fleet.of(seed, 60)
+    last = pd.DataFrame({name: fleet.ids, "Age": fleet.ages, "Status": fleet.failed})
+    frame = pd.concat([last, *(last.assign(Age=last.Age * share, Status=False) for share in (0.3, 0.6))])
+    frame = frame.sample(frac=1, random_state=seed).assign(ID=fleet.rng.permutation(len(frame)))
+    assert advice(refusal(frame)) == [("ignore", name)]
+
+
+@pytest.mark.parametrize("name", ["Pipe", "Leitung"])
+def test_repeated_failures_with_no_last_row_are_never_independent_lives(name):
+    fleet = Fleet.of(0)
+    frame, options = fleet.register("dates")
+    again = frame[fleet.failed].assign(**{"Failure date": fleet.dates(fleet.days + 99)[fleet.failed]})
+    error = refusal(pd.concat([frame, again]).rename(columns={"Unit": name}), **options)
+    assert "repairs=" in error.remedy and advice(error) == [("ignore", name)]
+
+
+@pytest.mark.parametrize("labels", [["kVA"], [1, 2, 3]])
+def test_a_unit_of_measure_or_of_a_plant_is_no_id(labels):
+    fleet = Fleet.of(0)
+    frame, _ = fleet.register("ages")
+    frame["Unit"] = np.resize(labels, len(frame))
+    fleet.assert_is_read_in(read_register(frame))
+    if len(labels) > 1:
+        assert "repeats a unit" in refusal(frame.sort_values("Age")).cause
 
 
 @pytest.mark.parametrize(
@@ -274,19 +326,91 @@ def test_following_the_advice_gives_the_right_reading(case, seed):
     fleet.assert_is_read_in(read_register(frame, **options, **{role: dict(advice(error))[role]}))
 
 
-@pytest.mark.parametrize(
-    ("seed", "name"), enumerate(["Last seen", "LAST_OBSERVED", "Censoring date", "Observed until"])
-)
+SIGHTINGS = ["Censoring date", "Last seen", "LAST_OBSERVED", "Observed until", "Last report date", "Latest reading"]
+
+
+@pytest.mark.parametrize(("seed", "name"), enumerate(SIGHTINGS))
 def test_survivors_count_only_until_they_were_last_seen(seed, name):
     fleet = Fleet.of(seed)
     lost = ~fleet.failed & (fleet.rng.random(len(fleet.ids)) < 0.5)
     frame, options = fleet.register("dates")
-    frame[name] = fleet.dates(fleet.days)
-    fleet.assert_is_read_in(read_register(frame, **options))  # while it agrees, it is no question
+    frame[name] = fleet.dates(fleet.days - 80 * lost * bool(seed))
+    fleet.assert_is_read_in(read_register(frame, **options))  # while it is recent, it is no question
     frame[name] = fleet.dates(fleet.days - 900 * lost)
-    register = read_register(frame, **options, **dict(advice(refusal(frame, **options))[:1]))
-    assert_allclose(register.target["time"] * 365.25, fleet.days - 900 * lost)
-    assert register.retired.tolist() == lost.tolist()
+    roles = [role for role, _ in advice(refusal(frame, **options))]
+    assert roles == ["inspected"] * bool(seed) + ["removed", "ignore"]
+    for role in roles[:-1]:
+        register = read_register(frame, **options, **{role: name})
+        assert_allclose(register.target["time"] * 365.25, fleet.days - 900 * lost)
+        assert register.retired.tolist() == (lost & (role == "removed")).tolist()
+        assert_allclose(register.ages, fleet.ages[register.in_service])  # a forecast starts from today
+
+
+@pytest.mark.parametrize("layout", ["ages", "dates"])
+@pytest.mark.parametrize(
+    ("name", "kinds"),
+    [
+        ("Failure type", ["Wear", "Preventive"]),
+        ("Failure mode", ["Bearing", "Suspended"]),
+        ("Reason", ["Storm", "Planned replacement"]),
+        ("Work", ["CM", "PM"]),
+    ],
+)
+def test_an_end_that_was_no_failure_is_not_counted_as_one(layout, name, kinds):
+    fleet = Fleet.of(len(name))
+    frame, options = fleet.register(layout)
+    planned = fleet.failed & (np.cumsum(fleet.failed) % 3 == 0)
+    frame[name] = np.where(fleet.failed, np.array(kinds)[planned.astype(int)], "")
+    offered = advice(refusal(frame, **options))[:-1]
+    register = read_register(frame, **options, **dict(offered))
+    assert register.target["event"].tolist() == (fleet.failed & ~planned).tolist()
+    assert register.retired.tolist() == planned.tolist()
+    if name.startswith("Failure"):
+        assert advice(refusal(frame, **options, cause=name)) == offered
+    if layout == "dates":
+        log = frame.loc[fleet.failed, ["Unit", "Failure date", name]]
+        assert "where=" in refusal(frame[["Unit", "Installed"]], failures=log, **options).remedy
+
+
+def test_a_policy_that_survivors_share_is_no_kind_of_failure():
+    fleet = Fleet.of(0)
+    frame, _ = fleet.register("ages")
+    fleet.assert_is_read_in(read_register(frame.assign(Upkeep=fleet.rng.choice(["Preventive", "None"], len(frame)))))
+
+
+@pytest.mark.parametrize(
+    ("name", "codes", "failed"),
+    [
+        ("Type", "F L R", "F L"),
+        ("Obs type", "= < >", ""),
+        ("Cens", "0 -1 1", "0 -1"),
+        ("Status", "Failed Left Active", "Failed Left"),
+    ],
+)
+def test_codes_are_not_taken_for_failures_and_keep_their_left_censoring(name, codes, failed):
+    frame = pd.DataFrame({"Hours": [5, 7, 9], name: codes.split()})
+    assert repr(name) in refusal(frame).text
+    target = read_register(frame, event=name, failed=failed.split() or None).target
+    assert target.tolist() == [(5, 5), (0, 7), (9, np.inf)]
+
+
+@pytest.mark.parametrize("labels", ["A B C", "F H H", "1 2 3", "AC DC AC"])
+def test_classes_of_equipment_are_no_status(labels):
+    assert read_register(pd.DataFrame({"Hours": [5, 7, 9], "Class": labels.split()})).target["event"].all()
+
+
+@pytest.mark.parametrize("options", [{}, {"event": "Failed"}])
+@pytest.mark.parametrize("name", ["Left censored", "Censored"])
+def test_two_flags_are_no_life_table(name, options):
+    frame = pd.DataFrame({"Hours": [5, 7, 9, 11], "Failed": [1, 1, 0, 0], name: [1, 0, 0, 1]})
+    assert advice(refusal(frame, **options))[-1] == ("ignore", [name])
+    assert read_register(frame, **options, ignore=name).target["event"].tolist() == [True, True, False, False]
+
+
+@pytest.mark.parametrize("name", ["Delayed entry", "Trun time"])
+def test_other_names_for_the_entry(name):
+    frame, _ = Fleet.of(0).register("ages")
+    assert_allclose(read_register(frame.assign(**{name: frame.Age / 3})).target["entry"], frame.Age / 3)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS[:2])
@@ -300,23 +424,28 @@ def test_a_column_that_speaks_of_truncation_or_censoring_is_used_or_refused(layo
 
 
 RIVALS = {
-    "time": ("ages", "Age", "Service life"),
-    "event": ("ages", "Status", "Outcome"),
-    "installed": ("dates", "Installed", "Commissioned"),
-    "ended": ("dates", "Failure date", "Date failed"),
-    "lower": ("intervals", "Lower", "Interval start"),
+    "time": ("ages", "Age"),
+    "event": ("ages", "Status"),
+    "installed": ("dates", "Installed"),
+    "ended": ("dates", "Failure date"),
+    "lower": ("intervals", "Lower"),
+    "upper": ("intervals", "Upper"),
 }
 
 
 @pytest.mark.parametrize("role", RIVALS)
 def test_two_columns_for_one_role_are_a_question(role):
-    layout, own, rival = RIVALS[role]
+    layout, own = RIVALS[role]
     fleet = Fleet.of(len(role))
     frame, needed = fleet.register(layout)
-    frame.insert(fleet.rng.integers(len(frame.columns)), rival, frame[own].to_numpy()[::-1])
-    error = refusal(frame, **needed)
-    assert repr(own) in error.cause and repr(rival) in error.cause and f"{role}=" in error.remedy
-    fleet.assert_is_read_in(read_register(frame, **needed, **{role: own}, ignore=rival))
+    names = [name for name in _FAMILIAR_NAMES[role].split(", ") if name != own.lower()]
+    names = [name for name in names if role != "ended" or "fail" in name]  # a plain end is then that of a removal
+    for rival in fleet.rng.permutation(names)[:8].tolist():
+        both = frame.copy()
+        both.insert(fleet.rng.integers(len(frame.columns)), rival, frame[own].to_numpy()[::-1])
+        error = refusal(both, **needed)
+        assert repr(own) in error.text and repr(rival) in error.text and f"{role}=" in error.remedy
+        fleet.assert_is_read_in(read_register(both, **needed, **{role: own}, ignore=rival))
 
 
 @pytest.mark.parametrize("name", ["Device Number", "Specimen No", "Cycle number"])
@@ -324,6 +453,52 @@ def test_a_number_of_something_is_no_count(name):
     fleet = Fleet.of(0)
     frame, _ = fleet.register("ages")
     assert "count" not in read_register(frame.assign(**{name: np.arange(30) % 3 + 1})).target.dtype.names
+
+
+@pytest.mark.parametrize("name", ["No.", "Number"])
+def test_a_numbering_that_starts_again_in_each_group_is_no_count(name):
+    fleet = Fleet.of(0)
+    frame = fleet.register("ages")[0].drop(columns="Unit").assign(**{name: np.arange(30) % 12 + 1})
+    assert "count" not in read_register(frame).target.dtype.names
+    assert ("count", name) in advice(refusal(frame.sort_values("Age")))
+
+
+@pytest.mark.parametrize("counts", [[2, 3, 4, 19], [2, 0, 9, 1]])
+def test_whole_numbers_beside_a_table_of_intervals_may_be_counts(counts):
+    frame = pd.DataFrame({"Lower": [None, 10, 20, 30], "Upper": [10, 20, 30, None], "f": counts})
+    assert ("count", "f") in advice(refusal(frame))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "parts"),
+    [
+        ("Unit,Start,Stop,Event|A,0,4,1|A,4,9,0", {}, ["two ways", "repeats a unit"]),
+        (
+            "Age,Status,Maker,Site|3,F,a,x|4,S,b,y",
+            {"where": {"Maker": ["a", "c"], "Site": "y"}},
+            ["'c'", "No row meets"],
+        ),
+        ("Installed,Failure date,Operating hours|1990,2001,5|1991,,6", {}, ["as_of=", "time='Operating hours'"]),
+        ("t status|3 1|4 0", {}, ["lower=", "delimiter=' '"]),
+    ],
+)
+def test_no_question_hides_another(read, content, options, parts):
+    with pytest.raises(InputError) as caught:
+        read(content.replace("|", "\n"), **options)
+    assert all(part in str(caught.value) for part in parts)
+
+
+@pytest.mark.parametrize(("name", "message"), [("Age at failure (hours)", "in hours"), ("Age at failure", "beyond")])
+def test_a_log_s_ages_are_on_the_register_s_scale(name, message):
+    units = pd.DataFrame({"ID": list("ab"), "Age (years)": [10, 12]})
+    assert message in refusal(units, failures=pd.DataFrame({"ID": ["a"], name: [5000]})).cause
+
+
+def test_a_label_that_looks_blank_can_be_chosen():
+    frame = pd.DataFrame({"Age": [3, 4, 5], "Status": "Failed", "Maker": ["NA", "", "GE"]})
+    register = read_register(frame, where={"Maker": "NA"})
+    assert register.target["time"].tolist() == [3] and not register.notes
+    assert read_register(frame, where={"Maker": None}).target["time"].tolist() == [3, 4]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -350,20 +525,32 @@ def test_single_inspections_are_offered_and_read(names):
         assert read_register(frame, **options, inspected_once=True).target.tolist() == expected
 
 
+def test_counts_that_do_not_time_their_failures_are_a_question():
+    frame = pd.DataFrame({"Hours": [5, 10, 20], "N": [41, 50, 30], "Failed": [0, 4, 7]})
+    assert advice(refusal(frame)) == [("inspected_once", True), ("count", "N")]
+    assert "time" in read_register(frame, count="N").target.dtype.names
+
+
 def test_single_inspections_of_single_units():
+    frame = pd.DataFrame({"Installed": "2000-01-01", "Checked": "2004-01-01", "Status": ["Failed", "OK", "Running"]})
+    register = read_register(frame, ended="Checked", inspected_once=True, as_of="2008-01-01")
+    assert register.target.tolist() == [(0, 4), (4, np.inf), (4, np.inf)] and register.ages.tolist() == [8, 8]
     frame = pd.DataFrame({"Age at inspection": [5, 9], "Failed": ["no", "yes"]})
     assert read_register(frame, inspected_once=True).target.tolist() == [(5, np.inf), (0, 9)]
     frame = pd.DataFrame({"Installed": ["2000-01-01"] * 2, "Failure date": ["2004-01-01", ""]})
     assert read_register(frame, inspected_once=True, as_of="2008-01-01").target.tolist() == [(0, 4), (8, np.inf)]
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_the_order_of_the_tables_does_not_matter(layout, monkeypatch):
-    frame, needed = Fleet.of(1).register(layout)
-    expected = reading(read_register(frame, **needed))
+@pytest.mark.parametrize("case", ["kind", "kind beside dates", "second date", "second age"])
+def test_the_order_of_the_columns_and_of_the_tables_changes_no_question(case, monkeypatch):
+    """The rules of one rank are reversed too. The ranks themselves do matter."""
+    fleet = Fleet.of(1)
+    frame, options, _ = misleading(fleet, case)
+    frame = frame.assign(**{"Left truncated": "yes", "Scrapped": ~fleet.failed, "Work": "Preventive"})
+    expected = sorted(map(repr, advice(refusal(frame, **options))))
     for module, name in ((rules, "RULES"), (contents, "SIGNS"), (unused_columns, "CHECKS")):
         monkeypatch.setattr(module, name, getattr(module, name)[::-1])
-    assert reading(read_register(frame[frame.columns[::-1]], **needed)) == expected
+    assert len(expected) > 3 and sorted(map(repr, advice(refusal(frame[frame.columns[::-1]], **options)))) == expected
 
 
 def test_no_name_can_show_two_signs_of_different_meaning():

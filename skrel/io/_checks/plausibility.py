@@ -10,7 +10,7 @@ from .._roles.contents import Contents
 from .._roles.roles import Roles
 from .._values.column import BLANKS
 from .._values.dates import parse_dates
-from .._values.names import words_of
+from .._values.names import unit_of, words_of
 from .._values.status import FAILED, NOT_FAILED, RETIRED, RUNNING, UNKNOWN, WORDS, in_service, keys_of
 
 #: Real columns have slips, so "only for failures" allows this share of exceptions.
@@ -33,6 +33,7 @@ def check_lives(roles: Roles, lives: Lives) -> None:
     _check_flags_beside_counts(roles, lives)
     _check_count_is_no_measurement(roles)
     _check_ages_against_dates(roles, lives)
+    _offer_ages_of_use(roles, lives)
     for groups in roles.by:
         _check_groups(groups, roles, lives)
 
@@ -61,6 +62,16 @@ def _check_options(roles: Roles, lives: Lives) -> None:
     ):
         if is_useless:
             roles.faults.ask(option(name) + " cannot be used, as " + reason + ".", "Leave it out.")
+
+
+def _offer_ages_of_use(roles: Roles, lives: Lives) -> None:
+    """Beside dates, "Operating hours" is another scale. If the as-of date is being asked for, it is offered then."""
+    ages = [found for found in roles.alike("time") if unit_of(found.title) not in (None, *_IN_YEARS)]
+    if ages and roles.is_guessed("installed"):
+        cause = f"The ages come from the dates, and not from {ages[0].title!r}."
+        remedy = "To go by that column, set " + option("time", ages[0].title) + ", and give no as-of date."
+        is_asked = roles.options.as_of is None and (in_service(lives.state) & ~roles.faults.bad).any()
+        (roles.faults.ask if is_asked else roles.table.notes.add)(cause, remedy)
 
 
 def _check_single_inspections(roles: Roles, lives: Lives) -> None:
@@ -176,7 +187,7 @@ def _aged_to_the_export(lives: Lives, start: Array) -> Array:
     none = np.zeros(len(start), bool)
     if failed.sum() < _SEVERAL or not running.any() or np.ptp(start[failed]) < 2 * _ROUNDING_YEARS:
         return none
-    is_late = np.abs(last_seen[failed] - np.median(last_seen[running])) < 0.5
+    is_late = np.abs(last_seen[failed] - np.median(last_seen[running])) < 0.5  # the same year
     # With late entry, a short window of records does hold only recent failures.
     return failed if is_late.all() and lives.entry is None else none
 
@@ -191,6 +202,7 @@ def note_stray_ages(table: Table, lives: Lives) -> None:
     below = oldest[:-1]
     above = oldest[1:]
     is_gap = above > 10 * below  # in a laboratory, the longest life is often several times the next
+    # In a fleet, half as old again and 25 years more is likelier a slip in a year than a true age.
     if lives.unit == "years" or (lives.unit is None and oldest[0] < 100):
         is_gap |= (above > 1.5 * below) & (above > below + 25)
     is_gap &= below > 0

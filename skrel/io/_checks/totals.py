@@ -4,7 +4,6 @@ import numpy as np
 
 from ..._data.checks import with_options
 from ..._data.types import Array
-from .._formats.table import Table
 from .._roles.roles import Roles
 
 _WORDS = (
@@ -29,7 +28,7 @@ def find_totals(roles: Roles) -> None:
             is_a_group = column not in in_use and ((rows[1:] & rows[:-1]).any() or rows.mean() > 1 / 3)
             labelled |= rows & (not is_a_group)
     if not roles.options.all_failed:
-        sums = (_sums_of_the_rest(roles.table, roles) | _subtotals(roles.table, roles)) & ~labelled
+        sums = (_sums_of_the_rest(roles) | _subtotals(roles)) & ~labelled
         remedy = with_options("Remove it. If it is a unit, and all failed, set {all_failed=True}.")
         problem = "The sum of the other rows, or a figure below it, stands among the units"
         faults.add(sums, problem, "Remove it." if "event" in roles else remedy)
@@ -41,17 +40,17 @@ def find_totals(roles: Roles) -> None:
     faults.harmless |= labelled
 
 
-def _sums_of_the_rest(table: Table, roles: Roles) -> Array:
+def _sums_of_the_rest(roles: Roles) -> Array:
     """In any language: a first row whose number is the sum of the rest, or such a row near the end and all below it."""
-    rows = np.zeros(len(table), bool)
+    rows = np.zeros(len(roles.table), bool)
     # A row of totals may be labelled in the first column, and so have no age.
     summed = [role for role in _SUMMED_ROLES if role in roles]
     has_status = roles["event"].column.filled if "event" in roles else rows.copy()
-    fewest = _ENOUGH_TO_SUM + 2 * (len(table.columns) == 1)  # a lone column has no label to back the sum up
-    for place in [0, *range(max(len(table) - _FOOTER, fewest), len(table))]:
+    fewest = _ENOUGH_TO_SUM + 2 * (len(roles.table.columns) == 1)  # a lone column has no label to back the sum up
+    for place in [0, *range(max(len(roles.table) - _FOOTER, fewest), len(roles.table))]:
         others = slice(1, None) if place == 0 else slice(place)
         filled = [role for role in summed if roles[role].column.filled[place]]
-        if not filled or has_status[place] or len(table) <= fewest:
+        if not filled or has_status[place] or len(roles.table) <= fewest:
             continue
         numbers = roles[filled[0]].numbers
         parts = numbers[others][np.isfinite(numbers[others])]
@@ -60,9 +59,9 @@ def _sums_of_the_rest(table: Table, roles: Roles) -> Array:
     return rows & ~has_status
 
 
-def _subtotals(table: Table, roles: Roles) -> Array:
+def _subtotals(roles: Roles) -> Array:
     """In any language: rows without an id, whose age is the sum of the units above them."""
-    rows = np.zeros(len(table), bool)
+    rows = np.zeros(len(roles.table), bool)
     if "id" not in roles or "time" not in roles or "event" in roles:  # a missing status is refused anyway
         return rows
     ages = np.nan_to_num(roles["time"].numbers)

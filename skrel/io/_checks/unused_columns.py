@@ -15,15 +15,23 @@ from .._lives.lives import Lives
 from .._roles.contents import NEARLY_ALL, Contents
 from .._roles.roles import Roles
 from .._values.column import listed
-from .._values.names import unit_of
-from .._values.status import COUNTED, FAILED, NOT_FAILED, RETIRED, RUNNING, UNKNOWN, WORDS, YES, in_service
+from .._values.names import understand, unit_of, words_of
+from .._values.status import COUNTED, FAILED, NO_FAILURE, NOT_FAILED, RETIRED, RUNNING, UNKNOWN, WORDS, YES, in_service
 
 #: The share of slips that a status may have, as real ones do, and how often chance may imitate one. The second pair is
 #: for a column that is named like an ordinary covariate, as an old type may well hold most of the failures.
 _EVIDENCE = {False: (0.2, 0.05), True: (0.02, 1e-4)}
+#: In a table of counts, at least this share of the rows of failures hold one unit. The others are ties.
+_SINGLY = 0.6
 #: Text with more values than this names places or makers.
 _MOST_STATES = 8
 _SURVIVAL_TEXT = r"\b(still|running|in service|surviv|censor|suspend|not fail|no fail|run.?out|removed|retired|intact)"
+#: Sightings come in rounds. None is out of date within a year, unless the time unseen would move a life by over 5%.
+_RECENT_YEARS = 1.0
+_UNSEEN_SHARE = 0.05
+#: Initials of states. A "Type" of equipment seldom has these and nothing else.
+_CODES = {*"fscrlideu01", "rc", "lc", "ic", "ok", "-1"}
+_KINDS = frozenset(["type", "category", "class", "group"])
 _CALENDAR = (None, "years", "months", "weeks", "days")
 
 
@@ -56,18 +64,24 @@ class Reading:
         has_day_numbers = self.has_dates and self.roles["installed"].holds_numbers
         return (found.holds_dates or (has_day_numbers and found.could_hold_dates)) and not found.lies_in_the_future
 
+    def ages_at(self, dates: Contents) -> Array:
+        return (dates.latest_days - self.roles["installed"].latest_days) / DAYS_PER_YEAR
+
     def past(self, found: Contents, ages: Array) -> Array:
         """For a column of ages or dates: 1 where it is later than these ages, and -1 where earlier, beyond rounding."""
         if not self.has_dates:
             return np.sign(found.numbers - ages) * found.holds_measures
-        installed = self.roles["installed"]
-        own = (found.latest_days - installed.latest_days) / DAYS_PER_YEAR if self.is_dates(found) else found.numbers
-        rounding = 1.01 if found.holds_numbers or installed.holds_numbers else 0.1  # a year, or a month
+        own = self.ages_at(found) if self.is_dates(found) else found.numbers
+        rounding = 1.01 if found.holds_numbers or self.roles["installed"].holds_numbers else 0.1  # a year, or a month
         return np.sign(own - ages) * (np.abs(own - ages) > rounding) * (not found.holds_flags)
 
     @cached_property
     def chance_of_tabulation(self) -> float:
         """That single units give no age two rows of one status, when two of an age share it half of the time."""
+        if self.roles.scale == "intervals" and not np.isnan(self.lower).any():
+            order = np.argsort(self.lower)  # units of their own would share an interval, or leave one empty
+            is_tiled = np.array_equal(self.lower[order][1:], self.upper[order][:-1])
+            return 0.25 ** (len(order) - 1) if is_tiled else 1.0
         sides = [self.upper[self.failed], self.upper[~self.failed]]
         if "time" not in self.roles or any(len(np.unique(side)) < len(side) for side in sides):
             return 1.0
@@ -163,7 +177,9 @@ def _follows_the_dates(found: Contents, read: Reading) -> bool:
     if is_named and found.title.lower() != "state":
         # One of its labels means "in service": most units without an end have it, and hardly any others.
         usual = without_end.argmax()
-        is_for_survivors = 2 * without_end[usual] >= without_end.sum() and with_end[usual] <= 0.02 * with_end.sum()
+        is_for_survivors = (
+            2 * without_end[usual] >= without_end.sum() and with_end[usual] <= _EVIDENCE[True][0] * with_end.sum()
+        )
         return bool(is_for_survivors or not without_end.any())
     slips, chance = _EVIDENCE[found.suggests("ordinary")]
     misplaced = np.minimum(with_end, without_end).sum()
@@ -182,6 +198,7 @@ def _follows_the_dates(found: Contents, read: Reading) -> bool:
 def _codes_censoring(found: Contents, read: Reading) -> bool:
     """It adds nothing only if survivors have codes of their own, and each kind of failure has just one."""
     is_named = found.suggests("censoring") or (found.suggests("survival") and found.name.is_clear and found.holds_flags)
+    is_named = is_named and not found.suggests("left censoring")
     if not (is_named and found.labels) or found.kind in ("ages", "dates", "status words") or "n_failed" in read.roles:
         return False
     is_exact = read.failed & (read.lower == read.upper)
@@ -189,6 +206,27 @@ def _codes_censoring(found: Contents, read: Reading) -> bool:
     running, failed, *kinds = _rows_by_label(found, read.running, read.failed, is_exact, in_interval)
     splits_failures = found.suggests("censoring") and not read.has_log and max(map(np.count_nonzero, kinds)) > 1
     return bool(splits_failures or (np.count_nonzero(running) > 1 and (running * failed).any()))
+
+
+def _marks_left_censoring(found: Contents, read: Reading) -> bool:
+    if not found.suggests("left censoring") or found.holds_status_words:
+        return False
+    marked = found.marked if found.holds_flags else found.column.filled & (found.numbers != 0)
+    return bool((marked & ~(read.failed & (read.lower < read.upper))).any())
+
+
+def _denies_failures(found: Contents, read: Reading) -> bool:
+    """By a value such as "Preventive", in a column about ends: by its name, or as the survivors have no entry in it."""
+    if found.meaning == "event" or found.suggests("left censoring", "discovery") or "n_failed" in read.roles:
+        return False
+    denied = found.denies_failure & read.failed
+    if found is read.roles.chosen.get("cause") and not found.suggests("failure"):  # planned work may be one risk
+        denied &= ~found.gives_causes
+    if not denied.any() or found.suggests("failure", "reason", "removal"):
+        return bool(denied.any())
+    if not read.running.any():  # an "Owner" may be PM
+        return not found.suggests("ordinary") or not _KINDS.isdisjoint(words_of(found.title))
+    return len(set(found.column.codes[read.running])) == 1 and not found.denies_failure[read.running].any()
 
 
 def _is_kind_of_failure(found: Contents, read: Reading) -> bool:
@@ -205,7 +243,8 @@ def _gives_entries(found: Contents, read: Reading) -> bool:
     if found.suggests("truncation") and not found.holds_measures:
         is_late = any(label in YES or re.match(r"l\b|left|trunc", label) for label in found.labels)
         return (is_late or found.holds_dates) and not read.entry.any()
-    is_named = found.suggests("entry") and (found.suggests("time") or found.holds_dates)
+    is_bare = not (found.suggests("count", "label", "ordinary") or found.numbers_the_rows) and found.holds_measures
+    is_named = found.suggests("entry") and (found.suggests("time") or found.holds_dates or is_bare)
     if not (is_named or found.suggests("truncation") or found.meaning in ("start", "entry")) or found.suggests("end"):
         return False
     could_be = found.suggests("truncation") or np.mean(read.past(found, read.upper) > 0) < 1 - NEARLY_ALL
@@ -217,26 +256,39 @@ def _is_right_truncation(found: Contents, read: Reading) -> bool:
     return found.suggests("truncation") and (says_right or found.suggests("end", "upper"))
 
 
-def _last_saw(state: str, has_dates: bool | None = None) -> Callable[[Contents, Reading], bool]:
-    """Some units in that state were last seen working before the age up to which they count as working."""
+def _saw_failed_units(found: Contents, read: Reading) -> bool:
+    """Most registers have a date of inspection, which matters only if failures wait to be found."""
+    is_awaited = found.suggests("inspection") and read.roles.is_named("ended", "discovery")
+    is_named = found.suggests("last seen") or (is_awaited if read.has_dates else _is_age_at_inspection(found))
+    return is_named and _is_out_of_date(found, read, read.failed & ~np.isnan(read.lower), forgiving=not is_awaited)
 
-    def test(found: Contents, read: Reading) -> bool:
-        rows = read.failed if state == "failed" else read.running
-        is_censoring = found.suggests("censoring") and found.kind in ("ages", "dates") and state != "failed"
-        if read.has_dates:  # most registers have a date of inspection, which matters only if failures wait to be found
-            is_inspection = found.suggests("inspection") and state == "failed" and read.roles.is_named("ended", "found")
-        else:
-            is_inspection = found.meaning == "inspected" and "since" not in found.title.lower()
-        is_named = found.suggests("last seen") or is_censoring or is_inspection
-        applies = is_named and has_dates in (None, read.has_dates) and "n_failed" not in read.roles
-        return applies and bool((rows & (read.past(found, read.lower) < 0)).any())
 
-    return test
+def _saw_survivors(found: Contents, read: Reading) -> bool:
+    is_censoring = (
+        found.suggests("censoring") and found.kind in ("ages", "dates") and not found.suggests("left censoring")
+    )
+    is_named = found.suggests("last seen") or is_censoring or (not read.has_dates and _is_age_at_inspection(found))
+    return is_named and _is_out_of_date(found, read, read.running, forgiving=not is_censoring)
+
+
+def _is_age_at_inspection(found: Contents) -> bool:
+    return found.meaning == "inspected" and "since" not in found.title.lower()
+
+
+def _is_out_of_date(found: Contents, read: Reading, rows: Array, forgiving: bool) -> bool:
+    """Some of these units were last seen working before the age up to which they count as working."""
+    is_earlier = rows & (read.past(found, read.lower) < 0)
+    if "n_failed" in read.roles or not is_earlier.any():
+        return False
+    if not (read.has_dates and read.is_dates(found)):
+        return found.kind == "ages" or not re.search("read|signal", found.title.lower())  # those may be of anything
+    unseen = (read.lower - read.ages_at(found))[is_earlier]
+    return not forgiving or unseen.max() > _RECENT_YEARS or unseen.sum() > _UNSEEN_SHARE * read.lower[rows].sum()
 
 
 def _may_count(found: Contents, roles: Roles) -> bool:
     is_open = not (roles.has_any("count", "n_failed") or roles.rows_are_units or found.meaning == "unit")
-    return is_open and found.holds_whole_numbers and bool(np.nanmax(found.numbers) > 1)
+    return is_open and found.holds_whole_numbers and bool((found.numbers > 1).any())
 
 
 def _counts_survivors(found: Contents, read: Reading) -> bool:
@@ -259,14 +311,19 @@ def _counts_units(found: Contents, read: Reading) -> bool:
     failed = read.failed
     if found.meaning == "n_failed":
         return bool(((numbers > 0) == failed).all())
-    if numbers.min() < 1 or found.numbers_the_rows:
+    if found.numbers_the_rows or (numbers.min() < 1 and read.roles.scale != "intervals"):
         return False
+    if found.may_number_the_rows:  # it surely does if it only ever rises by one, or starts again
+        return not ((np.diff(numbers) == 1) | (numbers[1:] == 1)).all()
     is_ordinary = found.suggests("ordinary")
+    is_tabulated = read.chance_of_tabulation < _EVIDENCE[is_ordinary][1]
+    if numbers.min() < 1:
+        return is_tabulated
     is_named = found.suggests("size") or (found.suggests("count") and not is_ordinary and np.mean(numbers == 1) >= 0.5)
     # Failures come one at a time, and survivors in batches. A number of phases can reach only three times one.
-    come_singly = 2 <= failed.sum() < len(failed) and np.mean(numbers[failed] == 1) >= 0.6
+    come_singly = 2 <= failed.sum() < len(failed) and np.mean(numbers[failed] == 1) >= _SINGLY
     is_grouped = come_singly and numbers[~failed].mean() >= (4 if is_ordinary else 2) * numbers[failed].mean()
-    return bool(is_named or is_grouped or read.chance_of_tabulation < _EVIDENCE[is_ordinary][1])
+    return bool(is_named or is_grouped or is_tabulated)
 
 
 def _rivals_the_ages(found: Contents, read: Reading) -> bool:
@@ -294,35 +351,73 @@ def _may_tell_survivors(found: Contents, read: Reading) -> bool:
     if not read.assumes_failure or found.holds_places or found.column.among([""]).all():
         return False
     is_numbering = found.holds_dates or (found.holds_whole_numbers and found.numbers_the_rows)
-    if "n_failed" in roles and found.holds_whole_numbers and not found.suggests("ordinary"):
+    if "n_failed" in roles and found.holds_whole_numbers and not found.suggests("ordinary"):  # Age, Failures, Pop.
         return not (is_numbering or np.array_equal(found.numbers, np.nancumsum(roles["n_failed"].numbers)))
-    if found.suggests("failure", "survival", "removal", "risk") and not found.suggests("reason"):
-        return not (found.suggests("ordinary") and found.holds_numbers and not found.holds_flags)
-    if not found.holds_numbers and found.column.matching(_SURVIVAL_TEXT).any():
+    if found.suggests("failure", "survival", "removal", "risk") and not found.suggests("reason"):  # "Cens"
+        return not (found.suggests("ordinary") and found.holds_numbers and not found.holds_flags)  # "Failure load"
+    if not found.holds_numbers and found.column.matching(_SURVIVAL_TEXT).any():  # a note of "still running"
         return True
-    if (found.suggests("ordinary") or found in roles.by) and not found.suggests("status", "observation"):
-        is_last = read.upper == np.fmax.reduce(read.upper)  # one of two words may mark the end of a test
-        codes = found.column.codes
-        marks_the_end = is_last.sum() > 1 and np.array_equal(is_last, codes == codes[is_last][0])
-        has_words = any(len(label) > 2 and label in WORDS for label in found.labels)
-        has_codes = {WORDS.get(label) for label in found.labels} == {FAILED, NOT_FAILED}
-        has_codes |= {"left", "right"} <= set(found.labels) and "type" in found.title.lower()
-        return has_words or has_codes or bool(marks_the_end and len(found.labels) == 2 and not found.holds_numbers)
+    if (found.suggests("ordinary") or found in roles.by) and not found.suggests("status", "observation"):  # "Type"
+        return _could_be_codes(found, read)
     if found.holds_numbers and found.suggests("time") and roles.is_named("time", "failure"):  # "Hours so far"
         return not (found.suggests("start", "inspection") or found.holds_dates)
     if found.has_gaps:  # it marks some units, or is a list of another length
         return True
-    if found.holds_whole_numbers and not is_numbering:
-        return bool((1 < len(found.labels) <= 3 and np.nanmax(found.numbers) < 10) or np.nanmin(found.numbers) == 0)
+    if found.holds_whole_numbers and not is_numbering:  # up to three one-digit codes, or flags and counts with zeros
+        return bool((1 < len(found.labels) <= 3 and not (found.numbers > 9).any()) or (found.numbers == 0).any())
     is_text = not (found.holds_numbers or found.holds_dates or all(re.match(r"\d\d", label) for label in found.labels))
     return is_text and len(found.labels) <= _MOST_STATES and len(found.labels) < max(len(roles.table), 3)
+
+
+def _could_be_codes(found: Contents, read: Reading) -> bool:
+    """Under an ordinary name the values must speak. Under a mere "Type", initials such as F and R are enough."""
+    labels = set(found.labels)
+    is_last = read.upper == np.fmax.reduce(read.upper)  # one of two words may mark the end of a test
+    codes = found.column.codes
+    marks_the_end = is_last.sum() > 1 and np.array_equal(is_last, codes == codes[is_last][0])
+    has_words = any(len(label) > 2 and (label in WORDS or understand(label).suggests("survival")) for label in labels)
+    has_codes = {WORDS.get(label) for label in labels} == {FAILED, NOT_FAILED} or not labels.isdisjoint("<>+")
+    words = words_of(found.title)
+    if len(labels) > 1 and words and words[-1] in _KINDS and found not in read.roles.by:
+        is_type = words[-1] == "type"
+        has_codes |= labels <= _CODES and (is_type or "f" in labels)
+        has_codes |= is_type and ({"left", "right"} <= labels or ("f" in labels and "e" not in labels))
+        has_codes |= len(words) == 1 and any(understand(label).suggests("failure") for label in labels)
+    return has_words or has_codes or bool(marks_the_end and len(labels) == 2 and not found.holds_numbers)
 
 
 class Check(NamedTuple):
     what: str  #: that the column may hold
     role: str  #: that it would then have, or "" if only the advice helps
     test: Callable[[Contents, Reading], bool]
-    advice: str = ""
+    advice: str | Callable[[Contents, Reading], str] = ""
+
+
+def _tell_failures_apart(found: Contents, read: Reading) -> str:
+    """With the options that make it the status, unless that would lose the removals that the status tells."""
+    kinds = sorted(
+        set(found.column.spread(found.keys)[read.failed & found.column.filled & ~found.denies_failure].tolist())
+    )
+    status = read.roles.chosen.get("event")
+    if not kinds or (read.failed & ~found.column.filled).any() or (status and (read.left & ~read.failed).any()):
+        return "give those units a status that says so"
+    others = sorted(set(found.labels) - set(kinds))
+    removals = [label for label in others if found.has_gaps or WORDS.get(label) not in (RUNNING, NOT_FAILED)]
+    removals = [label for label in removals if NO_FAILURE.match(label)]
+    options = {"event": found.title, "failed": kinds, "retired": removals, "ignore": status and status.title}
+    return "set " + Text(", ").join(option(name, value) for name, value in options.items() if value)
+
+
+def _censor_survivors(found: Contents, read: Reading) -> str:
+    if not read.has_dates:
+        return "make those their ages"
+    left = option("removed", found.title) + " if they left then, and are in no forecast"
+    if not found.suggests("last seen"):
+        return "set " + left
+    return "set " + option("inspected", found.title) + " if they are still in service, or " + left
+
+
+_SAY_IN_STATUS = with_options("write 'left censored' as those units' status, or give them {lower=} and {upper=}")
 
 
 #: Each is asked of every unused column, so their order does not matter.
@@ -340,9 +435,10 @@ CHECKS = (
     Check("the ages at which units left", "time", _rivals_the_ages),
     Check("when records began", "entry", _gives_entries, ", once it holds the ages of the units then"),
     Check("right truncation", "", _is_right_truncation, "no model here allows for that"),
-    Check("when failed units were last seen working", "inspected", _last_saw("failed")),
-    Check("when survivors were last seen", "removed", _last_saw("running", has_dates=True)),
-    Check("when survivors were last seen", "", _last_saw("running", has_dates=False), "make those their ages"),
+    Check("marks of left or interval censoring", "", _marks_left_censoring, _SAY_IN_STATUS),
+    Check("ends that were no failures", "", _denies_failures, _tell_failures_apart),
+    Check("when failed units were last seen working", "inspected", _saw_failed_units),
+    Check("when survivors were last seen", "", _saw_survivors, _censor_survivors),
     Check("numbers of units", "count", _counts_units),
     Check("numbers of survivors", "n_survived", _counts_survivors, with_options(", and {n_failed=} to the failures")),
 )
@@ -351,20 +447,24 @@ CHECKS = (
 def ask_about_unused_columns(roles: Roles, lives: Lives, assumes_failure: bool) -> None:
     """One question for all the columns that fail the same checks."""
     read = Reading(roles, lives, assumes_failure)
-    groups: dict[tuple[Check, ...], list[str]] = {}
+    groups: dict[tuple[Check, ...], list[Contents]] = {}
     suspects = []
     for found in roles.free:
         if found in roles.disowned or found.suggests("not a record"):
             continue
         is_spoken_for = found.is_empty or found in roles.by or found is roles.chosen.get("cause")
         checks = tuple(check for check in CHECKS if not is_spoken_for and check.test(found, read))
-        if _may_tell_survivors(found, read) and all(check.role in ("event", "n_survived") for check in checks):
+        if found is roles.chosen.get("cause") and _denies_failures(found, read):
+            cause = f"Column {found.title!r} gives some failed units a cause that says that they did not fail."
+            roles.faults.ask(cause, "To censor them, " + _tell_failures_apart(found, read) + ".")
+        elif _may_tell_survivors(found, read) and all(check.role in ("event", "n_survived") for check in checks):
             suspects.append(found)
         elif checks:
-            groups.setdefault(checks, []).append(found.title)
-    for checks, names in groups.items():
+            groups.setdefault(checks, []).append(found)
+    for checks, columns in groups.items():
+        names = [found.title for found in columns]
         what = " or ".join(dict.fromkeys(check.what for check in checks))
-        uses = Text("; or ").join(dict.fromkeys(_use(check, names, roles) for check in checks))
+        uses = Text("; or ").join(dict.fromkeys(_use(check, columns, read) for check in checks))
         cause = f"Column{'s' * (len(names) > 1)} {listed(names, len(names))} may hold {what}."
         roles.faults.ask(cause, "If so, " + uses + ". If not, " + _dismissal(names))
     if suspects:
@@ -375,13 +475,15 @@ def _dismissal(names: list[str]) -> Text:
     return with_options("set {}, or keep the values with {covariates=}.", option("ignore", names))
 
 
-def _use(check: Check, names: list[str], roles: Roles) -> str:
+def _use(check: Check, columns: list[Contents], read: Reading) -> str:
+    roles = read.roles
+    advice = check.advice if isinstance(check.advice, str) else check.advice(columns[0], read)
     if not check.role:
-        return check.advice
-    use = "set " + (option(check.role, names[0]) if len(names) == 1 else option(check.role) + " to the one")
+        return advice
+    use = "set " + (option(check.role, columns[0].title) if len(columns) == 1 else option(check.role) + " to the one")
     if check.role in roles:
         use += f" in place of {roles[check.role].title!r}, or merge the two"
-    return use + (with_options(", with {failed=} for unusual words") if check.role == "event" else check.advice)
+    return use + (with_options(", with {failed=} for unusual words") if check.role == "event" else advice)
 
 
 def _ask_for_survivors(suspects: list[Contents], roles: Roles) -> None:

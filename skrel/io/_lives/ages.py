@@ -64,6 +64,7 @@ class AgeReader:
 
     def _common_unit(self) -> str | None:
         columns = [self.roles[role].column for role in _AGE_ROLES if role in self.roles]
+        columns += [] if self.log is None else [self.log.when.column]
         units = {column.name: unit for column in columns if (unit := column.unit or unit_of(column.name))}
         if len(set(units.values())) > 1:
             stated = ", but ".join(f"{name!r} is in {unit}" for name, unit in units.items())
@@ -92,6 +93,9 @@ class AgeReader:
         state = self._with_marks(state)
         if self.log is not None:
             logged = self.log.first_ages()
+            is_late = (state != FAILED) & (logged >= np.floor(ages) + 1)  # the age may have been rounded down
+            remedy = "Correct one of the two, and give both in one unit."
+            self.faults.add(is_late, "A logged failure is beyond the unit's age", remedy)
             ages = np.where(state == FAILED, np.fmin(ages, logged), np.where(np.isnan(logged), ages, logged))
             state = np.where(np.isnan(logged), state, FAILED)
         inspected = self.numbers.get("inspected", ages)

@@ -16,7 +16,10 @@ _HEAP_SHARE = 0.1
 
 
 class EndStates:
-    """Its results are `state`, and `end` for the units that left."""
+    """Its results are `state`, and `end` for the units that left.
+
+    Those that are `unseen` are in service, but have the state and the end of a removal, as their record stops there.
+    """
 
     def __init__(self, roles: Roles, timeline: Timeline, log: Log | None) -> None:
         self.table = roles.table
@@ -36,7 +39,36 @@ class EndStates:
             self.state = with_failure_causes(self.state, insisted, roles)
         if log is not None:
             self._apply_log(log)
+        self.unseen = self._end_at_sightings(stated)
         self._check_ends()
+
+    def _end_at_sightings(self, stated: Array) -> Array:
+        """A unit that was working when it was last seen, or at its only inspection, has not left."""
+        roles = self.roles
+        unseen = (stated == RUNNING) & roles.is_named("ended", "last seen")
+        unseen |= in_service(stated) & self._ends_are_inspections
+        unseen &= (self.state == RETIRED) & ~(roles["removed"].marked if "removed" in roles else np.False_)
+        if roles.is_named("inspected", "last seen"):
+            seen = self.timeline["inspected"]
+            is_earlier = in_service(self.state) & seen.filled
+            if (as_of := self.timeline.as_of) is not None:
+                is_earlier &= seen.is_before(as_of) & ~self.timeline.is_at_export(seen)
+            self.end = self.end.replaced(is_earlier, seen)
+            self.state[is_earlier] = RETIRED
+            unseen |= is_earlier
+        if unseen.any() and self.timeline.as_of is None:
+            remedy = with_options("Set {as_of=} to the date up to which the register is complete.")
+            self.faults.ask("Some units are still in service.", remedy)
+        if unseen.any():
+            self.table.notes.add(
+                f"{unseen.sum():,} unit(s) count in a fit only until they were last seen working. A forecast takes "
+                "them to be working still."
+            )
+        return unseen
+
+    @property
+    def _ends_are_inspections(self) -> bool:
+        return self.roles.options.inspected_once and not self.roles.is_named("ended", "removal")
 
     def _ends_are_named(self, *hints: str) -> Array:
         """By the column that each row has its end from."""
@@ -83,7 +115,8 @@ class EndStates:
         if (as_of := self.timeline.as_of) is not None:
             left &= ~((state == RUNNING) & (self.end.local > as_of.local))
         # Nothing is known of a unit after it was last seen, whatever it was doing then.
-        state = np.where(left & (state == RUNNING) & self._ends_are_named("last seen", "censoring"), NOT_FAILED, state)
+        is_a_sighting = self._ends_are_named("last seen", "censoring") | self._ends_are_inspections
+        state = np.where(left & (state == RUNNING) & is_a_sighting, NOT_FAILED, state)
         remedy = "Clear the date, or correct the status."
         if guessed := [repr(roles[role].title) for role in ("event", "removed") if roles.is_guessed(role)]:
             remedy += with_options(" If {} means something else, name it in {ignore=}.", " or ".join(guessed))

@@ -88,7 +88,8 @@ def covariate_frame(roles: Roles, named: Iterable[Column], rows: Array) -> pd.Da
     """Those that were named, or else all that have no role. Numbers where they plainly are, and text otherwise."""
     table = roles.table
     others = [found for found in roles.everything if found not in roles.chosen.values()]
-    if unused := [found.title for found in others if found not in roles.by]:
+    choosers = [column for name in roles.options.where for column in table.named(name)]
+    if unused := [found.title for found in others if found not in roles.by and found.column not in choosers]:
         table.notes.add(f"Columns that were not used for the lives: {listed(unused, 100)}.")
     is_every_row = np.array_equal(rows, np.arange(len(table)))
     values: dict[str, Any] = {}

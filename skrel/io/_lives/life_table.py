@@ -33,7 +33,7 @@ def expand_life_table(lives: Lives, numbers: Mapping[str, Array], roles: Roles) 
         faults.skippable = False  # each row's survivors depend on the next row
         faults.add(~(survivors >= 0), "The number at risk does not fall by at least the failures", remedy)
     elif "count" in numbers:
-        _ask_if_units_are_at_risk(numbers["count"], failures, lives.lower, order, roles)
+        _ask_what_is_counted(numbers["count"], failures, lives.lower, order, roles)
         survivors = numbers["count"] - failures - removals
         faults.add(survivors < 0, "There are more failures than units", remedy)
     totals = failures + survivors + removals
@@ -71,13 +71,20 @@ def _leaving(at_risk: Array, order: Array) -> Array:
     return leaving
 
 
-def _ask_if_units_are_at_risk(units: Array, failures: Array, ages: Array, order: Array, roles: Roles) -> None:
+def _ask_what_is_counted(units: Array, failures: Array, ages: Array, order: Array, roles: Roles) -> None:
     is_one_cohort = (_leaving(units, order) >= failures).all() and (np.diff(ages[order]) > 0).all()
-    if is_one_cohort and len(order) > 2 and "count" not in roles.given and not roles.options.inspected_once:
-        name = roles["count"].title
+    if "count" in roles.given or roles.options.inspected_once:
+        return
+    name = roles["count"].title
+    # Units of their own seldom fail, several in a row, at the very age at which the rest of that row are last seen.
+    has_ties = np.count_nonzero((failures > 1) & (failures < units)) > 1
+    if is_one_cohort and len(order) > 2:
         remedy = "Set " + option("count", name) + " if each row has units of its own, or " + option("at_risk", name)
         remedy += " if they are the units that reached that age. " + _ONCE
         roles.faults.ask(f"Column {roles['n_failed'].title!r} counts failures, and {name!r} falls with age.", remedy)
+    elif has_ties and roles.scale == "ages" and not roles.has_any("survivor_time", "inspected"):
+        cause = f"Column {roles['n_failed'].title!r} counts failures, which may have come at a row's age or before it."
+        roles.faults.ask(cause, _ONCE + " If they failed at that age, set " + option("count", name) + ".")
 
 
 def _survivors_who_leave(survivors: Array, failures: Array, at_risk: Array | None, order: Array, roles: Roles) -> Array:

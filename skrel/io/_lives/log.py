@@ -89,14 +89,21 @@ class Log:
 
     def _ask_about_other_events(self) -> None:
         """A list of all work orders is not a log of failures."""
-        settled = self.named(*self.options.covariates or (), self.options.cause, *self.options.where)
-        for found in (found for found in self.contents if found.labels and found not in settled):
+        settled = [self.when, *self.named(*self.options.covariates or (), *self.options.where)]
+        for found in (found for found in self.contents if found not in settled and not found.is_empty):
+            is_cause = found in self.named(self.options.cause)
+            if found.suggests("truncation", "last seen", "left censoring") and not is_cause:
+                remedy = "Move it to the register, or set " + option("ignore", found.title) + "."
+                self.table.faults.ask(f"Column {found.title!r} may say when units were on record.", remedy)
+                continue
             has_words = any(is_status_word(label) and len(label) > 2 for label in found.labels)
             mixes_events = has_words and (found.states == FAILED).any() and (found.states != FAILED).any()
             denies_some = found.name.familiar == "event" and found.holds_flags and not YES.issuperset(found.labels)
-            denies_some |= found.suggests("censoring") and len(found.labels) > 1
-            is_excused = self.when.suggests("failure") or found.suggests("reason")
-            if mixes_events or denies_some or (found.column.matching(_UPKEEP).any() and not is_excused):
+            marks_survivors = found.suggests("censoring") or (found.suggests("survival") and found.name.is_clear)
+            denies_some |= marks_survivors and (len(found.labels) > 1 or (found.has_gaps and found.holds_flags))
+            is_excused = self.when.suggests("failure") or found.suggests("reason") or not found.labels
+            has_upkeep = not is_excused and found.column.matching(_UPKEEP).any()
+            if found.denies_failure.any() or (not is_cause and (mixes_events or denies_some or has_upkeep)):
                 remedy = with_options("Choose them with {where=}, among {}", listed(sorted(found.labels)))
                 remedy += "; or set " + option("ignore", found.title) + " if every row is a failure."
                 self.table.faults.ask(f"Column {found.title!r} marks only some rows as failures.", remedy)
@@ -160,13 +167,10 @@ class Log:
         first = self._first(ages)
         return np.where(first >= 0, ages[first], np.nan)
 
-    def skipped(self) -> list[dict[str, Array]]:
+    def skipped(self) -> dict[str, Array]:
         """The rows that are in no unit's history."""
         self._skip(self.register.faults.bad[self.rows], "Its unit is left out")
-        parts = self.table.faults.skipped()
-        for reasons in (part["reason"] for part in parts):
-            reasons[reasons != NOT_CHOSEN] = "In the log: " + reasons[reasons != NOT_CHOSEN]
-        return parts
+        return self.table.faults.skipped("In the log: ")
 
     def _skip(self, rows: Array, reason: str) -> None:
         self.table.faults.add(rows, reason, "")

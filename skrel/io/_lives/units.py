@@ -6,7 +6,7 @@ from ..._data.checks import TIE, option, with_options
 from ..._data.types import Array
 from .._roles.contents import Contents
 from .._roles.roles import Roles
-from .._values.names import is_unit
+from .._values.names import is_unit, understand, words_of
 from .._values.status import in_service
 from .lives import Lives
 
@@ -14,6 +14,8 @@ from .lives import Lives
 _MOST_ROWS = 50_000
 #: Fewer units than this may look like histories by chance.
 _SEVERAL = 3
+#: Many columns are tried, so a pattern counts only if chance gives it as seldom as this.
+_BY_CHANCE = 1e-3
 
 
 def join_spells(lives: Lives, roles: Roles) -> Lives:
@@ -27,7 +29,7 @@ def join_spells(lives: Lives, roles: Roles) -> Lives:
         elif len(repeated) == 1 and (found.meaning in ("id", "unit") or "id" in roles.given):
             roles.chosen["id"] = found
             roles.table.choices["id"] = found.title
-            return _joined(earlier, later, lives, roles)
+            return _merge_spells(earlier, later, lives, roles)
         else:
             remedy = "If so, set " + option("id", found.title) + ". If not, set " + option("ignore", found.title) + "."
             roles.faults.ask(f"Column {found.title!r} may hold the ids of units that have several rows.", remedy)
@@ -39,23 +41,39 @@ def _repeated_units(lives: Lives, roles: Roles) -> dict[Contents, tuple[Array, A
     """The repeats in each column that holds ids: by an option, by its name, or by rows that look like histories."""
     named = [roles["id"]] if "id" in roles else []
     others = [] if "id" in roles.given else [found for found in roles.free if found not in roles.by + roles.disowned]
-    # A "System ID" with more survivors to a label than it has labels is that of groups of units.
-    fewest = np.sqrt(np.count_nonzero(~lives.failed)) if lives.entry is None else 0
-    named += [found for found in others if found.meaning == "id"]
-    named += [found for found in others if found.meaning == "unit" and found.column.n_distinct >= fewest]
+    named += [found for found in others if found.meaning in ("id", "unit")]
     repeats = {found: _repeats(found, lives, roles) for found in named}
     unique = [found for found in named if not (len(repeats[found][0]) or found.has_gaps or found.numbers_the_rows)]
     if any("serial" in found.title.lower() for found in unique):
         return {}
-    if not (unique or "id" in roles.given) and roles.scale != "dates" and len(roles.table) <= _MOST_ROWS:
+    # Beside an "Asset ID" that each row has to itself, a name is not enough. A bare "ID" may be that of the record.
+    has_own_ids = any(words_of(found.title) not in (["id"], ["item"]) for found in unique)
+    trusted = [found for found in named if not (has_own_ids or _labels_groups(found, *repeats[found], lives, roles))]
+    if not (has_own_ids or "id" in roles.given) and len(roles.table) <= _MOST_ROWS:
         labels = [found for found in others if found.holds_whole_numbers or not found.holds_numbers]
-        repeats |= {found: _repeats(found, lives, roles) for found in labels + roles.alike("unit")}
-    trusted = named if not unique else []  # beside an id that each row has to itself, a name is not enough
+        repeats |= {found: _repeats(found, lives, roles) for found in labels if found not in named}
     return {
         found: pairs
         for found, pairs in repeats.items()
-        if len(pairs[0]) and (found in trusted or _shows_histories(found, *pairs, lives))
+        if len(pairs[0]) and (found in trusted or _shows_histories(found, *pairs, lives, roles))
     }
+
+
+def _has_few_labels(ids: Contents, lives: Lives) -> bool:
+    """With more survivors to a label than there are labels."""
+    return bool(ids.column.n_distinct**2 < np.count_nonzero(~lives.failed))
+
+
+def _labels_groups(ids: Contents, earlier: Array, later: Array, lives: Lives, roles: Roles) -> bool:
+    """A "System ID" with few labels is that of groups of units.
+
+    So is such a plain "Unit", as a plant has them, if its rows are in no order of age, as a history's would be.
+    """
+    if lives.entry is not None or "id" in roles.given or not _has_few_labels(ids, lives):
+        return False
+    is_next_row = (lives.rows[later] > lives.rows[earlier])[lives.lower[later] > lives.lower[earlier]]
+    is_in_order = is_next_row.all() or not is_next_row.any()
+    return ids.meaning == "unit" or (words_of(ids.title) == ["unit"] and not is_in_order)
 
 
 def _repeats(ids: Contents, lives: Lives, roles: Roles) -> tuple[Array, Array]:
@@ -64,7 +82,7 @@ def _repeats(ids: Contents, lives: Lives, roles: Roles) -> tuple[Array, Array]:
     is_shared = (np.bincount(units + 1)[units + 1] > 1) & (units >= 0) & ~roles.faults.harmless[lives.rows]
     is_shared &= ~np.isin(units, units[(lives.units > 1) & ~lives.failed])  # the label of a batch
     places = np.flatnonzero(is_shared)
-    if not len(places) or (ids.labels and all(map(is_unit, ids.labels))):  # a "Unit" may be that of the ages
+    if not len(places) or (ids.labels and all(map(_is_unit_of_measure, ids.labels))):
         return places[:0], places[:0]
     starts = [roles["installed"]] if "installed" in roles else roles.alike("installed")
     start = starts[0].latest_days[lives.rows] if starts else np.zeros(len(units))
@@ -77,6 +95,11 @@ def _repeats(ids: Contents, lives: Lives, roles: Roles) -> tuple[Array, Array]:
     return earlier[same], later[same]
 
 
+def _is_unit_of_measure(label: str) -> bool:
+    """Such as "hours" or "kVA", under "Unit"."""
+    return is_unit(label) or (label.isalpha() and len(label) > 1 and understand(label).suggests("ordinary"))
+
+
 def _follows(earlier: Array, later: Array, lives: Lives) -> Array:
     if lives.entry is None:
         return np.zeros(len(later), bool)
@@ -84,18 +107,31 @@ def _follows(earlier: Array, later: Array, lives: Lives) -> Array:
     return meets & (lives.units[earlier] == lives.units[later])
 
 
-def _shows_histories(found: Contents, earlier: Array, later: Array, lives: Lives) -> bool:
-    """Each label's rows meet end to end, or are failures and then one end of the record.
+def _shows_histories(found: Contents, earlier: Array, later: Array, lives: Lives, roles: Roles) -> bool:
+    """Each label's rows are spells; or failures and then an end of the record; or readings and then a failure.
 
-    Under a name such as "Pump" or "Station no.", one such label is enough, and others may end with a failure.
+    Under a name such as "Pump" or "Station no.", one such label is enough, and others may end with a failure. Under an
+    ordinary one, such as "Location", it takes twice as many as under any other.
     """
     is_last = ~np.isin(np.arange(len(lives.rows)), earlier)
+    enough = _SEVERAL * (2 if found.is_about_a_part else 1)
     are_spells = _follows(earlier, later, lives).all()
-    if found.suggests("label"):
+    are_failures = lives.failed[earlier].all()
+    if not lives.failed[earlier].any() and roles.scale != "dates":
+        rows_of_label = np.bincount(found.first_alike + 1)[found.first_alike[lives.rows] + 1]
+        chance = np.exp(-np.log(rows_of_label[later][lives.failed[later]]).sum())  # that each failure is the oldest row
+        if chance < _BY_CHANCE ** (2 if found.is_about_a_part else 1):
+            return True
+    could_be_ids = found.meaning in ("id", "unit") and not _has_few_labels(found, lives)
+    if found.suggests("label") and (roles.scale != "dates" or could_be_ids):
         ends = np.count_nonzero(~lives.failed[later])
-        return bool(are_spells or (lives.failed[earlier].all() and ends > found.is_about_a_part))
-    is_plain = are_spells or np.array_equal(is_last, ~lives.failed)
-    return bool(is_plain and is_last[later].sum() >= _SEVERAL and not found.is_about_a_part)
+        return bool(are_spells or (are_failures and ends > found.is_about_a_part))
+    if roles.scale == "dates":  # there a repaired unit needs no last row; but all its rows have one installation
+        has_one_start = len(later) + found.column.n_distinct == len(lives.rows) and not found.has_gaps
+        is_plain = has_one_start and lives.failed[np.r_[earlier, later]].all() and np.sum(~lives.failed) >= enough
+    else:
+        is_plain = are_spells or np.array_equal(is_last, ~lives.failed)
+    return bool(is_plain and is_last[later].sum() >= enough)
 
 
 def _ask_about_repeats(ids: Contents, earlier: Array, later: Array, lives: Lives, roles: Roles) -> None:
@@ -111,7 +147,7 @@ def _ask_about_repeats(ids: Contents, earlier: Array, later: Array, lives: Lives
     roles.faults.ask(cause, remedy)
 
 
-def _joined(earlier: Array, later: Array, lives: Lives, roles: Roles) -> Lives:
+def _merge_spells(earlier: Array, later: Array, lives: Lives, roles: Roles) -> Lives:
     """Each unit keeps its last row, and the entry of its first."""
     assert lives.entry is not None
     is_first = ~np.isin(earlier, later)

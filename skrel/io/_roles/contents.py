@@ -16,13 +16,19 @@ from .._values.column import MISSING, UNSAVED, Column, as_text
 from .._values.dates import Spelt, parse_dates
 from .._values.names import understand, words_of
 from .._values.numbers import rough_numbers
-from .._values.status import FAILED, INTERVAL, LEFT, NO, UNKNOWN, WORDS, YES, key_of, status_words
+from .._values.status import FAILED, INTERVAL, LEFT, NO, NO_FAILURE, UNKNOWN, WORDS, YES, key_of, status_words
 
 #: A status has few values. A column with more than this is something else.
 _MOST_LABELS = 40
 #: A column with more than this share of its dates in the future is a plan, and not a record with a few slips.
 _PLANNED = 0.4
 NEARLY_ALL = 0.9
+#: Fewer rows than this may run 1, 2, 3 by chance.
+_SHORTEST_RUN = 4
+#: Of one kind of equipment, in one fleet.
+_MOST_TYPES = 12
+#: The share of a status that the usual words make up, beside a few of the owner's own such as "Spare".
+_USUAL_SHARE = 0.8
 #: An age with one of these marks is that of a survivor: 200+ or >200.
 SURVIVOR_MARK = r"^>=? ?| ?\+$"
 _NO_ID = (*MISSING, "?", "unknown", "tbd")
@@ -48,8 +54,10 @@ class Contents:
         """A role; or "start" or "end" for ages that bound something, or "unit" for what may be ids."""
         if self.name.familiar and self._fits_its_name():
             return None if self.name.familiar == "removed" and self.lies_in_the_future else self.name.familiar
-        if self.suggests("unit number"):
+        if self.suggests("unit number") or (self.suggests("equipment") and self._holds_tags):
             return "unit"
+        if self.suggests("left censoring") and not self.holds_status_words:  # it tells of failures, not of survivors
+            return None
         if self.suggests("not a record") or not (self.name.is_clear or self.holds_status_words):
             return None
         return next((sign.meaning for sign in SIGNS if sign.holds == self.kind and sign.is_shown_by(self)), None)
@@ -130,8 +138,24 @@ class Contents:
 
     @cached_property
     def numbers_the_rows(self) -> bool:
-        """Fewer than four rows may run 1, 2, 3 by chance."""
-        return len(self.column.codes) >= 4 and self.holds_numbers and bool((np.diff(self.numbers) == 1).all())
+        is_long = len(self.column.codes) >= _SHORTEST_RUN
+        return is_long and self.holds_numbers and bool((np.diff(self.numbers) == 1).all())
+
+    @property
+    def may_number_the_rows(self) -> bool:
+        """Afresh in each group, and perhaps sorted since: it mostly rises by one, or has each number about as often."""
+        if not (self.suggests("numbering") and self.holds_whole_numbers):
+            return False
+        numbers = self.numbers
+        distinct = np.unique(numbers[~np.isnan(numbers)])
+        is_even = distinct.max(initial=0) == len(distinct) and np.mean(numbers == 1) <= 1 / 3  # counts are often 1
+        return len(distinct) >= _SHORTEST_RUN and (is_even or _most(np.diff(numbers) == 1))
+
+    @property
+    def _holds_tags(self) -> bool:
+        """Under "Pump", such as P1 to P3, or more names than a fleet has types."""
+        is_numbered = _most(self.column.sample.matching(r"^[^.,]*\d$")) and self.column.n_distinct > 2
+        return is_numbered or (self.column.n_distinct > _MOST_TYPES and not self.holds_numbers)
 
     @cached_property
     def _sampled_dates(self) -> Spelt:
@@ -198,7 +222,7 @@ class Contents:
         """Whole words, which single letters and "OK" are not: those could be phases, classes or test results."""
         words = status_words(self.title, self.labels)
         known = {label: rows for label, rows in self.labels.items() if label in words}
-        return any(len(label) > 2 for label in known) and sum(known.values()) >= 0.8 * self.labels.total()
+        return any(len(label) > 2 for label in known) and sum(known.values()) >= _USUAL_SHARE * self.labels.total()
 
     @property
     def could_be_status(self) -> bool:
@@ -228,6 +252,13 @@ class Contents:
         return self.column.filled & self.column.spread([key not in others for key in self.keys])
 
     @cached_property
+    def denies_failure(self) -> Array:
+        """The rows whose label, such as "Preventive" or "Suspended", says that the unit had not failed."""
+        if not self.labels or self.column.is_floats:
+            return np.zeros(len(self.column.codes), bool)
+        return self.column.spread([bool(NO_FAILURE.match(key)) for key in self.keys])
+
+    @cached_property
     def marked(self) -> Array:
         """The rows that say yes, or that hold a date, in a column that marks some units."""
         if self.holds_flags:
@@ -252,7 +283,8 @@ def _most(flags: Array) -> bool:
 
 def _looks_counted(found: Contents) -> bool:
     """A "No." may be a serial number, and a "Weight" a mass. Counts have rows of one unit, and repeats."""
-    if found.numbers_the_rows or {"50", "60", "400"}.issuperset(found.labels or [""]):  # frequencies of the mains
+    is_of_the_mains = {"50", "60", "400"}.issuperset(found.labels or [""])  # a "Frequency" in hertz
+    if found.numbers_the_rows or found.may_number_the_rows or is_of_the_mains:
         return False
     words = words_of(found.title)
     if len(words) > 1 and words[-1] in ("no", "nr", "num", "number") and not understand(words[-2]).hints - {"time"}:
@@ -280,7 +312,7 @@ class Sign(NamedTuple):
 
     def is_shown_by(self, found: Contents) -> bool:
         is_named = not self.says or found.suggests(*self.says.split(", "))
-        return is_named and not found.suggests(*self.but_not.split(", ")) and self.test(found)
+        return is_named and not found.suggests(*filter(None, self.but_not.split(", "))) and self.test(found)
 
 
 _NO_END = "inspection, start, last seen, truncation"

@@ -45,13 +45,13 @@ def choose_roles(roles: Roles, has_dates: bool) -> None:
             _give(roles, role, claimants)
     roles.table.choices |= {role: found.title for role, found in roles.chosen.items()}
     _check_cells(roles)
-    _check_start_and_end(roles)
     names = listed(roles.table.names)
     if missing := Text(" and ").join(option(role) for role in needed if role not in roles):
         raise InputError("A column is missing.", with_options("Set {} to one of {}.", missing, names))
     if roles.labels and "event" not in roles:
         remedy = with_options("Set {event=} to one of {}. Rows of a log are chosen with {where=}.", names)
         raise InputError("No column holds the status values that were given.", remedy)
+    _check_start_and_end(roles)
 
 
 def _best(columns: list[Contents]) -> list[Contents]:
@@ -92,10 +92,11 @@ def _scale(roles: Roles, has_dates: bool) -> str:
     ]
     if scales := stated or [scale for scale, shown in evidence if shown]:
         return scales[0]
-    raise InputError(
-        f"No column of ages or installation dates was recognised among {listed(roles.table.names)}.",
-        with_options("Set {time=} or {installed=}; or, if those are not the names, {header=} to their line."),
-    )
+    names = roles.table.names
+    remedy = with_options("Set {time=}, {installed=}, or {lower=} and {upper=}. If those are not the names, set ")
+    remedy += with_options("{header=} to their line")
+    remedy += ", or " + option("delimiter", " ") + "." if len(names) == 1 and " " in names[0] else "."
+    raise InputError(f"No column of ages or installation dates was recognised among {listed(names)}.", remedy)
 
 
 def _two_lists(roles: Roles) -> list[Contents]:
@@ -115,6 +116,13 @@ def _counts_survivors(found: Contents) -> bool:
     return found.suggests("survival") and not found.suggests("failure") and found.holds_whole_numbers
 
 
+def _are_small_tallies(failures: Contents, survivors: Contents, roles: Roles) -> bool:
+    """A row of both kinds is several units. But two flags are a status if it was named so, or if a row has neither."""
+    kinds = (failures.numbers > 0).astype(int) + (survivors.numbers > 0)
+    are_flags = failures.holds_flags and ("event" in roles.given or kinds.min() == 0)
+    return kinds.max() == 2 and not are_flags
+
+
 def _failure_tallies(roles: Roles) -> list[Contents]:
     """The columns that may count each row's failures, as a life table's does in place of a status."""
     statuses = [roles["event"]] if "event" in roles else _best(roles.alike("event"))
@@ -122,18 +130,20 @@ def _failure_tallies(roles: Roles) -> list[Contents]:
     others = survivors + roles.alike("at_risk")
     has_status = not all(found.holds_whole_numbers and found.suggests("failure", "survival") for found in statuses)
     has_two_lists = ("survivor_time" in roles or roles.alike("survivor_time")) and "n_survived" not in roles
+    # As in Age, Status; or in Failure time, Number failed, Suspension time.
     if has_status or roles.labels or "n_failed" in roles or (has_two_lists and not survivors):
         return []
     has_other_tally = bool(others or roles.alike("count")) or roles.has_any("count", *TALLIES)
     has_other_tally |= roles.options.inspected_once and bool(roles.alike("inspected"))
-    if named := [found for found in statuses if found.suggests("failure")]:  # a tally that is small looks like a status
-        shares_a_row = any(((found.numbers > 0) & (named[0].numbers > 0)).any() for found in survivors)
-        has_batches = shares_a_row or any(np.nanmax(found.numbers) > 1 for found in others) or roles.has_any(*TALLIES)
+    # As in Age, Failed, Suspended, where a tally that is small looks like a status.
+    if named := [found for found in statuses if found.suggests("failure")]:
+        has_batches = any(np.nanmax(found.numbers) > 1 for found in others) or roles.has_any(*TALLIES)
+        has_batches |= any(_are_small_tallies(named[0], found, roles) for found in survivors)
         is_tally = (has_batches and not roles.rows_are_units) or (has_other_tally and not named[0].holds_flags)
         return named if is_tally else []
     failures = [] if "event" in roles else roles.alike("n_failed")
     is_histogram = not ("id" in roles or roles.alike("id")) and all((found.numbers > 0).all() for found in failures)
-    if failures or statuses:
+    if failures or statuses:  # as in Age, Failures; but beside ids, or with zeros, they may be repairs
         return failures if has_other_tally or is_histogram or roles.scale == "intervals" else []
     # Beside the numbers at risk or censored, as in R's tables, "n.event" counts failures and not units.
     return [found for found in roles.alike("count") if others and "event" in found.title.lower()]
@@ -156,7 +166,7 @@ def _fills_the_gaps(found: Contents, roles: Roles) -> bool:
 
 
 def _is_second_list(found: Contents, roles: Roles) -> bool:
-    """Suspensions that are about as large as the failure times beside them are times too."""
+    """Suspensions that all reach a quarter of the median failure time are times too: a count is mostly far less."""
     if roles.has_any("event", "n_failed") or not (roles.is_named("time", "failure") and roles["time"].holds_numbers):
         return False
     return bool(np.nanmin(found.numbers) > np.nanmedian(roles["time"].sampled_numbers) / 4)
@@ -275,7 +285,12 @@ def _check_start_and_end(roles: Roles) -> None:
     if statuses or ("event" in roles and not roles["event"].is_interval_censored.any()):
         cause = f"Beside a status, {roles['lower'].title!r} and {roles['upper'].title!r} can be read in two ways."
         remedy = with_options("Set {lower=} and {upper=} if they bound a failure, or else {entry=} and {time=}.")
-        raise InputError(cause, remedy)
+        if roles.layout != "intervals":
+            raise InputError(cause, remedy)
+        roles.faults.ask(cause, remedy)
+        roles.scale = roles.layout = "ages"  # this way stands in, as no status can contradict it
+        roles.chosen |= {"entry": roles.chosen.pop("lower"), "time": roles.chosen.pop("upper")}
+        roles.chosen |= {} if "event" in roles else {"event": statuses[0]}
 
 
 def _check_cells(roles: Roles) -> None:

@@ -71,11 +71,11 @@ class Selection:
         for name, values in options.where.items():
             wanted = {"" if pd.isna(value) else key_of(value) for value in values}
             held = {place: Contents(column) for place, table in enumerate(self.tables) for column in table.named(name)}
-            place = max(held, key=lambda place: not wanted.isdisjoint(_keys(held[place])))
+            place = max(held, key=lambda place: not wanted.isdisjoint(_keys(held[place], wanted)))
             found = held[place]
-            keys = _keys(found)
-            if not wanted or not wanted <= set(keys):
-                cause = f"No row has {listed(sorted(wanted.difference(keys))) or 'a chosen value'} in column {name!r}."
+            keys = _keys(found, wanted)
+            if (unmatched := wanted.difference(keys, _keys(found, set()))) or not wanted:
+                cause = f"No row has {listed(sorted(unmatched)) or 'a chosen value'} in column {name!r}."
                 self.table.faults.ask(cause, with_options("Set {where=} to some of {}.", listed(sorted(set(keys)))))
             kept[place] &= found.column.spread([key in wanted for key in keys]) | wanted.isdisjoint(keys)
             self.roles |= {found.title: "where"} if place == 0 else {}
@@ -83,15 +83,17 @@ class Selection:
                 self.table.notes.add(f"Choosing rows by {name!r} biases the lives, if it leaves out units that ran.")
         for table, rows in zip(self.tables, kept):
             if not rows.any():
-                raise InputError("No row meets all the conditions.", with_options("Leave some out of {where=}."))
+                self.table.faults.ask("No row meets all the conditions.", with_options("Leave some out of {where=}."))
+                raise self.table.faults.error()
             if not rows.all():
                 _keep(table, rows | table.faults.bad)  # nothing can be told from cells that may have slipped
         if chosen := [f"{name} = {' or '.join(map(str, values))}" for name, values in options.where.items()]:
             self.table.choices["where"] = ", ".join(chosen)
 
 
-def _keys(found: Contents) -> list[str]:
-    return ["" if key in MISSING and key != "none" else key for key in found.keys]
+def _keys(found: Contents, wanted: set[str]) -> list[str]:
+    """A value such as "NA" is a blank, unless it is asked for as it is written."""
+    return ["" if key in MISSING and key not in {"none", *wanted} else key for key in found.keys]
 
 
 def _keep(table: Table, rows: Array) -> None:

@@ -48,7 +48,7 @@ class Faults:
         self.found: list[Fault] = []
         self.harmless = np.zeros(len(lines), bool)  #: bad rows whose loss cannot bias a fit
         self.skippable = True
-        self.left_out: list[dict[str, Array]] = []  #: rows that are no longer among the lines
+        self.whole: tuple[Faults, Array] | None = None  #: of all rows, with a mask of the chosen, if some were not
 
     def add(self, bad: Array, problem: str, remedy: str, column: Column | None = None) -> None:
         """Record the rows of a mask. With a column, the problem is said of it, and one of its cells is shown."""
@@ -71,7 +71,7 @@ class Faults:
         """For the rows of a mask. The others are still accounted for."""
         taken = Faults(self.lines[kept], None if self.sheets is None else self.sheets[kept])
         taken.questions = self.questions
-        taken.left_out = [self._part(np.flatnonzero(~kept), NOT_CHOSEN)]
+        taken.whole = self, kept
         for fault in self.found:
             taken.add(np.isin(np.flatnonzero(kept), fault.rows), fault.problem, fault.remedy)
         return taken
@@ -104,10 +104,13 @@ class Faults:
         remedies = joined(line.remedy for line in lines if line.remedy)
         return InputError(Message(causes, remedies, whole=joined(lines)))
 
-    def skipped(self) -> list[dict[str, Array]]:
-        """In parts: the line, the reason and the sheet of each row that is left out."""
-        return self.left_out + [self._part(fault.rows, fault.problem) for fault in self.found]
-
-    def _part(self, rows: Array, reason: str) -> dict[str, Array]:
-        sheets = np.full(len(rows), "", object) if self.sheets is None else self.sheets[rows]
-        return {"line": self.lines[rows], "reason": np.full(len(rows), reason, object), "sheet": sheets}
+    def skipped(self, prefix: str = "") -> dict[str, Array]:
+        """The line, the reason and the sheet of each row that is left out, in the order of the file."""
+        whole, kept = self.whole or (self, np.ones(len(self.lines), bool))
+        places = np.flatnonzero(kept)
+        reasons = np.full(len(kept), NOT_CHOSEN, object)
+        for fault in self.found:
+            reasons[places[fault.rows]] = prefix * (fault.problem != NOT_CHOSEN) + fault.problem
+        rows = np.union1d(np.flatnonzero(~kept), places[self.bad])
+        sheets = np.full(len(rows), "", object) if whole.sheets is None else whole.sheets[rows].astype(object)
+        return {"line": whole.lines[rows], "reason": reasons[rows], "sheet": sheets}

@@ -69,7 +69,7 @@ _HINT_WORDS = {
     r"|abandon\w*|sold|[du][en]install\w*|disconnect\w*|deenergi\w*|shutdown|disposition|clos(ed|ure)",
     "replacement": r"replace\w*",
     "censoring": r"cens(or\w*)?|zensiert",
-    "truncation": r"trunc\w*",
+    "truncation": r"trun(c\w*)?",
     "in service": r"inservice",
     "survival": r"susp(en\w*)?|cens(or\w*)?|zensiert|surviv\w*|unfailed|running|(in)?active|alive|working|runouts?"
     r"|inservice",
@@ -104,20 +104,29 @@ _HINT_WORDS = {
 _HINTS = {hint: re.compile(words) for hint, words in _HINT_WORDS.items()}
 _EQUIPMENT = (
     r"asset|unit|item|equipment|device|transformer|cable|breaker|engine|system|machine|vehicle|pump|motor|turbine|generator"
-    r"|compressor|pipe|locomotive|truck|car|aircraft|plane|subject|patient"
+    r"|compressor|pipe|locomotive|truck|car|aircraft|plane|subject|patient|boiler|inverter|train|tractor|ship"
+)
+#: After "Last". Of the second kind only with no other subject, as a "Last oil report" says little of the unit.
+_SIGHTINGS = (
+    r"(\w+ )?(seen|sight|obs|contact|known|heard|alive|working|ok\b|good|inserv)"
+    r"|(meter )?(report|read(ings?)?\b|communic|comms?\b|signal|transmi|telemetr|heartbeat|ping|online|activ|running)"
 )
 #: Hints that are not enough to make a name clear.
 _PHRASES = {
     "unit number": rf"^({_EQUIPMENT}) ?(serial )?(number|num|no|nr|id|serial)$",
+    "equipment": rf"^({_EQUIPMENT})$",
     "label": rf" (number|num|no|nr|id)$|^({_EQUIPMENT})$",
-    "last seen": r"(?<!since )\blast ?(\w+ )?(seen|obs|contact|known|heard|alive|working|ok\b|good|inserv)|follow ?up"
+    "numbering": r"^(no|nr|num|number|obs)$",
+    "left censoring": r"\b(left|interval) ?cens",
+    "last seen": rf"(?<!since )\b(last|latest|most recent) ?({_SIGHTINGS})|follow ?up"
     r"|\bobserv\w* (until|to|end)\b|\bend of (obs|record|stud)",
     "entry": r"\b(entry|enter(ed)?|enrol\w*)\b|\bfirst (seen|obs)|\b(observ|record|monitor)\w* (start|since|from|beg)"
     r"|\b(start|beginning) of (obs|record|stud|monitor)",
     "kind of failure": r"(?=.*(fail|\bfault))(?=.*(type|kind|code|mechanism|categ|class|descr|component))",
-    "found": r"\b(found|detect|discover)",
+    "discovery": r"\b(found|detect|discover)",
     "incident": r"\b(incident|outage|break|event|trip|leak)\b",
 }
+_ALL_HINTS = frozenset([*_HINTS, *_PHRASES])
 _GENERIC = re.compile(
     r"assets?|unit|equipment|items?|specimens?|devices?|transformers?|cables?|breakers?|parts?|current|actual"
     r"|final|first|last|lifecycle|cycle|operat(ing|ion|ional)|service|code|flag|bound|id|is|has|was|still"
@@ -130,6 +139,7 @@ _IDIOMS = {
     r"\b(not|non|no|without|never) fail\w*": "unfailed",
     r"\bin (service|operation|use)\b": "inservice",
     r"\brun outs?\b": "runout",
+    r"\b(delayed|late) entry\b": "truncation",
     r"\bout of (service|operation|use)\b": "inactive end",
     rf"\b({_COLLECTIVE} size|(number|no|n|units|qty) (in|per) {_COLLECTIVE}|(number|no|n) of samples)\b": "batchsize",
     r"\b(running|working|active) (?=hours|hrs|cycles|days|km|miles)": "operating ",
@@ -145,6 +155,7 @@ class Name:
     is_clear: bool  #: it has no other subject: "Disposal date" has none, but "Bushing replacement date" has
 
     def suggests(self, *hints: str) -> bool:
+        assert _ALL_HINTS.issuperset(hints), hints  # a misspelt hint would be false in silence
         return not self.hints.isdisjoint(hints)
 
 

@@ -35,12 +35,21 @@ WORDS = {
 }
 #: The kinds of censoring, as textbooks write them. A unit that is left-censored failed before its age.
 _SIDES = {"left": FAILED, "interval": FAILED, "right": NOT_FAILED}
-LEFT = ("left", "l", "left censored")
+_SIGNS = {"<": FAILED, "=": FAILED, ">": NOT_FAILED}
+LEFT = ("left", "l", "left censored", "<", "-1")
 INTERVAL = ("interval", "i", "interval censored")
+#: Reasons for an end, or kinds of work, that say that the unit had not failed.
+NO_FAILURE = re.compile(
+    r"(prevent(at)?ive|planned|scheduled|routine|proactive|pm|nff|no (fault|failure|defect|trouble)|not failed"
+    r"|suspended|(right )?censored|run ?out|still (running|working|in)|end of (test|study)|obsole\w+|upgraded?"
+    r"|relocat\w+)\b"
+)
 #: In a column with one of these words in its name, 1 need not mean a failure.
 _OPPOSITE = re.compile(r"cens|susp|run|service|active|alive|surviv|working|operat|healthy|\bok\b|\bnot?\b")
 #: In a column with one of these, "no" can only mean a failure. "Not in service" could also mean retired.
 _CENSORED = re.compile(r"censored|suspended|survived")
+#: A few units that left may lack their date.
+_NEARLY_ALL = 0.9
 #: A code of one character, and the words up to the next code.
 _LEGEND_ENTRY = re.compile(r"\b(\w) ?[=:] ?([^\W\d](?:(?!\b\w ?[=:])[^\W\d]|[ -])*)")
 COUNTED = with_options(
@@ -62,12 +71,23 @@ def keys_of(labels: Iterable[Any]) -> set[str]:
 
 def status_words(name: str, keys: Collection[str]) -> dict[str, int]:
     """The usual words. "Left" and "Right" are among them only where they cannot be places."""
+    if len(keys) > 1 and {*_SIGNS, ""}.issuperset(keys):
+        return WORDS | _SIGNS
     if understand(name).suggests("censoring"):
+        if {"-1", "0", "1"}.issubset(keys):  # alone beside 0, it is a database's "true"
+            return WORDS | {"-1": FAILED}
         sides = _SIDES | {side[0]: state for side, state in (_SIDES | {"exact": FAILED}).items()}
         return WORDS | sides | ({} if sides.keys().isdisjoint(keys) else {"none": FAILED})
     is_status = understand(name).familiar == "event" or "interval" in keys or FAILED in map(WORDS.get, keys)
     has_sides = "right" in keys or len({"left", "interval", "exact", "censored", "suspended"}.intersection(keys)) > 1
     return WORDS | _SIDES if is_status and has_sides else WORDS
+
+
+def named_left_censored(failed: set[str], keys: Collection[str]) -> set[str]:
+    """Of the values in `failed`. Not if "Right" fails too, as sides do; nor if "Left" is the only way to end."""
+    right = {"right", "r"}
+    is_a_kind = failed.isdisjoint(right) and (len(failed) > 1 or not right.isdisjoint(keys))
+    return failed.intersection(["left", "l"]) if is_a_kind else set()
 
 
 def is_status_word(text: str) -> bool:
@@ -121,6 +141,8 @@ def read_status(column: Column, options: Options, ended: Array | None, table: "T
     if not failed and unknown.any():
         remedy = with_options("Its values are {}. Set {failed=} to those that mean failure", shown)
         remedy += "." if retired else with_options(", and {retired=} to any that mean removal.")
+        if sides := sorted({"left", "l"}.intersection(keys)):
+            remedy += f" Among the first, {sides[0]!r} means a failure at some time before the age."
         if understand(column.name).suggests("failure") and all(key.isdecimal() for key in keys):
             counts = option("n_failed", column.name)
             remedy = with_options("If it counts failures, set {}. {} If it holds codes: {}", counts, COUNTED, remedy)
@@ -184,6 +206,6 @@ def _blank_means_running(
     names_a_survivor = in_service(states[~blank & ~unknown]).any()
     if names_a_survivor:
         return False
-    if ended is not None and (marked := column.spread(~blank)).any() and ended[marked].mean() > 0.9:
+    if ended is not None and (marked := column.spread(~blank)).any() and ended[marked].mean() > _NEARLY_ALL:
         return True
     return failed_is_given and (not unknown.any() or understand(column.name).suggests("reason", "removal", "failure"))
