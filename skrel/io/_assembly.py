@@ -49,14 +49,14 @@ def read(options: Options) -> dict[str, Any]:
             log.join(roles, selection.ids)
         lives, not_yet_installed = _checked_lives(roles, log)
     except InputError as error:  # the read cannot go on, but what it has found so far still needs an answer
-        if not (faults.questions or faults.found):
+        if not (faults.questions or faults.by_reason):
             raise
         faults.ask(error.cause, error.remedy)
         raise faults.error("", options.skip_bad_rows) from None
     consequence = lives.take(faults.bad[lives.rows] & ~faults.harmless[lives.rows]).effect_of_leaving_out()
-    if faults.questions or (faults.found and not (options.skip_bad_rows and faults.skippable)) or faults.bad.all():
+    if faults.questions or (faults.by_reason and not (options.skip_bad_rows and faults.skippable)) or faults.bad.all():
         raise faults.error(consequence, options.skip_bad_rows)
-    if faults.found:
+    if faults.by_reason:
         table.notes.add(f"{faults.bad.sum():,} bad row(s) were left out. {consequence}")
     faults.add(not_yet_installed, "The unit was installed after the as-of date", "")
     if faults.bad.all():
@@ -68,7 +68,7 @@ def read(options: Options) -> dict[str, Any]:
         raise InputError("Every count is 0.", "The file needs at least one unit.")
     note_stray_ages(table, lives)
     pa.default_memory_pool().release_unused()
-    used = [*(("by", found) for found in roles.by), *reversed(roles.chosen.items())]
+    used = [*(("by", field) for field in roles.by), *reversed(roles.chosen.items())]
     return {
         "target": lives.as_target(),
         "ids": read_ids(roles, lives.rows),
@@ -78,7 +78,7 @@ def read(options: Options) -> dict[str, Any]:
         "age_now": lives.age_now,
         "periods": lives.period if lives.period is not None and lives.period.any() else None,
         "skipped": _skipped(faults, log),
-        "columns": selection.roles | {found.title: role for role, found in used},
+        "columns": selection.roles | {field.title: role for role, field in used},
         "covariates": covariate_frame(roles, selection.covariates, lives.rows),
         "choices": table.choices,
         "notes": table.notes[:],
@@ -125,6 +125,9 @@ def _apply_censoring(lives: Lives, roles: Roles) -> None:
         if named := named_left_censored(keys_of(roles.options.failed), status.labels):
             is_left |= status.column.spread([key in named for key in status.keys])[lives.rows]
             roles.table.notes.add(f"Units marked {listed(sorted(named))} count as having failed before their age.")
+        if status.suggests("left censoring") and status.holds_flags:
+            remedy = "Write 'failed', 'left censored' or 'running' in it, and name it 'Status'."
+            roles.faults.ask(f"Column {status.title!r} tells how units were censored, and not which failed.", remedy)
         if "inspected" not in roles and (status.is_interval_censored[lives.rows] & lives.failed).any():
             remedy = with_options("Set {inspected=} to the column where they begin, or give {lower=} and {upper=}.")
             roles.faults.ask(f"Column {status.title!r} says that some failures lie in intervals.", remedy)

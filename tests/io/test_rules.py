@@ -354,6 +354,7 @@ def test_survivors_count_only_until_they_were_last_seen(seed, name):
         ("Failure mode", ["Bearing", "Suspended"]),
         ("Reason", ["Storm", "Planned replacement"]),
         ("Work", ["CM", "PM"]),
+        ("Removal reason", ["Failure", "Load growth"]),
     ],
 )
 def test_an_end_that_was_no_failure_is_not_counted_as_one(layout, name, kinds):
@@ -394,9 +395,18 @@ def test_codes_are_not_taken_for_failures_and_keep_their_left_censoring(name, co
     assert target.tolist() == [(5, 5), (0, 7), (9, np.inf)]
 
 
+@pytest.mark.parametrize("labels", ["F R R", "F RC F", "D A A", "Complete Incomplete Complete"])
+def test_not_all_have_failed_beside_a_type_that_could_be_a_status(labels):
+    assert "event=" in refusal(pd.DataFrame({"Hours": [5, 7, 9], "Type": labels.split()})).remedy
+
+
 @pytest.mark.parametrize("labels", ["A B C", "F H H", "1 2 3", "AC DC AC"])
-def test_classes_of_equipment_are_no_status(labels):
-    assert read_register(pd.DataFrame({"Hours": [5, 7, 9], "Class": labels.split()})).target["event"].all()
+def test_types_of_equipment_are_no_status(labels):
+    assert (
+        read_register(pd.DataFrame({"Hours": [5, 7, 9], "Class" if "F" in labels else "Type": labels.split()}))
+        .target["event"]
+        .all()
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"event": "Failed"}])

@@ -66,7 +66,7 @@ def _check_options(roles: Roles, lives: Lives) -> None:
 
 def _offer_ages_of_use(roles: Roles, lives: Lives) -> None:
     """Beside dates, "Operating hours" is another scale. If the as-of date is being asked for, it is offered then."""
-    ages = [found for found in roles.alike("time") if unit_of(found.title) not in (None, *_IN_YEARS)]
+    ages = [field for field in roles.alike("time") if unit_of(field.title) not in (None, *_IN_YEARS)]
     if ages and roles.is_guessed("installed"):
         cause = f"The ages come from the dates, and not from {ages[0].title!r}."
         remedy = "To go by that column, set " + option("time", ages[0].title) + ", and give no as-of date."
@@ -104,7 +104,7 @@ def _check_count_is_no_measurement(roles: Roles) -> None:
     if not roles.is_guessed("count") or words_of(roles["count"].title) not in (["n"], ["freq"], ["frequency"]):
         return
     name = roles["count"].title
-    specimens = [found.column for found in roles.free if "specimen" in words_of(found.title)]
+    specimens = [field.column for field in roles.free if "specimen" in words_of(field.title)]
     are_units = roles.rows_are_units or any(column.n_distinct >= len(roles.table) for column in specimens)
     if are_units and np.nanmin(roles["count"].numbers) > 1:
         remedy = with_options("If so, set {}. If not, name it in {ignore=} or {covariates=}.", option("count", name))
@@ -137,21 +137,21 @@ def _check_ages_against_dates(roles: Roles, lives: Lives) -> None:
         return
     if lives.unit is None and "age" not in roles["time"].title.casefold():  # a plain "Time" may be hours of use
         return
-    others = [found for found in roles.free if found not in roles.disowned]
-    starts = roles.alike("installed") or [found for found in others if _counts_up_to_one_day(found, table, lives)]
+    others = [field for field in roles.free if field not in roles.covariates]
+    starts = roles.alike("installed") or [field for field in others if _counts_up_to_one_day(field, table, lives)]
     if not starts:
         return
     start = _years(starts[0], table)
-    ends = [found for found in roles.everything if found.meaning in ("ended", "removed") and not found.holds_flags]
+    ends = [field for field in roles.everything if field.meaning in ("ended", "removed") and not field.holds_flags]
     if ends:
-        span = np.fmin.reduce([_years(found, table) for found in ends]) - start
+        span = np.fmin.reduce([_years(field, table) for field in ends]) - start
         left = np.isin(lives.state, [FAILED, RETIRED])
         ages = [lives.upper * years for unit, years in _IN_YEARS.items() if lives.unit in (None, unit)]
         wrong = min((left & (np.abs(span - age) > _ROUNDING_YEARS).all(0) for age in ages), key=np.count_nonzero)
     else:
         wrong = _aged_to_the_export(lives, start[0])
     if (wrong := wrong & ~table.faults.bad).any():
-        dates = " and ".join(repr(found.title) for found in starts[:1] + ends[:1])
+        dates = " and ".join(repr(field.title) for field in starts[:1] + ends[:1])
         where = table.faults.at(wrong)
         problem = f"Column {roles['time'].title!r} is not the age at which units left, going by {dates}, at {where}."
         remedy = with_options("Set {installed=} and {as_of=} to go by the dates, or {time=} to go by the ages.")
@@ -161,22 +161,22 @@ def _check_ages_against_dates(roles: Roles, lives: Lives) -> None:
             table.faults.ask(problem, remedy)
 
 
-def _counts_up_to_one_day(found: Contents, table: Table, lives: Lives) -> bool:
+def _counts_up_to_one_day(field: Contents, table: Table, lives: Lives) -> bool:
     """Dates of any name that differ, but give the same day when the ages are added, are what the ages count from."""
-    if len(table) < _SEVERAL or not found.holds_dates:
+    if len(table) < _SEVERAL or not field.holds_dates:
         return False
-    start = _years(found, table)[0]
+    start = _years(field, table)[0]
     end = start + lives.upper * _IN_YEARS[lives.unit or "years"]
     known = np.isfinite(end)
     return bool(known.sum() >= _SEVERAL and np.ptp(end[known]) < _ROUNDING_YEARS < np.ptp(start[known]) / 2)
 
 
-def _years(found: Contents, table: Table) -> Array:
+def _years(field: Contents, table: Table) -> Array:
     """Each row's date in years, with the day first and with the month first. The order need not be known here."""
-    days = parse_dates(found.column, table.day_zero).days
+    days = parse_dates(field.column, table.day_zero).days
     days = np.where(np.isfinite(days), days, np.nan)
     either = np.stack([np.where(np.isnan(days[:, own]), days[:, 1 - own], days[:, own]) for own in (0, 1)])
-    return either[:, found.column.codes] / DAYS_PER_YEAR
+    return either[:, field.column.codes] / DAYS_PER_YEAR
 
 
 def _aged_to_the_export(lives: Lives, start: Array) -> Array:

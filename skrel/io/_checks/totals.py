@@ -21,7 +21,7 @@ _FOOTER = 4
 def find_totals(roles: Roles) -> None:
     faults = roles.faults
     labelled = np.zeros(len(roles.table), bool)
-    in_use = [found.column for role, found in roles.chosen.items() if role != "cause"]
+    in_use = [field.column for role, field in roles.chosen.items() if role != "cause"]
     for column in dict.fromkeys([roles.table.columns[0], *in_use]):
         if not column.is_floats:
             rows = column.spread(column.matching(_SUMMARY))

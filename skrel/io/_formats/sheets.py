@@ -89,7 +89,7 @@ def _stacked(tables: list[Table]) -> Table:
     notes = Notes()
     names_on = {}
     for title, table, start in zip(titles, tables, np.cumsum([0, *lengths])):
-        for fault in table.faults.found:
+        for fault in table.faults.by_reason:
             faults.add(np.isin(np.arange(sum(lengths)), start + fault.rows), fault.problem, fault.remedy)
         for note in table.notes:
             notes.add(f"On the sheet {title!r}: " + note.cause, note.remedy)

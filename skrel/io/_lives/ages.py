@@ -30,9 +30,9 @@ class AgeReader:
         self.survivor_marks = self._take_marks_off()
         self.numbers = roles.numbers(*_AGE_ROLES, "count", *TALLIES, *["removed"] * ("n_failed" in roles))
         self.stated: Array | None = None  #: the states that a status column gives
-        self.insisted = np.zeros(len(self.table), bool)
+        self.by_option = np.zeros(len(self.table), bool)
         if "event" in roles:
-            self.stated, self.insisted = read_status(roles["event"].column, roles.options, None, self.table)
+            self.stated, self.by_option = read_status(roles["event"].column, roles.options, None, self.table)
         self.assumes_failure = False  #: set if nothing says which units failed
 
     def read(self) -> Lives:
@@ -112,7 +112,7 @@ class AgeReader:
             unread = marks.column.filled & np.isnan(marks.latest_days) & (not marks.holds_flags)
             self.faults.add(unread, "is not a date", remedy, marks.column)
         if roles.dates_failures:
-            dated = roles["ended"].marked & ~self.insisted
+            dated = roles["ended"].marked & ~self.by_option
             denied = dated & in_service(state)
             self.faults.add(denied, "dates a unit that has not failed", remedy, roles["ended"].column)
             state = np.where(dated & (state == RETIRED), FAILED, state)
@@ -123,7 +123,7 @@ class AgeReader:
                 self.faults.ask(cause, with_options("Set {event=} to a status, or {all_failed=True} if all failed."))
             self.faults.add(removed.marked & (state == RUNNING), "marks a unit in service", remedy, removed.column)
             state = np.where(removed.marked & (state == NOT_FAILED), RETIRED, state)
-        return with_failure_causes(state, self.insisted, roles)
+        return with_failure_causes(state, self.by_option, roles)
 
     def _from_two_lists(self) -> Lives:
         """Ages of failures in one column and of survivors in another: side by side, or one unit to a row."""

@@ -28,15 +28,15 @@ class EndStates:
         self.timeline = timeline
         stated = np.full(len(self.table), UNKNOWN)
         if "event" in roles:
-            stated, insisted = read_status(roles["event"].column, roles.options, timeline.first_end.filled, self.table)
+            stated, by_option = read_status(roles["event"].column, roles.options, timeline.first_end.filled, self.table)
         timeline.clear_false_dates(in_service(stated))
         self.end = timeline.first_end
         self.at_export = timeline.is_at_export(self.end)
-        self.state = self._from_status(stated, insisted) if "event" in roles else self._from_dates(log)
+        self.state = self._from_status(stated, by_option) if "event" in roles else self._from_dates(log)
         if "removed" in roles and roles["removed"].holds_flags:
             self.state[roles["removed"].marked & in_service(self.state)] = RETIRED
         if "event" in roles:
-            self.state = with_failure_causes(self.state, insisted, roles)
+            self.state = with_failure_causes(self.state, by_option, roles)
         if log is not None:
             self._apply_log(log)
         self.unseen = self._end_at_sightings(stated)
@@ -109,7 +109,7 @@ class EndStates:
             cause = f"In {self.roles['ended'].title!r}, {last.sum()} units end on the last day, and may still run."
             self.faults.ask(cause, with_options("If so, set {event=} or {cause=}; if not, {all_failed=True}."))
 
-    def _from_status(self, state: Array, insisted: Array) -> Array:
+    def _from_status(self, state: Array, by_option: Array) -> Array:
         roles = self.roles
         left = self.end.filled & ~self.at_export
         if (as_of := self.timeline.as_of) is not None:
@@ -124,7 +124,7 @@ class EndStates:
         self.faults.add(left & (state == RUNNING) & ~was_repaired, "A unit in service has an end date", remedy)
         if roles.dates_failures:  # a unit that failed is usually scrapped too, so that status does not deny the failure
             dated = self.timeline["ended"].filled
-            if (scrapped := dated & (state == RETIRED) & ~insisted).any():
+            if (scrapped := dated & (state == RETIRED) & ~by_option).any():
                 note = f"{scrapped.sum()} removed unit(s) have a date in {roles['ended'].title!r}, and count as failed."
                 remedy = with_options("If that is only when they were removed, name their status with {retired=}.")
                 self.table.notes.add(note, remedy)
@@ -161,11 +161,11 @@ class EndStates:
         self.faults.add(is_reversed, "The end date is before the installation date", remedy)
 
 
-def with_failure_causes(state: Array, insisted: Array, roles: Roles) -> Array:
+def with_failure_causes(state: Array, by_option: Array, roles: Roles) -> Array:
     """A unit that was scrapped and has a "Failure mode" failed. A "Removal reason" says no such thing."""
     if not roles.is_named("cause", "failure"):
         return state
-    if (explained := (state == RETIRED) & ~insisted & roles["cause"].gives_causes).any():
+    if (explained := (state == RETIRED) & ~by_option & roles["cause"].gives_causes).any():
         name = roles["cause"].title
         roles.table.notes.add(f"{explained.sum()} removed unit(s) have a {name!r}, and count as failed.")
     return np.where(explained, FAILED, state)

@@ -41,8 +41,8 @@ def read_groups(roles: Roles, rows: Array) -> Array | None:
     """Several columns are crossed, as in "ABB / North"."""
     if not roles.by:
         return None
-    roles.table.choices["by"] = ", ".join(found.title for found in roles.by)
-    labels = [read_labels(found.column, roles.table.notes)[rows] for found in roles.by]
+    roles.table.choices["by"] = ", ".join(field.title for field in roles.by)
+    labels = [read_labels(field.column, roles.table.notes)[rows] for field in roles.by]
     if len(labels) == 1:
         return labels[0]
     crossed = cache(lambda *parts: " / ".join(f'"{part}"' if " / " in f" {part} " else part for part in parts))
@@ -87,13 +87,13 @@ def add_causes(lives: Lives, roles: Roles, log: Log | None) -> None:
 def covariate_frame(roles: Roles, named: Iterable[Column], rows: Array) -> pd.DataFrame:
     """Those that were named, or else all that have no role. Numbers where they plainly are, and text otherwise."""
     table = roles.table
-    others = [found for found in roles.everything if found not in roles.chosen.values()]
+    others = [field for field in roles.everything if field not in roles.chosen.values()]
     choosers = [column for name in roles.options.where for column in table.named(name)]
-    if unused := [found.title for found in others if found not in roles.by and found.column not in choosers]:
+    if unused := [field.title for field in others if field not in roles.by and field.column not in choosers]:
         table.notes.add(f"Columns that were not used for the lives: {listed(unused, 100)}.")
     is_every_row = np.array_equal(rows, np.arange(len(table)))
     values: dict[str, Any] = {}
-    columns = [found.column for found in others + roles.by] if roles.options.covariates is None else named
+    columns = [field.column for field in others + roles.by] if roles.options.covariates is None else named
     for column in dict.fromkeys(columns):
         name = column.name
         while name in values:
@@ -132,4 +132,4 @@ def _as_numbers(table: Table, column: Column, decimal: str | None) -> Array | No
         (numbers,), _ = read_numbers([column], decimal, table.choices.get("delimiter"), faults)
     except ValueError:
         return None
-    return None if faults.found else numbers
+    return None if faults.by_reason else numbers

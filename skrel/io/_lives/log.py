@@ -35,15 +35,15 @@ class Log:
 
     def named(self, *names: str | None) -> list[Contents]:
         columns = [column for name in names if name is not None for column in self.table.named(name)]
-        return [found for found in self.contents if found.column in columns]
+        return [field for field in self.contents if field.column in columns]
 
     def _time_columns(self) -> list[Contents]:
-        dates = [found for found in self.contents if found.holds_dates or found.meaning == "ended"]
-        dates = [found for found in dates if found.meaning != "installed"]
-        failures = [found for found in dates if found.suggests("failure")]
-        plain = [found for found in failures if found.meaning == "ended"]
-        incidents = [found for found in dates if found.suggests("incident")]
-        ages = [found for found in self.contents if found.meaning == "time"]
+        dates = [field for field in self.contents if field.holds_dates or field.meaning == "ended"]
+        dates = [field for field in dates if field.meaning != "installed"]
+        failures = [field for field in dates if field.suggests("failure")]
+        plain = [field for field in failures if field.meaning == "ended"]
+        incidents = [field for field in dates if field.suggests("incident")]
+        ages = [field for field in self.contents if field.meaning == "time"]
         if times := plain or failures or incidents or dates or ages:
             return times
         cause = f"The log of failures needs one column of dates or ages, and has {listed(self.table.names)}."
@@ -80,7 +80,7 @@ class Log:
         register.faults.add(is_shared, "has a logged failure, but is not unique", "Give each its own.", ids.column)
         register.choices["failures"] = f"{self.when.title}, by {own.title}"
         used = [self.when, own, *self.named(self.options.cause, *self.options.where)]
-        if unused := [found.title for found in self.contents if found not in used]:
+        if unused := [field.title for field in self.contents if field not in used]:
             self.table.notes.add(f"Every row counts as a failure, whatever it holds in {listed(unused)}.")
         for note in self.table.notes:
             register.notes.add("In the log: " + note.cause, note.remedy)
@@ -90,41 +90,41 @@ class Log:
     def _ask_about_other_events(self) -> None:
         """A list of all work orders is not a log of failures."""
         settled = [self.when, *self.named(*self.options.covariates or (), *self.options.where)]
-        for found in (found for found in self.contents if found not in settled and not found.is_empty):
-            is_cause = found in self.named(self.options.cause)
-            if found.suggests("truncation", "last seen", "left censoring") and not is_cause:
-                remedy = "Move it to the register, or set " + option("ignore", found.title) + "."
-                self.table.faults.ask(f"Column {found.title!r} may say when units were on record.", remedy)
+        for field in (field for field in self.contents if field not in settled and not field.is_empty):
+            is_cause = field in self.named(self.options.cause)
+            if field.suggests("truncation", "last seen", "left censoring") and not is_cause:
+                remedy = "Move it to the register, or set " + option("ignore", field.title) + "."
+                self.table.faults.ask(f"Column {field.title!r} may say when units were on record.", remedy)
                 continue
-            has_words = any(is_status_word(label) and len(label) > 2 for label in found.labels)
-            mixes_events = has_words and (found.states == FAILED).any() and (found.states != FAILED).any()
-            denies_some = found.name.familiar == "event" and found.holds_flags and not YES.issuperset(found.labels)
-            marks_survivors = found.suggests("censoring") or (found.suggests("survival") and found.name.is_clear)
-            denies_some |= marks_survivors and (len(found.labels) > 1 or (found.has_gaps and found.holds_flags))
-            is_excused = self.when.suggests("failure") or found.suggests("reason") or not found.labels
-            has_upkeep = not is_excused and found.column.matching(_UPKEEP).any()
-            if found.denies_failure.any() or (not is_cause and (mixes_events or denies_some or has_upkeep)):
-                remedy = with_options("Choose them with {where=}, among {}", listed(sorted(found.labels)))
-                remedy += "; or set " + option("ignore", found.title) + " if every row is a failure."
-                self.table.faults.ask(f"Column {found.title!r} marks only some rows as failures.", remedy)
+            has_words = any(is_status_word(label) and len(label) > 2 for label in field.labels)
+            mixes_events = has_words and (field.states == FAILED).any() and (field.states != FAILED).any()
+            denies_some = field.name.familiar == "event" and field.holds_flags and not YES.issuperset(field.labels)
+            marks_survivors = field.suggests("censoring") or (field.suggests("survival") and field.name.is_clear)
+            denies_some |= marks_survivors and (len(field.labels) > 1 or (field.has_gaps and field.holds_flags))
+            is_excused = self.when.suggests("failure") or field.suggests("reason") or not field.labels
+            has_upkeep = not is_excused and field.column.matching(_UPKEEP).any()
+            if field.denies_failure(is_cause).any() or (not is_cause and (mixes_events or denies_some or has_upkeep)):
+                remedy = with_options("Choose them with {where=}, among {}", listed(sorted(field.labels)))
+                remedy += "; or set " + option("ignore", field.title) + " if every row is a failure."
+                self.table.faults.ask(f"Column {field.title!r} marks only some rows as failures.", remedy)
 
     def _id_column(self, name: str, keys: pa.Array) -> Contents:
         """A log often numbers its own rows under "ID", and has the unit's id in another column."""
-        others = [found for found in self.contents if found is not self.when]
+        others = [field for field in self.contents if field is not self.when]
         asked_for = self.named(self.options.id)
-        candidates = asked_for or self.named(name) or [found for found in others if found.meaning in ("id", "unit")]
+        candidates = asked_for or self.named(name) or [field for field in others if field.meaning in ("id", "unit")]
         if not candidates:
             raise InputError(f"The log has no column of ids among {listed(self.table.names)}.", f"Name it {name!r}.")
-        best = max(candidates, key=lambda found: np.mean(first_rows(id_keys(found.column), keys) >= 0))
+        best = max(candidates, key=lambda field: np.mean(first_rows(id_keys(field.column), keys) >= 0))
         counts_its_rows = np.array_equal(best.numbers, np.arange(1, len(self.table) + 1))
         if not counts_its_rows or (asked_for and best.title != name):
             return best
         rivals = [
-            found
-            for found in others
-            if found is not best and np.mean(first_rows(id_keys(found.column), keys) >= 0) > 0.5
+            field
+            for field in others
+            if field is not best and np.mean(first_rows(id_keys(field.column), keys) >= 0) > 0.5
         ]
-        if len(also_ids := [found for found in rivals if found.meaning == "id"]) == 1:
+        if len(also_ids := [field for field in rivals if field.meaning == "id"]) == 1:
             return also_ids[0]
         if rivals:
             cause = f"Column {best.title!r} may only number the rows, and {rivals[0].title!r} also holds ids."
@@ -181,7 +181,7 @@ class Log:
 
     def _first(self, times: Array) -> Array:
         """For each row of the register, the row of its first failure in the log, or -1."""
-        for fault in self.table.faults.found:  # which of a unit's failures came first is then unknown
+        for fault in self.table.faults.by_reason:  # which of a unit's failures came first is then unknown
             units = np.isin(np.arange(len(self.register)), self.rows[fault.rows])
             problem = f"{fault.problem} at {self._where(fault.rows)}{fault.example}, for the unit"
             self.register.faults.add(units, problem, fault.remedy)

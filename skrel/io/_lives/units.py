@@ -22,40 +22,40 @@ def join_spells(lives: Lives, roles: Roles) -> Lives:
     """One life for each unit whose rows follow each other in age. Any other repeat of a unit is a question."""
     repeated = _repeated_units(lives, roles)
     bad = roles.faults.bad[lives.rows] & (lives.entry is not None)
-    for found, (earlier, later) in repeated.items():
+    for field, (earlier, later) in repeated.items():
         follows = (_follows(earlier, later, lives) & ~lives.failed[earlier]) | bad[earlier] | bad[later]
         if not follows.all():
-            _ask_about_repeats(found, earlier[~follows], later[~follows], lives, roles)
-        elif len(repeated) == 1 and (found.meaning in ("id", "unit") or "id" in roles.given):
-            roles.chosen["id"] = found
-            roles.table.choices["id"] = found.title
+            _ask_about_repeats(field, earlier[~follows], later[~follows], lives, roles)
+        elif len(repeated) == 1 and (field.meaning in ("id", "unit") or "id" in roles.given):
+            roles.chosen["id"] = field
+            roles.table.choices["id"] = field.title
             return _merge_spells(earlier, later, lives, roles)
         else:
-            remedy = "If so, set " + option("id", found.title) + ". If not, set " + option("ignore", found.title) + "."
-            roles.faults.ask(f"Column {found.title!r} may hold the ids of units that have several rows.", remedy)
-        roles.in_question.append(found)
+            remedy = "If so, set " + option("id", field.title) + ". If not, set " + option("ignore", field.title) + "."
+            roles.faults.ask(f"Column {field.title!r} may hold the ids of units that have several rows.", remedy)
+        roles.in_question.append(field)
     return lives
 
 
 def _repeated_units(lives: Lives, roles: Roles) -> dict[Contents, tuple[Array, Array]]:
     """The repeats in each column that holds ids: by an option, by its name, or by rows that look like histories."""
     named = [roles["id"]] if "id" in roles else []
-    others = [] if "id" in roles.given else [found for found in roles.free if found not in roles.by + roles.disowned]
-    named += [found for found in others if found.meaning in ("id", "unit")]
-    repeats = {found: _repeats(found, lives, roles) for found in named}
-    unique = [found for found in named if not (len(repeats[found][0]) or found.has_gaps or found.numbers_the_rows)]
-    if any("serial" in found.title.lower() for found in unique):
+    others = [] if "id" in roles.given else [field for field in roles.free if field not in roles.by + roles.covariates]
+    named += [field for field in others if field.meaning in ("id", "unit")]
+    repeats = {field: _repeats(field, lives, roles) for field in named}
+    unique = [field for field in named if not (len(repeats[field][0]) or field.has_gaps or field.numbers_the_rows)]
+    if any("serial" in field.title.lower() for field in unique):
         return {}
     # Beside an "Asset ID" that each row has to itself, a name is not enough. A bare "ID" may be that of the record.
-    has_own_ids = any(words_of(found.title) not in (["id"], ["item"]) for found in unique)
-    trusted = [found for found in named if not (has_own_ids or _labels_groups(found, *repeats[found], lives, roles))]
+    has_own_ids = any(words_of(field.title) not in (["id"], ["item"]) for field in unique)
+    trusted = [field for field in named if not (has_own_ids or _labels_groups(field, *repeats[field], lives, roles))]
     if not (has_own_ids or "id" in roles.given) and len(roles.table) <= _MOST_ROWS:
-        labels = [found for found in others if found.holds_whole_numbers or not found.holds_numbers]
-        repeats |= {found: _repeats(found, lives, roles) for found in labels if found not in named}
+        labels = [field for field in others if field.holds_whole_numbers or not field.holds_numbers]
+        repeats |= {field: _repeats(field, lives, roles) for field in labels if field not in named}
     return {
-        found: pairs
-        for found, pairs in repeats.items()
-        if len(pairs[0]) and (found in trusted or _shows_histories(found, *pairs, lives, roles))
+        field: pairs
+        for field, pairs in repeats.items()
+        if len(pairs[0]) and (field in trusted or _shows_histories(field, *pairs, lives, roles))
     }
 
 
@@ -107,27 +107,27 @@ def _follows(earlier: Array, later: Array, lives: Lives) -> Array:
     return meets & (lives.units[earlier] == lives.units[later])
 
 
-def _shows_histories(found: Contents, earlier: Array, later: Array, lives: Lives, roles: Roles) -> bool:
+def _shows_histories(field: Contents, earlier: Array, later: Array, lives: Lives, roles: Roles) -> bool:
     """Each label's rows are spells; or failures and then an end of the record; or readings and then a failure.
 
     Under a name such as "Pump" or "Station no.", one such label is enough, and others may end with a failure. Under an
     ordinary one, such as "Location", it takes twice as many as under any other.
     """
     is_last = ~np.isin(np.arange(len(lives.rows)), earlier)
-    enough = _SEVERAL * (2 if found.is_about_a_part else 1)
+    enough = _SEVERAL * (2 if field.is_about_a_part else 1)
     are_spells = _follows(earlier, later, lives).all()
     are_failures = lives.failed[earlier].all()
     if not lives.failed[earlier].any() and roles.scale != "dates":
-        rows_of_label = np.bincount(found.first_alike + 1)[found.first_alike[lives.rows] + 1]
+        rows_of_label = np.bincount(field.first_alike + 1)[field.first_alike[lives.rows] + 1]
         chance = np.exp(-np.log(rows_of_label[later][lives.failed[later]]).sum())  # that each failure is the oldest row
-        if chance < _BY_CHANCE ** (2 if found.is_about_a_part else 1):
+        if chance < _BY_CHANCE ** (2 if field.is_about_a_part else 1):
             return True
-    could_be_ids = found.meaning in ("id", "unit") and not _has_few_labels(found, lives)
-    if found.suggests("label") and (roles.scale != "dates" or could_be_ids):
+    could_be_ids = field.meaning in ("id", "unit") and not _has_few_labels(field, lives)
+    if field.suggests("label") and (roles.scale != "dates" or could_be_ids):
         ends = np.count_nonzero(~lives.failed[later])
-        return bool(are_spells or (are_failures and ends > found.is_about_a_part))
+        return bool(are_spells or (are_failures and ends > field.is_about_a_part))
     if roles.scale == "dates":  # there a repaired unit needs no last row; but all its rows have one installation
-        has_one_start = len(later) + found.column.n_distinct == len(lives.rows) and not found.has_gaps
+        has_one_start = len(later) + field.column.n_distinct == len(lives.rows) and not field.has_gaps
         is_plain = has_one_start and lives.failed[np.r_[earlier, later]].all() and np.sum(~lives.failed) >= enough
     else:
         is_plain = are_spells or np.array_equal(is_last, ~lives.failed)
@@ -157,11 +157,11 @@ def _merge_spells(earlier: Array, later: Array, lives: Lives, roles: Roles) -> L
     is_spoilt = np.isin(unit, unit[bad[earlier] | bad[later]])
     spoilt = np.isin(np.arange(len(roles.table)), lives.rows[[earlier[is_spoilt], later[is_spoilt]]])
     roles.faults.add(spoilt, "Another row of the same unit cannot be read", "Correct that one.")
-    for found in [*roles.by, *roles.disowned]:
-        values = found.first_alike[lives.rows]
+    for field in [*roles.by, *roles.covariates]:
+        values = field.first_alike[lives.rows]
         if (values[earlier] != values[later]).any():
             remedy = "Leave it out; or set " + option("ignore", roles["id"].title) + " to count each row as a unit."
-            roles.faults.ask(f"Column {found.title!r} changes within the life of a unit.", remedy)
+            roles.faults.ask(f"Column {field.title!r} changes within the life of a unit.", remedy)
     lives.entry[later[is_last]] = lives.entry[earlier[is_first]]
     roles.table.notes.add(f"{is_first.sum():,} unit(s) have several rows, whose last gives their covariates.")
     return lives.take(~np.isin(np.arange(len(lives.rows)), earlier))

@@ -148,8 +148,10 @@ class Contents:
             return False
         numbers = self.numbers
         distinct = np.unique(numbers[~np.isnan(numbers)])
-        is_even = distinct.max(initial=0) == len(distinct) and np.mean(numbers == 1) <= 1 / 3  # counts are often 1
-        return len(distinct) >= _SHORTEST_RUN and (is_even or _most(np.diff(numbers) == 1))
+        if len(distinct) < _SHORTEST_RUN or distinct[-1] > 2 * len(distinct):  # it would lack most of its numbers
+            return False
+        is_even = distinct[-1] == len(distinct) and np.mean(numbers == 1) <= 1 / 3  # counts are often 1
+        return bool(is_even or _most(np.diff(numbers) == 1))
 
     @property
     def _holds_tags(self) -> bool:
@@ -251,12 +253,20 @@ class Contents:
         others = {key for key in NO.union(WORDS) if len(key) > 1 and WORDS.get(key) != FAILED} | {"0"}
         return self.column.filled & self.column.spread([key not in others for key in self.keys])
 
-    @cached_property
-    def denies_failure(self) -> Array:
-        """The rows whose label, such as "Preventive" or "Suspended", says that the unit had not failed."""
+    def denies_failure(self, is_cause: bool = False) -> Array:
+        """The rows whose label, such as "Preventive" or "Suspended", says that the unit had not failed.
+
+        In a column of causes that is not named for failures, planned work may be one of the competing risks.
+        """
         if not self.labels or self.column.is_floats:
             return np.zeros(len(self.column.codes), bool)
-        return self.column.spread([bool(NO_FAILURE.match(key)) for key in self.keys])
+        denials = set(filter(NO_FAILURE.match, self.labels))
+        if self.suggests("failure") and self.suggests("reason", "kind of failure"):  # a "Failure mode" of "Retired"
+            denials |= {label for label in self.labels if len(label) > 2 and WORDS.get(label, FAILED) != FAILED}
+        elif not (self.labels.keys().isdisjoint(["failure", "failed"]) or self.suggests("failure", "observation")):
+            denials |= {label for label in self.labels if not understand(label).suggests("failure")}  # or "Other"
+        denied = self.column.spread([key in denials for key in self.keys])
+        return denied & ~self.gives_causes if is_cause and not self.suggests("failure") else denied
 
     @cached_property
     def marked(self) -> Array:
@@ -281,26 +291,26 @@ def _most(flags: Array) -> bool:
     return len(flags) > 0 and bool(flags.mean() >= 0.5)
 
 
-def _looks_counted(found: Contents) -> bool:
+def _looks_counted(field: Contents) -> bool:
     """A "No." may be a serial number, and a "Weight" a mass. Counts have rows of one unit, and repeats."""
-    is_of_the_mains = {"50", "60", "400"}.issuperset(found.labels or [""])  # a "Frequency" in hertz
-    if found.numbers_the_rows or found.may_number_the_rows or is_of_the_mains:
+    is_of_the_mains = {"50", "60", "400"}.issuperset(field.labels or [""])  # a "Frequency" in hertz
+    if field.numbers_the_rows or field.may_number_the_rows or is_of_the_mains:
         return False
-    words = words_of(found.title)
+    words = words_of(field.title)
     if len(words) > 1 and words[-1] in ("no", "nr", "num", "number") and not understand(words[-2]).hints - {"time"}:
         return False  # "Specimen number"
     is_vague = any(re.fullmatch(r"nos?|nr|num\w*|weights?|wt|total|obs\w*", word) for word in words)
-    says_of_what = found.suggests("status") or not {"of", "inspected"}.isdisjoint(words)
-    numbers = found.numbers
+    says_of_what = field.suggests("status") or not {"of", "inspected"}.isdisjoint(words)
+    numbers = field.numbers
     return says_of_what or not is_vague or (np.nanmin(numbers) <= 1 and len(np.unique(numbers)) < len(numbers))
 
 
-def _is_about_the_unit(found: Contents) -> bool:
-    return not found.is_about_a_part or bool(found.is_interval_censored.any())
+def _is_about_the_unit(field: Contents) -> bool:
+    return not field.is_about_a_part or bool(field.is_interval_censored.any())
 
 
-def _is_no_age(found: Contents) -> bool:
-    return found.name.familiar != "time" or not found.holds_numbers
+def _is_no_age(field: Contents) -> bool:
+    return field.name.familiar != "time" or not field.holds_numbers
 
 
 class Sign(NamedTuple):
@@ -310,9 +320,9 @@ class Sign(NamedTuple):
     but_not: str = ""
     test: Callable[[Contents], bool] = bool
 
-    def is_shown_by(self, found: Contents) -> bool:
-        is_named = not self.says or found.suggests(*self.says.split(", "))
-        return is_named and not found.suggests(*filter(None, self.but_not.split(", "))) and self.test(found)
+    def is_shown_by(self, field: Contents) -> bool:
+        is_named = not self.says or field.suggests(*self.says.split(", "))
+        return is_named and not field.suggests(*filter(None, self.but_not.split(", "))) and self.test(field)
 
 
 _NO_END = "inspection, start, last seen, truncation"

@@ -11,7 +11,7 @@ from .contents import Contents
 
 TALLIES = ("n_failed", "n_survived", "at_risk")
 #: A column that is named in `covariates` has none of these roles.
-_DISOWNED = ("event", "count", "ended", "removed", "survivor_time", *TALLIES)
+_NOT_FOR_COVARIATES = ("event", "count", "ended", "removed", "survivor_time", *TALLIES)
 
 
 class Roles:
@@ -27,7 +27,7 @@ class Roles:
         self.chosen = {role: contents[table.find(name, role)] for role, name in options.columns.items()}
         self.given = set(self.chosen)
         self.by = [contents[table.find(name, "by")] for name in options.by]
-        self.disowned = [contents[table.find(name, "covariates")] for name in options.covariates or ()]
+        self.covariates = [contents[table.find(name, "covariates")] for name in options.covariates or ()]
         self.in_question: list[Contents] = []  #: those that have been asked about, and need no second question
         self.labels = keys_of(options.failed) or keys_of(options.retired)
 
@@ -49,13 +49,13 @@ class Roles:
     @property
     def free(self) -> list[Contents]:
         """Those that can still take a role, which a column of causes or groups can."""
-        taken = [found for role, found in self.chosen.items() if role != "cause"] + self.in_question
-        return [found for found in self.everything if found not in taken]
+        taken = [field for role, field in self.chosen.items() if role != "cause"] + self.in_question
+        return [field for field in self.everything if field not in taken]
 
     def alike(self, *meanings: str) -> list[Contents]:
         """The free columns that have one of these meanings."""
-        alike = [found for found in self.free if found.meaning in meanings]
-        return [found for found in alike if found not in self.disowned or found.meaning not in _DISOWNED]
+        alike = [field for field in self.free if field.meaning in meanings]
+        return [field for field in alike if field not in self.covariates or field.meaning not in _NOT_FOR_COVARIATES]
 
     @property
     def dates_failures(self) -> bool:
@@ -66,7 +66,7 @@ class Roles:
     def rows_are_units(self) -> bool:
         """Whether each row has an id of its own, and so is unlikely to stand for several units."""
         ids = [self["id"]] if "id" in self else self.alike("id")
-        return any(found.column.n_distinct >= len(self.table) > 1 for found in ids)
+        return any(field.column.n_distinct >= len(self.table) > 1 for field in ids)
 
     def numbers(self, *roles: str) -> dict[str, Array]:
         """Of those roles that have a column."""

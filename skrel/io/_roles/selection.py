@@ -72,14 +72,14 @@ class Selection:
             wanted = {"" if pd.isna(value) else key_of(value) for value in values}
             held = {place: Contents(column) for place, table in enumerate(self.tables) for column in table.named(name)}
             place = max(held, key=lambda place: not wanted.isdisjoint(_keys(held[place], wanted)))
-            found = held[place]
-            keys = _keys(found, wanted)
-            if (unmatched := wanted.difference(keys, _keys(found, set()))) or not wanted:
+            field = held[place]
+            keys = _keys(field, wanted)
+            if (unmatched := wanted.difference(keys, _keys(field, set()))) or not wanted:
                 cause = f"No row has {listed(sorted(unmatched)) or 'a chosen value'} in column {name!r}."
                 self.table.faults.ask(cause, with_options("Set {where=} to some of {}.", listed(sorted(set(keys)))))
-            kept[place] &= found.column.spread([key in wanted for key in keys]) | wanted.isdisjoint(keys)
-            self.roles |= {found.title: "where"} if place == 0 else {}
-            if place == 0 and (found.meaning in ("event", "ended", "removed") or found.suggests("failure", "reason")):
+            kept[place] &= field.column.spread([key in wanted for key in keys]) | wanted.isdisjoint(keys)
+            self.roles |= {field.title: "where"} if place == 0 else {}
+            if place == 0 and (field.meaning in ("event", "ended", "removed") or field.suggests("failure", "reason")):
                 self.table.notes.add(f"Choosing rows by {name!r} biases the lives, if it leaves out units that ran.")
         for table, rows in zip(self.tables, kept):
             if not rows.any():
@@ -91,9 +91,9 @@ class Selection:
             self.table.choices["where"] = ", ".join(chosen)
 
 
-def _keys(found: Contents, wanted: set[str]) -> list[str]:
+def _keys(field: Contents, wanted: set[str]) -> list[str]:
     """A value such as "NA" is a blank, unless it is asked for as it is written."""
-    return ["" if key in MISSING and key not in {"none", *wanted} else key for key in found.keys]
+    return ["" if key in MISSING and key not in {"none", *wanted} else key for key in field.keys]
 
 
 def _keep(table: Table, rows: Array) -> None:

@@ -45,7 +45,7 @@ class Faults:
         self.sheets = sheets  #: the title of each row's sheet, if several were stacked
         self.questions: list[Message] = []
         self.bad = np.zeros(len(lines), bool)
-        self.found: list[Fault] = []
+        self.by_reason: list[Fault] = []
         self.harmless = np.zeros(len(lines), bool)  #: bad rows whose loss cannot bias a fit
         self.skippable = True
         self.whole: tuple[Faults, Array] | None = None  #: of all rows, with a mask of the chosen, if some were not
@@ -60,7 +60,7 @@ class Faults:
         if column is not None:
             problem = f"Column {column.name!r} {problem}"
             example = f" ({'such as ' * (len(rows) > 1)}{column.shown(rows[0])})"
-        self.found.append(Fault(rows, problem, example, remedy))
+        self.by_reason.append(Fault(rows, problem, example, remedy))
 
     def ask(self, cause: str, remedy: str) -> None:
         """Record what only the user can settle, and no skipping of rows. The read goes on, to find the rest."""
@@ -72,7 +72,7 @@ class Faults:
         taken = Faults(self.lines[kept], None if self.sheets is None else self.sheets[kept])
         taken.questions = self.questions
         taken.whole = self, kept
-        for fault in self.found:
+        for fault in self.by_reason:
             taken.add(np.isin(np.flatnonzero(kept), fault.rows), fault.problem, fault.remedy)
         return taken
 
@@ -93,9 +93,9 @@ class Faults:
         """A line for each question and fault, with its remedy. `consequence` is that of leaving the rows out."""
         lines = list(self.questions)
         can_skip = self.skippable and not self.bad.all()
-        if self.found and not (is_skipping and can_skip):
+        if self.by_reason and not (is_skipping and can_skip):
             lines.append(Message(f"{self.bad.sum():,} of {len(self.bad):,} row(s) cannot be read."))
-            for fault in self.found:
+            for fault in self.by_reason:
                 lines.append(Message(f"{fault.problem} at {self.at(fault.rows)}{fault.example}.", fault.remedy))
             skip = with_options("Or set {skip_bad_rows=True} to leave them out. {}", consequence)
             lines += [Message("", skip)] * can_skip
@@ -109,7 +109,7 @@ class Faults:
         whole, kept = self.whole or (self, np.ones(len(self.lines), bool))
         places = np.flatnonzero(kept)
         reasons = np.full(len(kept), NOT_CHOSEN, object)
-        for fault in self.found:
+        for fault in self.by_reason:
             reasons[places[fault.rows]] = prefix * (fault.problem != NOT_CHOSEN) + fault.problem
         rows = np.union1d(np.flatnonzero(~kept), places[self.bad])
         sheets = np.full(len(rows), "", object) if whole.sheets is None else whole.sheets[rows].astype(object)

@@ -110,18 +110,19 @@ _EQUIPMENT = (
 _SIGHTINGS = (
     r"(\w+ )?(seen|sight|obs|contact|known|heard|alive|working|ok\b|good|inserv)"
     r"|(meter )?(report|read(ings?)?\b|communic|comms?\b|signal|transmi|telemetr|heartbeat|ping|online|activ|running)"
+    r"|(data|record)\b"
 )
 #: Hints that are not enough to make a name clear.
 _PHRASES = {
     "unit number": rf"^({_EQUIPMENT}) ?(serial )?(number|num|no|nr|id|serial)$",
     "equipment": rf"^({_EQUIPMENT})$",
     "label": rf" (number|num|no|nr|id)$|^({_EQUIPMENT})$",
-    "numbering": r"^(no|nr|num|number|obs)$",
+    "numbering": r"^(n|no|nr|num|number|obs)$",
     "left censoring": r"\b(left|interval) ?cens",
     "last seen": rf"(?<!since )\b(last|latest|most recent) ?({_SIGHTINGS})|follow ?up"
     r"|\bobserv\w* (until|to|end)\b|\bend of (obs|record|stud)",
     "entry": r"\b(entry|enter(ed)?|enrol\w*)\b|\bfirst (seen|obs)|\b(observ|record|monitor)\w* (start|since|from|beg)"
-    r"|\b(start|beginning) of (obs|record|stud|monitor)",
+    r"|\b(start|beginning) of (obs|record|stud|monitor)|\binitial (age|hours|time|cycles|mile|km)",
     "kind of failure": r"(?=.*(fail|\bfault))(?=.*(type|kind|code|mechanism|categ|class|descr|component))",
     "discovery": r"\b(found|detect|discover)",
     "incident": r"\b(incident|outage|break|event|trip|leak)\b",

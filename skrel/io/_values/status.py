@@ -40,8 +40,8 @@ LEFT = ("left", "l", "left censored", "<", "-1")
 INTERVAL = ("interval", "i", "interval censored")
 #: Reasons for an end, or kinds of work, that say that the unit had not failed.
 NO_FAILURE = re.compile(
-    r"(prevent(at)?ive|planned|scheduled|routine|proactive|pm|nff|no (fault|failure|defect|trouble)|not failed"
-    r"|suspended|(right )?censored|run ?out|still (running|working|in)|end of (test|study)|obsole\w+|upgraded?"
+    r"(prevent(at)?ive|planned|scheduled|routine|proactive|pm|nff|no (fault|failure|defect|trouble)|not (a )?fail\w*"
+    r"|suspended|(right )?censored|run ?out|still (running|working|in)|end of (test|study)|(\w+ )?(obsole\w+|upgraded?)"
     r"|relocat\w+)\b"
 )
 #: In a column with one of these words in its name, 1 need not mean a failure.
@@ -151,11 +151,11 @@ def read_status(column: Column, options: Options, ended: Array | None, table: "T
         has_both_kinds = (FAILED in states or options.failures is not None) and in_service(states).any()
         if not has_both_kinds and (column.spread(unknown) & ~already_bad).any():
             faults.skippable = False
-    insisted = column.spread([key in retired or (bool(failed) and WORDS.get(key) != RETIRED) for key in keys])
+    by_option = column.spread([key in retired or (bool(failed) and WORDS.get(key) != RETIRED) for key in keys])
     for word, group in {"failed": [FAILED], "not failed": [RUNNING, NOT_FAILED], "retired": [RETIRED]}.items():
         if values := sorted({key for key, state in zip(keys, states) if state in group}):
             table.choices[word] = listed(values)
-    return column.spread(states), insisted
+    return column.spread(states), by_option
 
 
 def _vocabulary(name: str, keys: list[str], failed_is_given: bool) -> dict[str, int]:
