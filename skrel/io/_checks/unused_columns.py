@@ -221,7 +221,7 @@ def _denies_failures(field: Contents, read: Outcomes) -> bool:
     if field.meaning == "event" or field.suggests("left censoring", "discovery") or "n_failed" in read.roles:
         return False
     denied = field.denies_failure(field is read.roles.chosen.get("cause"))
-    if not denied[read.failed].any():
+    if not (denied & read.failed).any():
         return False
     if field.suggests("failure", "reason", "removal"):
         return True
@@ -244,7 +244,7 @@ def _gives_entries(field: Contents, read: Outcomes) -> bool:
     if field.suggests("truncation") and not field.holds_measures:
         is_late = any(label in YES or re.match(r"l\b|left|trunc", label) for label in field.labels)
         return (is_late or field.holds_dates) and not read.entry.any()
-    is_bare = not (field.suggests("count", "label", "ordinary") or field.numbers_the_rows) and field.holds_measures
+    is_bare = field.suggests("entry") and not (field.suggests("count", "label", "ordinary") or field.numbers_the_rows)
     is_named = field.suggests("entry") and (field.suggests("time") or field.holds_dates or is_bare)
     if not (is_named or field.suggests("truncation") or field.meaning in ("start", "entry")) or field.suggests("end"):
         return False

@@ -138,8 +138,10 @@ class Contents:
 
     @cached_property
     def numbers_the_rows(self) -> bool:
-        is_long = len(self.column.codes) >= _SHORTEST_RUN
-        return is_long and self.holds_numbers and bool((np.diff(self.numbers) == 1).all())
+        if len(self.column.codes) < _SHORTEST_RUN or not self.holds_numbers:
+            return False
+        numbers = self.numbers
+        return bool(np.isfinite(numbers).all() and (np.diff(numbers) == 1).all())
 
     @property
     def may_number_the_rows(self) -> bool:
@@ -258,13 +260,13 @@ class Contents:
 
         In a column of causes that is not named for failures, planned work may be one of the competing risks.
         """
-        if not self.labels or self.column.is_floats:
-            return np.zeros(len(self.column.codes), bool)
         denials = set(filter(NO_FAILURE.match, self.labels))
         if self.suggests("failure") and self.suggests("reason", "kind of failure"):  # a "Failure mode" of "Retired"
             denials |= {label for label in self.labels if len(label) > 2 and WORDS.get(label, FAILED) != FAILED}
         elif not (self.labels.keys().isdisjoint(["failure", "failed"]) or self.suggests("failure", "observation")):
             denials |= {label for label in self.labels if not understand(label).suggests("failure")}  # or "Other"
+        if not denials:
+            return np.zeros(len(self.column.codes), bool)
         denied = self.column.spread([key in denials for key in self.keys])
         return denied & ~self.gives_causes if is_cause and not self.suggests("failure") else denied
 

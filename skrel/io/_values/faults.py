@@ -108,9 +108,12 @@ class Faults:
         """The line, the reason and the sheet of each row that is left out, in the order of the file."""
         whole, kept = self.whole or (self, np.ones(len(self.lines), bool))
         places = np.flatnonzero(kept)
-        reasons = np.full(len(kept), NOT_CHOSEN, object)
+        is_left_out = ~kept
+        is_left_out[places[self.bad]] = True
+        rows = np.flatnonzero(is_left_out)
+        reasons = np.array([NOT_CHOSEN], object).repeat(len(rows))
         for fault in self.by_reason:
-            reasons[places[fault.rows]] = prefix * (fault.problem != NOT_CHOSEN) + fault.problem
-        rows = np.union1d(np.flatnonzero(~kept), places[self.bad])
+            reason = fault.problem if fault.problem == NOT_CHOSEN else prefix + fault.problem
+            reasons[np.searchsorted(rows, places[fault.rows])] = reason
         sheets = np.full(len(rows), "", object) if whole.sheets is None else whole.sheets[rows].astype(object)
-        return {"line": whole.lines[rows], "reason": reasons[rows], "sheet": sheets}
+        return {"line": whole.lines[rows], "reason": reasons, "sheet": sheets}
