@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._data.checks import with_options
 from ..io._formats.grid import UnreadRows
+from ..io._values.faults import Doubt
 from ._job import Check, Job
 from ._rounding import count, duration, rounded
 
@@ -122,8 +123,8 @@ def _cautions(job: Job) -> list[str]:
 
 
 def reading_cautions(job: Job) -> list[str]:
-    """Whatever of the file may be units, and is not in the analysis."""
-    cautions = [job.say(note) for note in job.register.notes if isinstance(note, UnreadRows)]
+    """What the reader could not settle, and the rows that are not in the analysis."""
+    cautions = [job.say(note) for note in job.register.notes if isinstance(note, Doubt)]
     if left_out := len(job.lost_rows):
         cautions.append(f"{left_out:,} row(s) of the file were left out; see how the file was read.")
     return cautions

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from skrel.analysis import analyse
 from skrel.exceptions import InputError
 from skrel.io import read_register
 from skrel.io._checks import unused_columns
@@ -252,6 +253,7 @@ def test_a_unit_of_measure_or_of_a_plant_is_no_id(labels):
     frame["Unit"] = np.resize(labels, len(frame))
     fleet.assert_is_read_in(read_register(frame))
     if len(labels) > 1:
+        assert "is taken to label groups" in str(analyse(read_register(frame))).split("Finding")[1]
         assert "repeats a unit" in refusal(frame.sort_values("Age")).cause
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..._data.types import Array
 from ...exceptions import InputError, Message
 from .._values.dates import EXCEL_ZERO
-from .._values.faults import Notes
+from .._values.faults import Doubt, Notes
 
 Row = tuple[int, list[Any]]  #: the line, and its cells
 
@@ -21,8 +21,8 @@ class OpenQuoteError(InputError):
     """A quotation mark hides where a row ends."""
 
 
-class UnreadRows(Message):
-    """A note on what may be more of the units, and was not read as such. An analysis repeats it in its finding."""
+class UnreadRows(Doubt):
+    """A note on what may be more of the units, and was not read as such."""
 
 
 class Block(NamedTuple):

@@ -6,6 +6,7 @@ from ..._data.checks import TIE, option, with_options
 from ..._data.types import Array
 from .._roles.contents import Contents
 from .._roles.roles import Roles
+from .._values.faults import Doubt
 from .._values.names import is_unit, understand, words_of
 from .._values.status import in_service
 from .lives import Lives
@@ -73,7 +74,10 @@ def _labels_groups(ids: Contents, earlier: Array, later: Array, lives: Lives, ro
         return False
     is_next_row = (lives.rows[later] > lives.rows[earlier])[lives.lower[later] > lives.lower[earlier]]
     is_in_order = is_next_row.all() or not is_next_row.any()
-    return ids.meaning == "unit" or (words_of(ids.title) == ["unit"] and not is_in_order)
+    if is_of_a_plant := words_of(ids.title) == ["unit"] and not is_in_order:
+        cause = f"Column {ids.title!r} is taken to label groups, so that each row is a life of its own."
+        roles.table.notes.append(Doubt(cause, "If it holds the ids of units, set " + option("id", ids.title) + "."))
+    return is_of_a_plant or ids.meaning == "unit"
 
 
 def _repeats(ids: Contents, lives: Lives, roles: Roles) -> tuple[Array, Array]:

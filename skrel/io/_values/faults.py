@@ -30,6 +30,10 @@ def at_lines(lines: Array) -> str:
     return f"line{'s' * (len(lines) > 1)} {', '.join(parts)}{rest}"
 
 
+class Doubt(Message):
+    """A note on what the reader could not settle. An analysis repeats it in its finding."""
+
+
 class Notes(list[Message]):
     """What was skipped or assumed."""
 
