@@ -39,7 +39,8 @@ def draws_for(units: Units, levels: Array, rng: np.random.Generator, fewer: int 
     """Enough to place these quantiles of a count; or `fewer` times as few, where less accuracy will do."""
     tail = min(levels.min(), 1 - levels.max())
     size = (_DRAWS if tail >= 0.01 else _DRAWS_FOR_FAR_TAILS) // fewer
-    draws = units.model.draws(Sampling(size, rng, np.unique(units.row)))
+    rows = np.unique(units.row)
+    draws = units.model.draws(Sampling(size, rng, rows, row_by_row=len(rows) == 1))
     if len(draws.weight) > 1 and tail < 4.99 * draws.weight.min():
         warn(
             f"A probability of {tail:.2g} rests on under five of this model's {len(draws.weight):,} resamples.",

@@ -537,10 +537,12 @@ def test_single_inspections_are_offered_and_read(names):
         assert read_register(frame, **options, inspected_once=True).target.tolist() == expected
 
 
-def test_counts_that_do_not_time_their_failures_are_a_question():
+def test_counts_that_may_not_time_their_failures_are_doubted_in_the_finding():
     frame = pd.DataFrame({"Hours": [5, 10, 20], "N": [41, 50, 30], "Failed": [0, 4, 7]})
-    assert advice(refusal(frame)) == [("inspected_once", True), ("count", "N")]
-    assert "time" in read_register(frame, count="N").target.dtype.names
+    doubted, settled = read_register(frame), read_register(frame, count="N")
+    assert doubted.target.tolist() == settled.target.tolist()
+    assert "inspected_once=True" in str(analyse(doubted)).partition("Finding")[2]
+    assert "inspected_once=True" not in str(analyse(settled)).partition("Finding")[2]
 
 
 def test_single_inspections_of_single_units():

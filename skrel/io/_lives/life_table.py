@@ -8,6 +8,7 @@ import numpy as np
 from ..._data.checks import option, with_options
 from ..._data.types import Array
 from .._roles.roles import Roles
+from .._values.faults import Doubt
 from .._values.status import FAILED, NOT_FAILED, RETIRED
 from .lives import Lives
 
@@ -83,8 +84,11 @@ def _ask_what_is_counted(units: Array, failures: Array, ages: Array, order: Arra
         remedy += " if they are the units that reached that age. " + _ONCE
         roles.faults.ask(f"Column {roles['n_failed'].title!r} counts failures, and {name!r} falls with age.", remedy)
     elif has_ties and roles.scale == "ages" and not roles.has_any("survivor_time", "inspected"):
-        cause = f"Column {roles['n_failed'].title!r} counts failures, which may have come at a row's age or before it."
-        roles.faults.ask(cause, _ONCE + " If they failed at that age, set " + option("count", name) + ".")
+        # Not a question, as an ordinary life table in whole years looks the same.
+        cause = f"The failures in {roles['n_failed'].title!r} are taken to have come at each row's age, and not before."
+        roles.table.notes.append(
+            Doubt(cause, _ONCE + " If they failed at that age, set " + option("count", name) + ".")
+        )
 
 
 def _survivors_who_leave(survivors: Array, failures: Array, at_risk: Array | None, order: Array, roles: Roles) -> Array:

@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 from skrel import CensoredLogLogisticMLE, CensoredWeibullMLE, CompetingRisks, make_interval_target, make_target
 from skrel._data.target import parse_target
 from skrel._methods.location_scale.canonical import planned_ends
+from skrel.fleet import forecast_failures
 
 pytestmark = pytest.mark.filterwarnings("ignore::skrel.exceptions.ExtrapolationWarning")
 SCORE = stats.norm.ppf(0.975)
@@ -171,6 +172,15 @@ def test_competing_risks_keep_the_bounds_of_a_regression():
         for model in (CensoredWeibullMLE().fit(X, y), CompetingRisks(causes).fit(X, labelled))
     )
     assert_allclose(np.log(-np.log(combined)), np.log(-np.log(own)), atol=0.2)
+
+
+def test_a_forecast_for_like_units_keeps_the_bounds_of_a_regression():
+    """Among so many units, the count's bounds are those of the fraction that fails."""
+    model = CensoredWeibullMLE().fit(*fleet(0, columns=6))
+    unit = np.zeros((1, 6))
+    counts = forecast_failures(model, [0], 35, X=unit, count=[1e6], random_state=0)[["lower", "upper"]].iloc[0]
+    own = model.predict_life(unit)[0].reliability_interval(35)[::-1]
+    assert_allclose(np.log(-np.log1p(-counts / 1e6)), np.log(-np.log(own)), atol=0.2)
 
 
 @pytest.mark.parametrize("seed", [115, 117, 125, 148, 155])
