@@ -22,6 +22,8 @@ _BELOW_IF_GUESSED = 1e-5
 _SPACING = 0.5
 #: A spread is only summed over. Nodes this many widths apart add up its spike, whose tails are heavy, to about 1%.
 _SPREAD_SPACING = 1.0
+#: A spread of this many widths rests on some 25 groups, and has one peak. Coarse first grids find that far sooner.
+_WELL_KNOWN = 5
 
 
 class Neck(NamedTuple):
@@ -44,6 +46,9 @@ class Neck(NamedTuple):
         return Focus(self.typical, _SPACING * max(self.spread, self.width)) if sigma > self.spread else None
 
 
+_NO_NECK = Neck(0.0, 0.0, np.inf)
+
+
 def least_visible_spread(sigmas: Array) -> float:
     """From each group's own standard error. A spread shows in differences, so the best-known group does not count."""
     return float(1 / np.sqrt(np.sort(sigmas**-2)[:-1].sum()))
@@ -60,7 +65,7 @@ def find_neck(typical: Axis, spread: Axis, mass: Array, least_visible: float) ->
 def guess_neck(means: Array, sigmas: Array, prior_spread: float) -> Neck:
     """As in a meta-analysis of the groups' own estimates, over spreads that are even in logs."""
     if not prior_spread:
-        return Neck(0.0, 0.0, np.inf)  # there is no funnel
+        return _NO_NECK
     spreads = np.geomspace(min(sigmas.min(), prior_spread) / 100, 5 * prior_spread, 200)
     precision = 1 / (sigmas**2 + spreads[:, None] ** 2)
     total = precision.sum(1)
@@ -70,4 +75,6 @@ def guess_neck(means: Array, sigmas: Array, prior_spread: float) -> Neck:
     log_prior = np.log(spreads) - (spreads / prior_spread) ** 2 / 2
     log_mass = (np.log(precision).sum(1) - np.log(total)) / 2 - misfit + log_prior
     at = positions_at(special.softmax(log_mass), _BELOW_IF_GUESSED)
-    return Neck(float(spreads[at]), float(typical[at]), max(total[at] ** -0.5, least_visible_spread(sigmas)))
+    width = max(total[at] ** -0.5, least_visible_spread(sigmas))
+    is_well_known = spreads[at] > _WELL_KNOWN * width
+    return _NO_NECK if is_well_known else Neck(float(spreads[at]), float(typical[at]), width)
