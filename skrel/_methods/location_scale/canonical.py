@@ -39,12 +39,13 @@ class CanonicalParameter:
 
     @quiet
     def __init__(self, fit: "LocationScaleFit", design: Array) -> None:
-        self.fit = fit
+        self.estimate = np.r_[fit.point[:-1], 1.0]
+        self.penalty = fit.ridge * fit.unit**2
         outcomes, row, unit = _outcomes(fit, design, _representatives(fit, design))
         self.likelihood = CensoredLikelihood(fit.family, outcomes, design[:, row], fit.anchor, fit.unit)
         scores = np.zeros((len(fit.point), len(outcomes)))
         for block in self.likelihood.blocks:
-            _, by_z, by_tau = self.likelihood.row_derivatives(block, np.r_[fit.point[:-1], 1.0][None])
+            _, by_z, by_tau = self.likelihood.row_derivatives(block, self.estimate[None])
             scores[:, block.rows] = by_z * block.slopes
             scores[-1, block.rows] += by_tau[0]
         # Centring within each unit also conditions on its survival to entry, which is the same in all its outcomes.
@@ -73,13 +74,12 @@ class CanonicalParameter:
 
     def _of_penalty(self, parameters: Array) -> tuple[Array, Array]:
         """A ridge penalty counts as a normal measurement of each coefficient."""
-        fit = self.fit
-        parameters = np.vstack([np.r_[fit.point[:-1], 1.0], parameters])
+        parameters = np.vstack([self.estimate, parameters])
         tau = parameters[:, -1:]
         coefficients = parameters[:, 1:-1] / tau
-        slopes = np.eye(len(fit.point))[1:-1] / tau[:, None]
+        slopes = np.eye(len(self.estimate))[1:-1] / tau[:, None]
         slopes[:, :, -1] = -coefficients / tau
-        scores = fit.ridge * fit.unit**2 * slopes[0]
+        scores = self.penalty * slopes[0]
         return coefficients[1:] @ scores, scores.T @ slopes[1:]
 
 
