@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -14,7 +14,6 @@ from ..._data.types import Array
 from ..._numerics.arrays import quiet
 from ..._numerics.families import WEIBULL, Family
 from ..._numerics.region import LikelihoodRegion
-from ..._numerics.signed_root import Correction, bayesian_log_q, frequentist_log_q
 from ..._numerics.solvers import Derivatives, Maximum, maximise
 from ...exceptions import Message, NotEstimableError
 from .canonical import CanonicalParameter
@@ -83,23 +82,8 @@ class LocationScaleFit:
         return self.design is not None and not self.log_prior.is_flat
 
     @cached_property
-    @quiet
-    def calibration(self) -> tuple[LikelihoodRegion, Correction]:
-        """The region and the form of r* for a regression.
-
-        The flat prior's power of tau moves into the likelihood, as in restricted maximum likelihood, because with many
-        coefficients the plain maximum is far from the posterior. Inspections alone have no such power to take it from.
-        """
-        region = self.region
-        prior = self.log_prior
-        if self.needs_frequentist_r_star:
-            return region, partial(frequentist_log_q, region, CanonicalParameter(self, cast(Array, self.design)))
-        exact_failures = self.data.weights @ self.data.exact
-        slope = np.zeros(len(self.point))
-        slope[-1] = -np.clip(prior.n_fitted, 0, max(exact_failures - 1, 0)) * self.free[-1]
-        if slope.any() and (restricted := region.tilted(slope)) is not None:
-            return restricted, partial(bayesian_log_q, restricted, partial(_less_tilt, prior, slope))
-        return region, partial(bayesian_log_q, region, prior)
+    def canonical(self) -> CanonicalParameter:
+        return CanonicalParameter(self, cast(Array, self.design))
 
     def threshold_points(self, radius: float) -> Array:
         """Points in the distant pieces of the region. The Weibull has none: its hazard is an exponential family."""
@@ -129,10 +113,6 @@ class LocationScaleFit:
             points[usable] = np.c_[best.point[:, :-1], np.log(best.point[:, -1])]
             converged[usable] = best.converged
         return points, converged
-
-
-def _less_tilt(log_prior: Callable[[Array], Array], slope: Array, points: Array) -> Array:
-    return log_prior(points) - points @ slope
 
 
 def standardise(X: Array, weight: Array | None) -> tuple[Array, Array, Array]:

@@ -1,6 +1,7 @@
 """The life models of a location-scale fit: with any covariates, and with a known shape and no failures."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -13,7 +14,7 @@ from ..._life.maximum_likelihood import MaximumLikelihoodModel
 from ..._numerics.arrays import log_sum_exp, quiet
 from ..._numerics.families import Family
 from ..._numerics.region import LikelihoodRegion
-from ..._numerics.signed_root import Correction
+from ..._numerics.signed_root import Correction, bayesian_log_q, frequentist_log_q
 from ..._numerics.solvers import solve_increasing
 from ..._posterior.sample import InverseTransform, Posterior, Sample, Sampling
 from .fit import LocationScaleFit
@@ -76,9 +77,22 @@ class LocationScaleModel(MaximumLikelihoodModel):
             sets.append(distant)
         return sets
 
-    @property
+    @cached_property
+    @quiet
     def calibration(self) -> tuple[LikelihoodRegion, Correction]:
-        return self.fit.calibration
+        """Where the flat prior serves, its power of tau moves into the likelihood, as in restricted maximum likelihood.
+
+        With many coefficients the plain maximum is far from the posterior, and a correction from there is poor.
+        """
+        fit = self.fit
+        if fit.needs_frequentist_r_star:
+            return fit.region, partial(frequentist_log_q, fit.region, fit.canonical)
+        exact_failures = fit.data.weights @ fit.data.exact  # only these bring such a power
+        slope = np.zeros(len(self.centre))
+        slope[-1] = -np.clip(fit.log_prior.n_fitted, 0, max(exact_failures - 1, 0)) * fit.free[-1]
+        if slope.any() and (restricted := fit.region.tilted(slope)) is not None:
+            return restricted, partial(bayesian_log_q, restricted, partial(_less_tilt, fit.log_prior, slope))
+        return super().calibration
 
     def draws(self, sampling: Sampling) -> Scenarios:
         """The posterior is right for the fleet's total, but makes an ordinary unit too safe. One alone can be moved."""
@@ -119,6 +133,10 @@ class LocationScaleModel(MaximumLikelihoodModel):
         # Without truncation the region is convex in (gamma, tau), where these have flat contours.
         flat = query.kind in ("log_cumhaz", "quantile", "parameter") and query.age is None
         return not self.fit.free[-1] or (flat and self.fit.data.entry is None and not self.fit.ridge)
+
+
+def _less_tilt(log_prior: Callable[[Array], Array], slope: Array, points: Array) -> Array:
+    return log_prior(points) - points @ slope
 
 
 class NoFailureModel(ParametricModel):
