@@ -29,6 +29,8 @@ _PROFILE_KNOTS = 33
 _PENALTY = 0.01
 #: The least distance from the profile at which the boundary is looked for.
 _NEAREST = 1e-4
+#: Far out on the profile, a worse conditioned information matrix may have an inverse that is not positive definite.
+_WORST_CONDITION = 1e12
 
 
 class ProfileLikelihood(NamedTuple):
@@ -161,8 +163,11 @@ class LikelihoodRegion:
 
         found = maximise(penalised, points[:, others], tolerance=1e-3, rounds=60)
         points[:, others] = found.point
-        root = np.linalg.cholesky(np.linalg.inv(-found.hessian[found.converged]))
-        return ProfileLikelihood(points[found.converged], others, root)
+        curvatures, axes = np.linalg.eigh(-found.hessian[found.converged])
+        usable = curvatures[:, 0] > curvatures[:, -1] / _WORST_CONDITION
+        # Inverted on its own axes, as a general inverse can lose its symmetry to rounding.
+        covariance = (axes / curvatures[:, None, :]) @ axes.mT
+        return ProfileLikelihood(points[found.converged][usable], others, np.linalg.cholesky(covariance[usable]))
 
     @quiet
     def boundary_points(self, radius: float, values: Callable[[Array], Array]) -> Array:

@@ -186,6 +186,17 @@ def test_a_forecast_for_like_units_keeps_the_bounds_of_a_regression():
     assert_allclose(np.log(-np.log1p(-counts / 1e6)), np.log(-np.log(own)), atol=0.2)
 
 
+def test_inspections_whose_profile_is_ill_conditioned_at_a_huge_shape_have_bounds():
+    rng = np.random.default_rng(83)
+    X, age = rng.normal(size=(120, 4)), 5 * rng.integers(2, 10, 120)
+    life = 72 * np.exp(-0.15 * X[:, 0]) * rng.weibull(3, 120)
+    lower = np.where(life < age, life // 5 * 5, age)
+    model = CensoredWeibullMLE().fit(X, make_interval_target(lower, np.where(life < age, lower + 5, np.inf)))
+    unit = model.predict_life(np.zeros((1, 4)))[0]
+    bounds = unit.quantile_interval(0.1)
+    assert 0 < bounds.lower < unit.quantile(0.1) < bounds.upper
+
+
 @pytest.mark.parametrize("seed", [115, 117, 125, 148, 155])
 def test_likelihood_bounds_reach_the_fits_in_which_a_covariate_is_a_threshold(seed):
     """In that limit the hazard is shape / age on one side of a line, and 0 on the other. Every line is tried.
